@@ -1,0 +1,1 @@
+"""Solving, with no printing and no flags."""

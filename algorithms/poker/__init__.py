@@ -1,0 +1,1 @@
+"""The same method over whole ranges of hold'em hands."""

@@ -1,0 +1,1 @@
+"""Depth-limited solving with multi-valued states, for any OpenSpiel game."""

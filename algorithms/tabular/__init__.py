@@ -1,0 +1,1 @@
+"""Any OpenSpiel game as arrays, and CFR and best responses over them."""

@@ -1,0 +1,9 @@
+"""The errors that this package raises on purpose."""
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The message says why, and what to do."""
+
+
+class TooLargeError(InputError):
+    """The work asked for would not fit in memory, or within a stated limit."""

@@ -1,0 +1,28 @@
+"""Depth-limited solving for imperfect-information games (Brown, Sandholm and Amos, 2018).
+
+Importing the package registers its games with OpenSpiel.
+"""
+
+import importlib
+from typing import Any
+
+import open_spiel_dls.games.rps_plus  # noqa: F401
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that a command loads only the engine that it runs.
+_HOMES = {
+    "InputError": "games.errors",
+    "TooLargeError": "games.errors",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

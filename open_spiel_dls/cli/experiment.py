@@ -1,0 +1,109 @@
+"""`dls experiment`: runs experiments, prints their tables, and writes their JSON and plots."""
+
+import importlib
+import json
+import platform
+import tempfile
+import time
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from absl import flags as absl_flags
+from rich import box
+from rich.table import Table
+
+import open_spiel_dls
+from open_spiel_dls.algorithms.storage import replacing
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.experiments.outcome import Outcome
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.reports.plots import save_figure
+
+EXPERIMENTS = ("rps_plus", "values")
+DEFAULT_RUN = ("rps_plus", "values")
+
+
+def define_flags(values: absl_flags.FlagValues) -> None:
+    """Defines the flags that experiments share, then each one's own."""
+    own = {"flag_values": values}
+    names = ", ".join(EXPERIMENTS)
+    absl_flags.DEFINE_list("experiment", list(DEFAULT_RUN), f"Any of {names}.", **own)
+    absl_flags.DEFINE_string("output_dir", "results", "Where NAME.json and NAME.png go.", **own)
+    absl_flags.DEFINE_integer("seed", 0, "Seeds every random choice.", lower_bound=0, **own)
+    absl_flags.DEFINE_integer(
+        "iterations", None, "CFR iterations a solve; each experiment has a default.", 1, **own
+    )
+    for name in EXPERIMENTS:
+        _module(name).define_flags(values)
+
+
+def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
+    """Runs each experiment in turn, so that a later failure loses no earlier result."""
+    names = _chosen(flags.experiment)
+    folder = _writable_folder(flags.output_dir)
+    records = {}
+    for name in names:
+        start = time.perf_counter()
+        with terminal.progress() as progress:
+            outcome = _module(name).run(flags, progress)
+        records[name] = {
+            "experiment": name,
+            **outcome.results,
+            "seconds": time.perf_counter() - start,
+            "seed": flags.seed,
+            "flags": flags.flag_values_dict(),
+            "versions": _versions(),
+        }
+        _show(outcome, terminal)
+        with replacing(folder / f"{name}.json") as draft:
+            draft.write_text(json.dumps(records[name], indent=1) + "\n", encoding="utf-8")
+        save_figure(outcome.figure, folder / f"{name}.png")
+        terminal.out.print(f"Wrote {folder / name}.json and {folder / name}.png\n", soft_wrap=True)
+    return records
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"open_spiel_dls.experiments.{name}")
+
+
+def _chosen(typed: list[str]) -> list[str]:
+    names = [name.lower().replace("-", "_") for name in typed if name]
+    for name in names or [""]:
+        if name not in EXPERIMENTS:
+            raise InputError(
+                f"--experiment: {name!r} is unknown; choose from {', '.join(EXPERIMENTS)}"
+            )
+    return list(dict.fromkeys(names))
+
+
+def _writable_folder(typed: str) -> Path:
+    folder = Path(typed).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--output_dir: cannot write in {folder}: {error.strerror}") from None
+    return folder
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "open_spiel_dls": open_spiel_dls.__version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("open_spiel", "numba", "numpy")},
+    }
+
+
+def _show(outcome: Outcome, terminal: Terminal) -> None:
+    for table in outcome.tables:
+        drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for index, column in enumerate(table.columns):
+            drawn.add_column(column, justify="right" if index else "left", overflow="fold")
+        for row in table.rows:
+            drawn.add_row(*row)
+        terminal.out.print(table.title, style="bold")
+        terminal.out.print(drawn)
+    for note in outcome.notes:
+        terminal.out.print(note)

@@ -1,0 +1,56 @@
+"""Picks a command, runs it, and turns our errors into short messages.
+
+A command is a module of this package with `define_flags(flag_values)` and
+`run(flags, terminal)`, which returns the fields of its JSON output.
+"""
+
+import importlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+
+from open_spiel_dls.cli.command import help_text, parse_flags
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.games.errors import InputError
+
+COMMANDS = {
+    "experiment": "run experiments, and write their JSON and plots",
+    "solve": "solve a poker spot to the end of the game",
+}
+_HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Runs `dls` with the given words, or with the process's own."""
+    try:
+        _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; Python would complain again while exiting.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+
+
+def _dispatch(words: list[str]) -> None:
+    if not words or words[0] in {*_HELP, "help"}:
+        print("usage: dls COMMAND [--help] [FLAGS]\n")
+        print("\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items()))
+        return
+    name = words[0].lower()
+    if name not in COMMANDS:
+        raise InputError(f"{words[0]!r} is not a command; choose from {', '.join(COMMANDS)}")
+    command = importlib.import_module(f"open_spiel_dls.cli.{name}")
+    if _HELP.intersection(words):
+        print(f"dls {name}: {COMMANDS[name]}\n\n{help_text(command.define_flags)}")
+        return
+    flags = parse_flags(command.define_flags, words[1:])
+    with redirect_stdout(sys.stderr if flags.json else sys.stdout):
+        fields = command.run(flags, Terminal(quiet=flags.json))
+    if flags.json:
+        print(json.dumps(fields))

@@ -1,0 +1,1 @@
+"""The experiments that `run_experiments.py` runs."""

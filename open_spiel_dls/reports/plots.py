@@ -1,0 +1,39 @@
+"""One look for every plot: print size, and colours that the colour-blind can tell apart."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from open_spiel_dls.algorithms.storage import FilePath, replacing
+
+# Okabe and Ito's palette, and two more.
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+    "#882255",
+    "#999933",
+)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
+
+
+def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
+    """A row of panels, made without pyplot, so that it needs no screen and no global state."""
+    figure = Figure(figsize=(4.8 * columns + 0.4, 3.8), layout="constrained")
+    panels = list(figure.subplots(1, columns, squeeze=False)[0])
+    for panel in panels:
+        panel.set_prop_cycle(color=COLOURS, marker=MARKERS)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25, linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, panels
+
+
+def save_figure(figure: Figure, path: FilePath) -> None:
+    """Writes a PNG."""
+    with replacing(path) as draft:
+        figure.savefig(draft, format="png", dpi=200)
