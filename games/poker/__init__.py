@@ -1,0 +1,1 @@
+"""The rules and notations of heads-up no-limit poker."""

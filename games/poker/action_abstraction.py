@@ -1,0 +1,123 @@
+"""Action abstractions: which of the legal raises a betting tree keeps."""
+
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting import Betting
+
+
+@dataclass(frozen=True)
+class ActionAbstraction:
+    """Bet sizes as fractions of the pot. All-in is offered wherever a raise is.
+
+    Attributes:
+        fractions: `[round][raises so far on the round]` holds the sizes on offer. At both
+            levels the last entry stands for all later ones. Round 0 is before the flop, where
+            the opening raise takes entry 0. An empty entry leaves only all-in.
+        max_raises: After this many bets and raises on a round, a player may only fold or call.
+        off_tree: Further raises, as pairs of a `Betting.line` and an amount.
+
+    >>> ActionAbstraction.of(bets=[0.5, 1]).actions(Betting.from_blinds())
+    [0, 1, 200, 300, 20000]
+    """
+
+    fractions: tuple[tuple[tuple[float, ...], ...], ...]
+    max_raises: int | None = None
+    off_tree: tuple[tuple[str, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        # Lists become sorted tuples, so that equal abstractions compare and hash alike.
+        fractions = tuple(tuple(map(_checked_sizes, by_raises)) for by_raises in self.fractions)
+        off_tree = tuple(sorted({(str(line), int(amount)) for line, amount in self.off_tree}))
+        object.__setattr__(self, "fractions", fractions)
+        object.__setattr__(self, "off_tree", off_tree)
+        if not fractions or not all(fractions):
+            raise InputError("fractions needs a list of sizes for every round, as in [[[0.5, 1]]]")
+        if self.max_raises is not None and self.max_raises < 0:
+            raise InputError(f"max_raises={self.max_raises}: it cannot be negative")
+
+    @classmethod
+    def of(
+        cls,
+        bets: Iterable[float],
+        raises: Iterable[float] | None = None,
+        *,
+        max_raises: int | None = None,
+    ) -> "ActionAbstraction":
+        """The same sizes on every round. Raises take the sizes of bets unless given their own."""
+        by_raises = (tuple(bets),) if raises is None else (tuple(bets), tuple(raises))
+        return cls((by_raises,), max_raises)
+
+    def with_off_tree(self, line: str, amount: int) -> "ActionAbstraction":
+        """This abstraction, and a raise to `amount` after `line`."""
+        return dataclasses.replace(self, off_tree=(*self.off_tree, (line, amount)))
+
+    def actions(self, betting: Betting) -> list[int]:
+        """The actions on offer, in rising order."""
+        legal = betting.raise_amounts()
+        if not legal:
+            return betting.passive_actions()
+        amounts = {at for line, at in self.off_tree if line == betting.line and at in legal}
+        if self.max_raises is None or betting.raises < self.max_raises:
+            by_raises = self.fractions[min(betting.round, len(self.fractions) - 1)]
+            sizes = by_raises[min(betting.raises, len(by_raises) - 1)]
+            amounts.update(map(betting.raise_by_fraction, sizes))
+            amounts.add(betting.stack)
+        return betting.passive_actions() + sorted(amounts)
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "ActionAbstraction":
+        try:
+            return cls(**json.loads(text))
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"not an action abstraction ({error}); "
+                'write JSON such as {"fractions": [[[0.5, 1], [1]]], "max_raises": 4}'
+            ) from error
+
+
+def parse_fractions(text: str) -> tuple[float, ...]:
+    """Reads bet sizes as people list them. All-in is implied, so naming it adds nothing.
+
+    >>> parse_fractions("[0.5;1]"), parse_fractions("25%, 3/4, pot, all-in")
+    ((0.5, 1.0), (0.25, 0.75, 1.0))
+    """
+    tidy = re.sub(r"all[ _-]?in", "a", text.lower())
+    tidy = re.sub(r"\s*(%|/)\s*(?=\d)|\s+%", lambda match: _tighten(match[0]), tidy)
+    words = re.findall(r"[^\s,;\[\]()]+", tidy)
+    return _checked_sizes(_parse_fraction(word) for word in words if word not in ("a", "none"))
+
+
+def _tighten(sign: str) -> str:
+    return "% " if "%" in sign else "/"
+
+
+def _parse_fraction(word: str) -> float:
+    if word in ("p", "pot"):
+        return 1.0
+    number = r"(\d+\.?\d*|\.\d+)"
+    match = re.fullmatch(rf"{number}(?:/{number})?(%?)(?:p|pot)?", word)
+    if not match or not float(match[1]) or not float(match[2] or 1):
+        raise InputError(
+            f'"{word}" is not a bet size; write a fraction of the pot above 0, '
+            "as in 0.5, 50% or 1/2"
+        )
+    return float(match[1]) / float(match[2] or 1) / (100 if match[3] else 1)
+
+
+def _checked_sizes(sizes: Iterable[float]) -> tuple[float, ...]:
+    distinct = {float(size) for size in sizes}
+    for size in distinct:
+        if not 0 < size < math.inf:
+            raise InputError(f"{size} is not a bet size; give a fraction of the pot above 0")
+    return tuple(sorted(distinct))
