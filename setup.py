@@ -1,4 +1,4 @@
-"""Installs `games/` and `algorithms/` inside `open_spiel_dls`, so that they claim no global name."""
+"""Installs `games/` and `algorithms/` inside `open_spiel_dls`, so they claim no global name."""
 
 from pathlib import Path
 

@@ -1,0 +1,57 @@
+"""What a game must offer to be solved, and what each player can see of it."""
+
+from collections.abc import Callable
+
+import pyspiel
+
+from open_spiel_dls.games.errors import InputError
+
+View = Callable[[pyspiel.State, int], str]
+
+_Type = pyspiel.GameType
+
+
+def require_solvable(game: pyspiel.Game) -> None:
+    """Refuses a game by its declared type. Walking its tree checks the rest."""
+    if not isinstance(game, pyspiel.Game):
+        raise InputError(f"game: {game!r} is not an OpenSpiel game; use pyspiel.load_game(name)")
+    kind = game.get_type()
+    if game.num_players() != 2:
+        raise InputError(f"{game} has {game.num_players()} players; only two players are supported")
+    if kind.utility not in (_Type.Utility.ZERO_SUM, _Type.Utility.CONSTANT_SUM):
+        raise InputError(
+            f"{game} is general-sum; only zero-sum and constant-sum games can be solved"
+        )
+    if not kind.provides_information_state_string:
+        raise InputError(f"{game} has no information-state strings, which name the infosets")
+    if kind.dynamics != _Type.Dynamics.SEQUENTIAL:
+        raise InputError(
+            f"{game} has simultaneous moves; pass pyspiel.convert_to_turn_based(game), "
+            "and make any blueprint for that game"
+        )
+    if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
+        raise InputError(f"{game} samples its own chance events; solving needs them listed")
+
+
+def imperfect_recall(game: pyspiel.Game, player: int, key: str) -> InputError:
+    """The error for an infoset whose histories differ in what the player once saw or did."""
+    return InputError(
+        f"{game} has imperfect recall: at {key!r}, player {player} has forgotten an earlier "
+        "observation or action; use a form of the game whose information-state strings keep them"
+    )
+
+
+def view_of(game: pyspiel.Game) -> View:
+    """Returns what a player knows at a state, even where it is not their turn."""
+    if game.get_type().short_name == "efg_game":
+        return _own_turns_only
+    return _information_state
+
+
+def _information_state(state: pyspiel.State, player: int) -> str:
+    return str(state.information_state_string(player))
+
+
+def _own_turns_only(state: pyspiel.State, player: int) -> str:
+    # In an EFG file, the string of a player who is not to move names the mover's infoset.
+    return _information_state(state, player) if state.current_player() == player else ""

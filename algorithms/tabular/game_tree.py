@@ -1,0 +1,200 @@
+"""Walks OpenSpiel states once, into the arrays of the sequence form."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyspiel
+
+from open_spiel_dls.algorithms.deadline import NEVER, Deadline
+from open_spiel_dls.algorithms.memory import available_memory, format_bytes
+from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall
+from open_spiel_dls.algorithms.tabular.tree_shape import (
+    CHANCE,
+    TERMINAL,
+    WHOLE_GAME,
+    TreeShape,
+    estimate_nodes,
+)
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, Treeplex, make_treeplex
+from open_spiel_dls.games.errors import InputError, TooLargeError
+
+# Peak memory a node, with room for the solver's own arrays; benchmarks/general_engine.py prints it.
+_BYTES_PER_NODE = 250
+_BYTES_PER_NODE_WITH_STATES = 1000
+_SIZE_CHECK_AFTER = 2**14  # A smaller tree is walked sooner than it is estimated.
+_RESERVE_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Infosets:
+    """One player's infosets, in the order of their treeplex."""
+
+    index: dict[str, int]  # By information-state string.
+    actions: list[list[int]]
+    treeplex: Treeplex
+
+
+@dataclass(frozen=True)
+class Endings:
+    """Histories at which the walk stopped, in the order of their roots."""
+
+    root: Ints
+    sequences: tuple[Ints, Ints]  # Each player's last sequence.
+    chance: Floats  # The product of chance's probabilities below the root.
+
+
+@dataclass(frozen=True)
+class GameTree:
+    """The tree below some roots, all of them at one depth or all of them leaves of another."""
+
+    game: pyspiel.Game
+    infosets: tuple[Infosets, Infosets]
+    examples: tuple[list[pyspiel.State], list[pyspiel.State]]  # A state in each infoset, if kept.
+    terminals: Endings
+    returns: Floats  # [terminal] player 0's, with any rewards along the way
+    leaves: Endings
+    leaf_states: list[pyspiel.State]
+    nodes: int
+
+    def payoffs(self, player: int) -> Floats:
+        """What each terminal pays the player."""
+        return self.returns if player == 0 else self.game.utility_sum() - self.returns
+
+
+def walk(
+    game: pyspiel.Game,
+    roots: Sequence[pyspiel.State],
+    shape: TreeShape = WHOLE_GAME,
+    *,
+    advice: str,
+    keep_states: bool = True,
+    deadline: Deadline = NEVER,
+) -> GameTree:
+    """Builds the tree, or refuses one too large for memory with `advice` on what to do."""
+    return _Walk(game, roots, shape, advice, keep_states, deadline).run()
+
+
+class _GrowingInfosets:
+    def __init__(self, game: pyspiel.Game, player: int, keep_states: bool) -> None:
+        self.game, self.player, self.keep_states = game, player, keep_states
+        self.index: dict[str, int] = {}
+        self.actions: list[list[int]] = []
+        self.examples: list[pyspiel.State] = []
+        self.parent: list[int] = []
+        self.first = [1]
+
+    def visit(self, state: pyspiel.State, parent: int, actions: list[int]) -> int:
+        """Returns the first sequence of the state's infoset."""
+        key = state.information_state_string(self.player)
+        infoset = self.index.setdefault(key, len(self.parent))
+        if infoset == len(self.parent):
+            self.parent.append(parent)
+            self.actions.append(actions)
+            self.first.append(self.first[-1] + len(actions))
+            if self.keep_states:
+                self.examples.append(state)
+        elif self.parent[infoset] != parent:
+            raise imperfect_recall(self.game, self.player, key)
+        elif self.actions[infoset] != actions:
+            raise InputError(
+                f"{self.game}: the actions at {key!r} are {self.actions[infoset]} in one history "
+                f"and {actions} in another; they may depend only on what the player knows"
+            )
+        return self.first[infoset]
+
+    def finished(self) -> Infosets:
+        return Infosets(self.index, self.actions, make_treeplex(self.parent, np.diff(self.first)))
+
+
+class _Walk:
+    def __init__(
+        self,
+        game: pyspiel.Game,
+        roots: Sequence[pyspiel.State],
+        shape: TreeShape,
+        advice: str,
+        keep_states: bool,
+        deadline: Deadline,
+    ) -> None:
+        self.game, self.roots, self.shape = game, roots, shape
+        self.advice, self.deadline = advice, deadline
+        self.bytes_per_node = _BYTES_PER_NODE_WITH_STATES if keep_states else _BYTES_PER_NODE
+        self.players = [_GrowingInfosets(game, player, keep_states) for player in (0, 1)]
+        # Rows of root, both sequences and chance; terminals also have both returns.
+        self.terminals, self.leaves = array("d"), array("d")
+        self.leaf_states: list[pyspiel.State] = []
+        self.nodes = 0
+
+    def run(self) -> GameTree:
+        for root, state in enumerate(self.roots):
+            self._descend(root, state)
+        terminals = np.frombuffer(self.terminals).reshape(-1, 6)
+        self._require_constant_sum(terminals[:, 4:])
+        first, second = self.players
+        return GameTree(
+            self.game,
+            (first.finished(), second.finished()),
+            (first.examples, second.examples),
+            _endings(terminals),
+            terminals[:, 4].copy(),
+            _endings(np.frombuffer(self.leaves).reshape(-1, 4)),
+            self.leaf_states,
+            self.nodes,
+        )
+
+    def _descend(self, root: int, top: pyspiel.State) -> None:
+        is_leaf = self.shape.is_leaf
+        stack = [(top, 0, 0, 1.0, 0)]
+        while stack:
+            state, s0, s1, chance, moves = stack.pop()
+            self.nodes += 1
+            if not self.nodes % 256:
+                self._check_limits()
+            player = state.current_player()
+            if player == TERMINAL:
+                self.terminals.extend((root, s0, s1, chance, *state.returns()))
+            elif moves and is_leaf and is_leaf(state, moves):
+                self.leaves.extend((root, s0, s1, chance))
+                self.leaf_states.append(state)
+            elif player == CHANCE:
+                for action, probability in state.chance_outcomes():
+                    stack.append((state.child(action), s0, s1, chance * probability, moves))
+            else:
+                actions = self.shape.moves_at(state)
+                first = self.players[player].visit(state, s1 if player else s0, actions)
+                for s, action in enumerate(actions, first):
+                    if player:
+                        stack.append((state.child(action), s0, s, chance, moves + 1))
+                    else:
+                        stack.append((state.child(action), s, s1, chance, moves + 1))
+
+    def _check_limits(self) -> None:
+        self.deadline.check()
+        if self.nodes % _SIZE_CHECK_AFTER:
+            return
+        free = available_memory()
+        nodes = float(self.nodes)
+        if self.nodes == _SIZE_CHECK_AFTER:
+            nodes = estimate_nodes(self.roots, self.shape, free / self.bytes_per_node)
+        if (nodes - self.nodes) * self.bytes_per_node > free - _RESERVE_BYTES:
+            raise TooLargeError(
+                f"the tree of {self.game} is too large for memory: it has {nodes:.2g} histories or "
+                f"more, which need {format_bytes(nodes * self.bytes_per_node)}, "
+                f"and {format_bytes(free)} is free; {self.advice}"
+            )
+
+    def _require_constant_sum(self, returns: Floats) -> None:
+        errors = np.abs(returns.sum(axis=1) - self.game.utility_sum())
+        wrong = np.flatnonzero(~(errors <= 1e-6 * (1 + np.abs(returns[:, 0]))))
+        if len(wrong):
+            raise InputError(
+                f"{self.game} is general-sum, though it says otherwise: the returns "
+                f"{returns[wrong[0]].tolist()} do not add up to {self.game.utility_sum():g}"
+            )
+
+
+def _endings(rows: Floats) -> Endings:
+    root, s0, s1 = (rows[:, column].astype(np.int64) for column in range(3))
+    return Endings(root, (s0, s1), rows[:, 3].copy())
