@@ -6,6 +6,8 @@ Importing the package registers its games with OpenSpiel.
 import importlib
 from typing import Any
 
+import open_spiel_dls.games.hunl
+import open_spiel_dls.games.nlfh
 import open_spiel_dls.games.rps_plus  # noqa: F401
 
 __version__ = "0.1.0"

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.quoting import quoted
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def _parse_fraction(word: str) -> float:
     match = re.fullmatch(rf"{number}(?:/{number})?(%?)(?:p|pot)?", word)
     if not match or not float(match[1]) or not float(match[2] or 1):
         raise InputError(
-            f'"{word}" is not a bet size; write a fraction of the pot above 0, '
+            f"{quoted(word)} is not a bet size; write a fraction of the pot above 0, "
             "as in 0.5, 50% or 1/2"
         )
     return float(match[1]) / float(match[2] or 1) / (100 if match[3] else 1)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.quoting import quoted
 
 RANKS = "23456789TJQKA"
 SUITS = "cdhs"
@@ -103,13 +104,13 @@ class Deck:
         plain = plain_cards(text.strip())
         if len(plain) != 2 or plain[0].upper() not in RANKS or plain[1].lower() not in SUITS:
             raise InputError(
-                f'"{text}" is not a card; write a rank (2-9, T, J, Q, K, A) '
+                f"{quoted(text)} is not a card; write a rank (2-9, T, J, Q, K, A) "
                 "and a suit (c, d, h, s), as in Ah"
             )
         rank, suit = RANKS.index(plain[0].upper()), SUITS.index(plain[1].lower())
         if rank >= self.ranks or suit >= self.suits:
             raise InputError(
-                f'"{text}" is not in this deck, which has the ranks {RANKS[: self.ranks]} '
+                f"{quoted(text)} is not in this deck, which has the ranks {RANKS[: self.ranks]} "
                 f"and the suits {SUITS[: self.suits]}"
             )
         return self.card(rank, suit)
@@ -121,7 +122,7 @@ class Deck:
         for word in words:
             card = self.parse_card(word)
             if card in cards:
-                raise InputError(f'{self.card_text(card)} appears twice in "{text}"')
+                raise InputError(f"{self.card_text(card)} appears twice in {quoted(text)}")
             cards.append(card)
         return tuple(cards)
 
@@ -129,7 +130,7 @@ class Deck:
         """Reads two cards as a hand's index."""
         cards = self.parse_cards(text)
         if len(cards) != 2:
-            raise InputError(f'"{text}" is not a hand; write two cards, as in AhKd')
+            raise InputError(f"{quoted(text)} is not a hand; write two cards, as in AhKd")
         return hand_index(*cards)
 
 
