@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
+    "make_bot": "algorithms.poker.players",
 }
 __all__ = sorted(_HOMES)
 

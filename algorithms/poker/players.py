@@ -1,0 +1,99 @@
+"""The named players. A name may carry options, as in `modicum:speed=fast:folder=runs/long`."""
+
+import importlib
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pyspiel
+
+from open_spiel_dls.algorithms.arguments import whole_number
+from open_spiel_dls.algorithms.poker.agent import Agent
+from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.games.poker.quoting import quoted
+
+SPEEDS = ("fast", "default", "paper")
+
+# Name -> a module of this package and its `maker(game, *, options)`, imported on first use.
+PLAYERS = {
+    "always_call": "simple_agents:AlwaysCall",
+    "always_fold": "simple_agents:AlwaysFold",
+    "random": "simple_agents:RandomAgent",
+}
+
+# Options that any player may be given. One that has no use for them never sees them.
+_SHARED_OPTIONS = ("seed", "speed", "threads")
+
+
+def make_bot(
+    name: str, game: pyspiel.Game, player: int, *, seed: int | None = None, **options: Any
+) -> AgentBot:
+    """A named player as a `pyspiel.Bot` for one seat. `options` are those of `make_agent`."""
+    return AgentBot(make_agent(name, game, seed=seed or 0, **options), player, seed=seed)
+
+
+def make_agent(name: str, game: pyspiel.Game, **options: Any) -> Agent:
+    """A named player as an `Agent`.
+
+    Args:
+        name: One of `PLAYERS`, with any options after it. These win over the keywords.
+        game: `hunl` or `nlfh`.
+        **options: `seed`, `speed` and `threads` for any player; `folder`, the output of
+            `dls train`, for those that have a blueprint.
+    """
+    player, written = parse_player(name)
+    if player == "lbr":
+        raise InputError("lbr plays only in a match, where it is shown its opponent's strategy")
+    if player not in PLAYERS:
+        raise InputError(f"{quoted(name)} is not a player; choose from {', '.join(PLAYERS)}")
+    module, maker = PLAYERS[player].split(":")
+    make = getattr(importlib.import_module(f"{__package__}.{module}"), maker)
+    return make(holdem_game(game), **accepted_options(player, make, {**options, **written}))
+
+
+def parse_player(text: str) -> tuple[str, dict[str, Any]]:
+    """Splits a name from its options. `blueprint:DIR` is short for `blueprint:folder=DIR`."""
+    head, *settings = re.split(r":\s*(?=\w+\s*=)", text.strip())
+    name, _, folder = head.partition(":")
+    options: dict[str, Any] = {"folder": folder.strip()} if folder.strip() else {}
+    for setting in settings:
+        key, value = (part.strip() for part in setting.split("=", 1))
+        is_number = re.fullmatch("[0-9]{1,18}", value) and key.lower() != "folder"
+        options[key.lower()] = int(value) if is_number else value
+    return name.strip().lower().replace("-", "_"), options
+
+
+def accepted_options(
+    player: str, make: Callable[..., Agent], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Checks the options, and keeps those that are keyword-only parameters of `make`."""
+    parameters = inspect.signature(make).parameters.values()
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given:
+        if key not in known and key not in _SHARED_OPTIONS:
+            raise InputError(f"{player} has no option {key}; it takes {', '.join(known) or 'none'}")
+    whole_number("seed", given.get("seed", 0), 0)
+    whole_number("threads", given.get("threads", 1))
+    if "speed" in given:
+        given["speed"] = str(given["speed"]).strip().lower()
+        if given["speed"] not in SPEEDS:
+            raise InputError(f"speed: {quoted(given['speed'])} is not one of {', '.join(SPEEDS)}")
+    return {key: value for key, value in given.items() if key in known}
+
+
+def holdem_game(game: pyspiel.Game | str) -> HoldemGame:
+    """The game, loaded if it is a string such as `hunl(ranks=5,suits=2)`. Refuses any other."""
+    if isinstance(game, str):
+        text = re.sub(r"\s+", "", game).lower()
+        if text.partition("(")[0] in ("hunl", "nlfh"):
+            try:
+                game = pyspiel.load_game(text)
+            except pyspiel.SpielError as error:
+                raise InputError(f"game {quoted(text)}: {str(error).splitlines()[0]}") from None
+    if not isinstance(game, HoldemGame):
+        raise InputError(f"game {quoted(str(game))}: poker agents play only hunl and nlfh")
+    return game
