@@ -11,6 +11,8 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.quoting import quoted
 
+_NAMED_SIZES = {"half": 0.5, "p": 1.0, "pot": 1.0}
+
 
 @dataclass(frozen=True)
 class ActionAbstraction:
@@ -80,7 +82,7 @@ class ActionAbstraction:
             return cls(**json.loads(text))
         except InputError:
             raise
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
                 f"not an action abstraction ({error}); "
                 'write JSON such as {"fractions": [[[0.5, 1], [1]]], "max_raises": 4}'
@@ -93,21 +95,17 @@ def parse_fractions(text: str) -> tuple[float, ...]:
     >>> parse_fractions("[0.5;1]"), parse_fractions("25%, 3/4, pot, all-in")
     ((0.5, 1.0), (0.25, 0.75, 1.0))
     """
-    tidy = re.sub(r"all[ _-]?in", "a", text.lower())
-    tidy = re.sub(r"\s*(%|/)\s*(?=\d)|\s+%", lambda match: _tighten(match[0]), tidy)
-    words = re.findall(r"[^\s,;\[\]()]+", tidy)
+    tidy = re.sub(r"all[ _-]?in", "a", " ".join(text.lower().split()))
+    tidy = re.sub(r" (?=[%/])|(?<=/) |(?<=[\d%f])[ -]?(of )?(the )?pot\b", "", tidy)
+    words = re.findall(r"[^ ,;\[\]()]+", tidy)
     return _checked_sizes(_parse_fraction(word) for word in words if word not in ("a", "none"))
 
 
-def _tighten(sign: str) -> str:
-    return "% " if "%" in sign else "/"
-
-
 def _parse_fraction(word: str) -> float:
-    if word in ("p", "pot"):
-        return 1.0
-    number = r"(\d+\.?\d*|\.\d+)"
-    match = re.fullmatch(rf"{number}(?:/{number})?(%?)(?:p|pot)?", word)
+    if word in _NAMED_SIZES:
+        return _NAMED_SIZES[word]
+    number = r"(\d+(?:\.\d*)?|\.\d+)"
+    match = re.fullmatch(rf"{number}(?:/{number})?(%?)p?", word)
     if not match or not float(match[1]) or not float(match[2] or 1):
         raise InputError(
             f"{quoted(word)} is not a bet size; write a fraction of the pot above 0, "

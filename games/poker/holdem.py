@@ -173,6 +173,8 @@ class HoldemState(pyspiel.State):
             drawn = min(int(probability_sampler() * len(unseen)), len(unseen) - 1)
             history[2 * opponent + place] = unseen.pop(drawn)
         state = self.get_game().new_initial_state()
+        # An unpickled state's game is rebuilt from parameters, which may not hold the abstraction.
+        state._position = state._position._replace(abstraction=self._position.abstraction)
         for action in history:
             state.apply_action(action)
         return state
