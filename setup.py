@@ -25,7 +25,9 @@ setup(
     package_data={"": ["py.typed", "*.html", "*.css", "*.js", "data/*"]},
     install_requires=[
         "absl-py>=2.1",
+        "cloudpickle>=3",
         "filelock>=3.13",
+        "loky>=3.4",
         "matplotlib>=3.8",
         "numba>=0.61",
         "numpy>=1.26",
@@ -37,8 +39,10 @@ setup(
         "scipy>=1.12",
     ],
     extras_require={
+        "dask": ["distributed>=2024.8"],
         "torch": ["torch>=2.2"],
         "test": [
+            "distributed",
             "hypothesis",
             "import-linter",
             "mypy",

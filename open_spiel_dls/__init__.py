@@ -17,6 +17,7 @@ _HOMES = {
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
     "make_bot": "algorithms.poker.players",
+    "play_match": "evaluation.match",
 }
 __all__ = sorted(_HOMES)
 

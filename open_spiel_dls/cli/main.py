@@ -18,6 +18,7 @@ from open_spiel_dls.games.errors import InputError
 COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
     "solve": "solve a poker spot to the end of the game",
+    "match": "play a duplicate poker match, scored with AIVAT",
 }
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 

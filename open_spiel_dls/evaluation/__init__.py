@@ -1,0 +1,1 @@
+"""Measuring poker agents: duplicate matches, AIVAT and local best response."""

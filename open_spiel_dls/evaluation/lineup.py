@@ -1,0 +1,113 @@
+"""Turns the players that a user names or brings into those that sit at a table."""
+
+import functools
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import pyspiel
+
+from open_spiel_dls.algorithms.poker.agent import Agent
+from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
+from open_spiel_dls.algorithms.poker.players import accepted_options, make_agent, parse_player
+from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
+from open_spiel_dls.evaluation.table import BotMaker, Table
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.games.poker.quoting import quoted
+
+Player = str | Agent | pyspiel.Bot | Sequence[pyspiel.Bot] | BotMaker
+
+
+def seat_players(game: HoldemGame, players: Sequence[Player], seed: int, **options: Any) -> Table:
+    """`options` are offered to each named player."""
+    if isinstance(players, str) or not isinstance(players, Sequence) or len(players) != 2:
+        raise InputError(
+            f"players: a match takes two, such as blueprint and random, not {players!r}"
+        )
+    made: dict[int, Agent | BotMaker] = {}
+    for who in sorted((0, 1), key=lambda who: _is_lbr(players[who])):
+        offered = {**options, "seed": 2 * seed + who}
+        made[who] = _make(players[who], game, made.get(1 - who), offered)
+    first, second = map(_name, players)
+    names = (first, second) if first != second else (f"{first}_1", f"{second}_2")
+    return Table(game, (made[0], made[1]), names, seed)
+
+
+def is_live_bot(player: Player) -> bool:
+    """Whether it is a bot that already exists, and so can play only in this process."""
+    if isinstance(player, list | tuple):
+        return len(player) == 2 and all(isinstance(bot, pyspiel.Bot) for bot in player)
+    return isinstance(player, pyspiel.Bot) and not isinstance(player, AgentBot)
+
+
+def _make(
+    player: Any, game: HoldemGame, opponent: Agent | BotMaker | None, options: dict[str, Any]
+) -> Agent | BotMaker:
+    if _is_lbr(player):
+        if not isinstance(opponent, Agent):
+            raise InputError(
+                "lbr needs an opponent that shows its strategy: an Agent, or any other named player"
+            )
+        given = {**options, **parse_player(player)[1]}
+        return LocalBestResponse(opponent, **accepted_options("lbr", LocalBestResponse, given))
+    if isinstance(player, str):
+        return (
+            _imported(player.strip())
+            if _is_function(player)
+            else make_agent(player, game, **options)
+        )
+    if is_live_bot(player):
+        bots = player if isinstance(player, list | tuple) else (player, player)
+        return functools.partial(_bot_for_seat, bots)
+    player = player.agent if isinstance(player, AgentBot) else player
+    if isinstance(player, Agent):
+        rules = [(each.deck, each.start, each.abstraction) for each in (player.game, game)]
+        if rules[0] != rules[1]:
+            raise InputError(f"{_name(player)} was made for {player.game}, not for {game}")
+    elif not callable(player):
+        raise InputError(
+            f"players: {player!r} is not a name, an Agent, a pyspiel.Bot, a bot for each seat, "
+            "or a function (game, seat, seed) that makes a bot"
+        )
+    return player
+
+
+def _bot_for_seat(bots: Sequence[pyspiel.Bot], game: HoldemGame, seat: int, seed: int) -> Any:
+    return bots[seat]
+
+
+def _is_lbr(player: Player) -> bool:
+    return isinstance(player, str) and parse_player(player)[0] == "lbr"
+
+
+def _is_function(name: str) -> bool:
+    return "." in name.partition(":")[0]
+
+
+def _imported(name: str) -> BotMaker:
+    """The function named `module.function`, looked for in the current folder too."""
+    module, _, function = name.rpartition(".")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return getattr(importlib.import_module(module), function)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{quoted(name)} is neither a player nor a module.function: {error}"
+        ) from None
+
+
+def _name(player: Any) -> str:
+    """A spelling that is the same whenever the player is."""
+    if isinstance(player, str):
+        if _is_function(player):
+            return player.strip()
+        name, options = parse_player(player)
+        return ":".join([name, *(f"{key}={value}" for key, value in sorted(options.items()))])
+    if isinstance(player, list | tuple):
+        return _name(player[0])
+    player = player.agent if isinstance(player, AgentBot) else player
+    return getattr(player, "__name__", type(player).__name__)

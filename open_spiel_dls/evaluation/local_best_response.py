@@ -1,0 +1,116 @@
+"""Local best response (Lisý and Bowling, 2017): a player whose winnings bound exploitability.
+
+It follows the opponent's range, and takes the action that is best if the opponent then folds as
+its strategy says, or else calls, and nobody bets again. We work that out for all hands at once,
+so it is an `Agent` like any other, and AIVAT can use its strategy as well.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from open_spiel_dls.algorithms.arguments import whole_number
+from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.evaluation.runouts import Runouts, Weights, opposing_mass
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.cards import BOARD_SIZES
+
+_BETS = {
+    "fc": ActionAbstraction.of((), max_raises=0),
+    "fcpa": ActionAbstraction.of((1.0,)),
+    "56": ActionAbstraction.of(0.05 * 1.15**k for k in range(55)),
+}
+_RUNOUTS = 1200  # Every runout from the flop on, and a sample of this many before it.
+
+
+class LocalBestResponse(Agent):
+    """Plays against one opponent, whose strategy it reads but whose cards it never sees.
+
+    Args:
+        opponent: The agent to exploit.
+        bets: `fc` (fold and call), `fcpa` (also pot and all-in) or `56` (55 sizes and all-in).
+            In a game with its own `bets`, the last two use those.
+        from_round: It checks or calls before this round; 0 is before the flop. By default it
+            acts on the last two, since acting early it gives up hands that would win more later.
+        forecast: 1 weighs bets by the opponent's cheap `forecast`. The winnings are still a
+            lower bound, but a looser one.
+        seed: For the sample of boards before the flop.
+    """
+
+    def __init__(
+        self,
+        opponent: Agent,
+        *,
+        bets: str | int = "fcpa",
+        from_round: int | None = None,
+        forecast: int = 0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(opponent.game)
+        name, rounds = str(bets).lower(), self.game.start.num_rounds
+        if name not in _BETS:
+            raise InputError(f"lbr: bets={bets} is not one of {', '.join(_BETS)}")
+        self.opponent = opponent
+        self._bets = _BETS[name] if name == "fc" else self.game.abstraction or _BETS[name]
+        first = rounds - 2 if from_round is None else from_round
+        self._from_round = whole_number("lbr: from_round", first, 0, rounds - 1)
+        self._forecast = whole_number(
+            "lbr: forecast", int(forecast) if isinstance(forecast, bool) else forecast, 0, 1
+        )
+        self._seed = seed
+
+    def strategy(self, state: PublicState) -> RangeStrategy:
+        betting, deck = state.betting, self.game.deck
+        if betting.round < self._from_round:
+            return RangeStrategy.uniform([CALL], deck.num_hands)
+        opposing = self._opposing_range(state)
+        mass = opposing_mass(deck, opposing)
+        # Calling comes first, so that it wins ties.
+        actions = sorted(self._bets.actions(betting), key=lambda action: action != CALL)
+        totals = np.array([self._total(state, action, opposing, mass) for action in actions])
+        values = np.divide(totals, mass, out=np.zeros_like(totals), where=mass > 1e-12)
+        best = np.round(values, 6).argmax(axis=0)
+        chosen = np.arange(len(actions))[:, None] == best
+        return RangeStrategy(tuple(actions), chosen.astype(np.float64), values)
+
+    def _total(self, state: PublicState, action: int, opposing: Weights, mass: Weights) -> Weights:
+        """[hand]: the action's chips, summed over the opposing range."""
+        betting: Betting = state.betting
+        if action == FOLD:
+            return -betting.spent[betting.player] * mass
+        runouts = self._runouts(state.board)
+        if action == CALL:
+            return max(betting.spent) * runouts.margins(opposing)
+        ask = self.opponent.forecast if self._forecast else self._opposing_strategy
+        folding = opposing * ask(state.play(action)).probability(FOLD)
+        won_at_once = max(betting.spent) * opposing_mass(self.game.deck, folding)
+        return won_at_once + action * runouts.margins(opposing - folding)
+
+    def _opposing_range(self, state: PublicState) -> Weights:
+        weights = self.game.deck.live_hands(state.board).astype(np.float64)
+        for earlier, action in state.history(self.game.start):
+            if earlier.betting.player != state.betting.player:
+                weights *= self._opposing_strategy(earlier).probability(action)
+        return weights / (weights.max() or 1)
+
+    @functools.cached_property
+    def _opposing_strategy(self) -> Any:
+        return functools.lru_cache(maxsize=128)(self.opponent.strategy)
+
+    @functools.cached_property
+    def _runouts(self) -> Any:
+        size = BOARD_SIZES[self.game.start.num_rounds - 1]
+
+        @functools.lru_cache(maxsize=4)
+        def of_board(board: tuple[int, ...]) -> Runouts:
+            rng = np.random.default_rng(self._seed)
+            return Runouts(self.game.deck, board, size, count=_RUNOUTS, rng=rng)
+
+        return of_board
+
+    def __getstate__(self) -> dict[str, Any]:
+        caches = ("_opposing_strategy", "_runouts")
+        return {name: value for name, value in vars(self).items() if name not in caches}

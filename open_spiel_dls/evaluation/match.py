@@ -1,0 +1,164 @@
+"""Duplicate matches between two poker players, scored with AIVAT."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyspiel
+
+from open_spiel_dls.algorithms.arguments import whole_number
+from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.poker.players import holdem_game
+from open_spiel_dls.algorithms.progress import Progress, silent
+from open_spiel_dls.algorithms.storage import FilePath
+from open_spiel_dls.algorithms.workers import local_workers, open_workers
+from open_spiel_dls.evaluation.aivat import FEATURES
+from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
+from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
+from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_players
+from open_spiel_dls.evaluation.table import Table
+from open_spiel_dls.games.errors import InputError
+
+CHUNK_HANDS = 10  # Bots are made afresh for each chunk, so changing this changes their results.
+_BYTES_PER_HAND = 4000  # At the peak, while the weights of luck are fitted.
+
+
+@dataclass(frozen=True)
+class MatchResult:
+    """The first player's result, in thousandths of a big blind a hand. Pairs are by player."""
+
+    players: tuple[str, str]
+    hands: int
+    mbb_per_game: float  # By AIVAT.
+    ci95: float  # Half the width of its 95% interval; inf for a single deal.
+    raw_mbb_per_game: float  # The chips that changed hands.
+    raw_ci95: float
+    deviation: float  # The standard deviation of one hand, by AIVAT.
+    raw_deviation: float
+    seconds_per_hand: float  # By the clock, for the whole match.
+    thinking_seconds_per_hand: tuple[float, float]
+    slowest_decision_seconds: tuple[float, float]
+
+
+def play_match(
+    game: pyspiel.Game | str,
+    players: Sequence[Player],
+    *,
+    hands: int,
+    seed: int = 0,
+    speed: str = "default",
+    output_dir: FilePath | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = silent,
+) -> MatchResult:
+    """Plays a match. Its figures are the same on any number of processes or machines.
+
+    Args:
+        game: `hunl` or `nlfh`, or a string such as `hunl(ranks=6,suits=2)`.
+        players: Two of: a name, `lbr` included; an `Agent`; a function `(game, seat, seed)` that
+            makes a `pyspiel.Bot`; a bot for each seat; one bot that can play either seat.
+        hands: How many. Each deal is played twice, so an odd number is rounded up.
+        seed: Of the deals, the players' choices and the named players themselves.
+        speed: `fast`, `default` or `paper`, for named players that search.
+        output_dir: Where to keep a checkpoint and an ACPC log. A match that is found there is
+            resumed, or extended to `hands`.
+        workers: Local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, or a `dask.distributed.Client`.
+        progress: Called as hands finish.
+    """
+    hands, seed = whole_number("hands", hands), whole_number("seed", seed, 0)
+    hands += hands % 2
+    require_memory(hands * _BYTES_PER_HAND, f"a match of {hands:,} hands", "play fewer")
+    if isinstance(players, Sequence) and any(map(is_live_bot, players)):
+        if scheduler is not None or local_workers(workers or 1) > 1:
+            raise InputError(
+                "players: a bot that already exists can play only in this process; give a "
+                "function (game, seat, seed) that makes it"
+            )
+        workers = 1
+    if scheduler is None:
+        workers = min(local_workers(workers), -(-hands // CHUNK_HANDS))
+    threads = None if workers == 1 else 1
+    table = seat_players(holdem_game(game), players, seed, speed=speed, threads=threads)
+    with contextlib.ExitStack() as stack:
+        folder = None
+        if output_dir is not None:
+            folder = stack.enter_context(open_folder(output_dir, _settings(table, speed)))
+        tally = _Tally(folder)
+        stack.callback(tally.save)
+        if tally.hands < hands:
+            with open_workers(table, workers=workers, scheduler=scheduler) as pool:
+                progress("match", tally.hands, hands)
+                for chunk in pool.map(Table.play, _chunks(tally.hands, hands)):
+                    tally.add(chunk)
+                    progress("match", tally.hands, hands)
+    return _result(table, tally.records().first(hands), tally.seconds / tally.hands)
+
+
+def _chunks(done: int, hands: int) -> list[range]:
+    """A part of a chunk that ended an earlier, shorter match is played again from its start."""
+    starts = range(done - done % CHUNK_HANDS, hands, CHUNK_HANDS)
+    return [range(start, min(start + CHUNK_HANDS, hands)) for start in starts]
+
+
+class _Tally:
+    """The hands played so far, always the first ones of the match."""
+
+    def __init__(self, folder: MatchFolder | None) -> None:
+        self._folder = folder
+        stored = folder.load() if folder else None
+        self._parts, self.seconds = ([stored[0]], stored[1]) if stored else ([], 0.0)
+        self.hands = sum(map(len, self._parts))
+        self._clock = time.monotonic()
+
+    def add(self, chunk: HandRecords) -> None:
+        if replayed := self.hands % CHUNK_HANDS:
+            self.hands -= replayed
+            self._parts = [self.records().first(self.hands)]
+        self._parts.append(chunk)
+        self.hands += len(chunk)
+        earlier, self._clock = self._clock, time.monotonic()
+        self.seconds += self._clock - earlier
+        if self._folder and self._folder.is_due:
+            self.save()
+
+    def records(self) -> HandRecords:
+        self._parts = [HandRecords.joined(self._parts)]
+        return self._parts[0]
+
+    def save(self) -> None:
+        if self._folder and self._parts:
+            self._folder.save(self.records(), self.seconds)
+
+
+def _settings(table: Table, speed: str) -> dict[str, Any]:
+    game = table.game
+    parameters = ",".join(f"{key}={value}" for key, value in sorted(game.get_parameters().items()))
+    return {
+        "game": f"{game.get_type().short_name}({parameters})",
+        "abstraction": game.abstraction and game.abstraction.to_json(),
+        "players": table.names,
+        "seed": table.seed,
+        "speed": speed.strip().lower(),
+        "fingerprints": [getattr(player, "fingerprint", "") for player in table.players],
+        "features": FEATURES,
+    }
+
+
+def _result(table: Table, records: HandRecords, seconds_per_hand: float) -> MatchResult:
+    per_chip = 1000 / table.game.start.big_blind
+    corrected, raw = aivat_chips(records) * per_chip, records.chips * per_chip
+    return MatchResult(
+        table.names,
+        len(records),
+        *mean_and_ci95(by_deal(corrected)),
+        *mean_and_ci95(by_deal(raw)),
+        deviation=float(corrected.std(ddof=1)),
+        raw_deviation=float(raw.std(ddof=1)),
+        seconds_per_hand=seconds_per_hand,
+        thinking_seconds_per_hand=tuple(records.thinking.mean(axis=0, dtype=float).tolist()),
+        slowest_decision_seconds=tuple(records.slowest.max(axis=0).tolist()),
+    )
