@@ -14,6 +14,17 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that a command loads only the engine that it runs.
 _HOMES = {
+    "CFRSolver": "algorithms.tabular.cfr_solver",
+    "DepthLimitedSolver": "algorithms.search.solver",
+    "depth_limited_game": "algorithms.search.depth_limited_game",
+    "Naive": "algorithms.search.portfolios",
+    "Biased": "algorithms.search.biased",
+    "SelfGenerated": "algorithms.search.self_generated",
+    "AllPure": "algorithms.search.all_pure",
+    "ExactValues": "algorithms.search.leaf_values",
+    "Rollouts": "algorithms.search.leaf_values",
+    "SearchBot": "algorithms.search.bot",
+    "SearchPolicy": "algorithms.search.bot",
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
     "make_bot": "algorithms.poker.players",

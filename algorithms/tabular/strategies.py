@@ -37,6 +37,10 @@ class Mix:
         known = dict(zip(self.actions, self.probabilities, strict=True))
         return [known.get(action, 0.0) for action in actions]
 
+    def probability(self, action: int) -> float:
+        """The probability of one action."""
+        return self.probabilities[self.actions.index(action)] if action in self.actions else 0.0
+
     def pick(self, draw: float) -> int:
         """The action that a uniform draw from [0, 1) lands on."""
         return self.actions[bisect(self.cumulative, draw * self.cumulative[-1])]

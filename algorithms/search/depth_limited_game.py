@@ -1,0 +1,203 @@
+"""One player's depth-limited subgame as an OpenSpiel game, for OpenSpiel's own solvers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from open_spiel_dls.algorithms.arguments import whole_number
+from open_spiel_dls.algorithms.search.depth_limits import DepthLimit
+from open_spiel_dls.algorithms.search.leaf_options import (
+    LeafOptions,
+    LeafValuesOption,
+    PortfolioOption,
+)
+from open_spiel_dls.algorithms.search.method import Handicap
+from open_spiel_dls.algorithms.search.solver import opening_subgames
+from open_spiel_dls.algorithms.tabular.treeplex import Floats
+from open_spiel_dls.games.errors import InputError
+
+
+def depth_limited_game(
+    game: pyspiel.Game,
+    blueprint: Any,
+    player: int = 0,
+    depth_limit: DepthLimit = "round",
+    portfolio: PortfolioOption = None,
+    *,
+    leaf_values: LeafValuesOption = None,
+    weaken: bool = False,
+    handicap: Handicap = 0.0,
+    seed: int = 0,
+) -> pyspiel.Game:
+    """The subgame that `DepthLimitedSolver`, given the same arguments, solves for `player`.
+
+    Above the limit it has the actions and information-state strings of `game`, so a policy for it
+    carries over. At a leaf the opponent's action k picks continuation k, and the game ends.
+    """
+    whole_number("player", player, 0, 1)
+    options = LeafOptions.checked(portfolio, leaf_values, weaken, handicap)
+    (subgame,) = opening_subgames(game, blueprint, [player], depth_limit, options, seed)
+    infosets, choices = subgame.leaves.infosets(1 - player).of_leaf, subgame.choices
+    leaves = {
+        tuple(state.history()): _Leaf(int(infoset), values[0, : choices[infoset]])
+        for state, infoset, values in zip(
+            subgame.leaves.states, infosets, subgame.values(), strict=True
+        )
+    }
+    return DepthLimitedGame(_Rules(game, player, leaves))
+
+
+@dataclass(frozen=True)
+class _Leaf:
+    infoset: int  # The opponent's.
+    values: Floats  # [continuation] the searcher's
+
+
+@dataclass(frozen=True)
+class _Rules:
+    game: pyspiel.Game
+    searcher: int
+    leaves: dict[tuple[int, ...], _Leaf]  # By history.
+
+
+@dataclass(frozen=True)
+class _Position:
+    """Never changed, so that clones of a state can share it."""
+
+    rules: _Rules
+    inner: pyspiel.State
+    leaf: _Leaf | None = None
+    choice: int | None = None
+
+    def __deepcopy__(self, memo: Any) -> "_Position":
+        return self
+
+    def after(self, action: int) -> "_Position":
+        if self.leaf:
+            return _Position(self.rules, self.inner, self.leaf, action)
+        inner = self.inner.child(action)
+        return _Position(self.rules, inner, self.rules.leaves.get(tuple(inner.history())))
+
+
+class DepthLimitedGame(pyspiel.Game):
+    """See `depth_limited_game`."""
+
+    def __init__(self, rules: _Rules) -> None:
+        self._rules = rules
+        super().__init__(_game_type(rules.game.get_type()), _game_info(rules), {})
+
+    def new_initial_state(self) -> "DepthLimitedState":
+        return DepthLimitedState(self, _Position(self._rules, self._rules.game.new_initial_state()))
+
+    def make_py_observer(self, iig_obs_type: Any = None, params: Any = None) -> "_Observer":
+        return _Observer(self._rules.game)
+
+    def __reduce__(self) -> tuple[type, tuple[_Rules]]:
+        return DepthLimitedGame, (self._rules,)
+
+
+class DepthLimitedState(pyspiel.State):
+    """A state of the original game, or the opponent's choice at a leaf."""
+
+    def __init__(self, game: DepthLimitedGame, position: _Position) -> None:
+        super().__init__(game)
+        self.position = position
+
+    def current_player(self) -> int:
+        at = self.position
+        if not at.leaf:
+            return int(at.inner.current_player())
+        return 1 - at.rules.searcher if at.choice is None else int(pyspiel.PlayerId.TERMINAL)
+
+    def is_terminal(self) -> bool:
+        return self.position.choice is not None or self.position.inner.is_terminal()
+
+    def chance_outcomes(self) -> list[tuple[int, float]]:
+        return list(self.position.inner.chance_outcomes())
+
+    def returns(self) -> list[float]:
+        at = self.position
+        if at.leaf and at.choice is not None:
+            won = float(at.leaf.values[at.choice])
+            lost = at.rules.game.utility_sum() - won
+            return [lost, won] if at.rules.searcher else [won, lost]
+        # Rewards along the way are part of the leaf values, so they are all paid at the end.
+        return list(at.inner.returns()) if at.inner.is_terminal() else [0.0, 0.0]
+
+    def _legal_actions(self, player: int) -> list[int]:
+        at = self.position
+        return list(range(len(at.leaf.values)) if at.leaf else at.inner.legal_actions())
+
+    def _apply_action(self, action: int) -> None:
+        if action not in self.legal_actions():
+            raise InputError(f"action {action} is illegal; legal are {self.legal_actions()}")
+        self.position = self.position.after(action)
+
+    def _action_to_string(self, player: int, action: int) -> str:
+        if self.position.leaf:
+            return f"Continuation {action}"
+        return str(self.position.inner.action_to_string(player, action))
+
+    def __str__(self) -> str:
+        at = self.position
+        return f"{at.inner}\nContinuation: {at.choice}" if at.leaf else str(at.inner)
+
+
+class _Observer:
+    """The original game's information state, with a mark at a leaf."""
+
+    def __init__(self, inner: pyspiel.Game) -> None:
+        has_tensor = inner.get_type().provides_information_state_tensor
+        size = inner.information_state_tensor_size() if has_tensor else 0
+        self.tensor = np.zeros(size + 1, np.float32)
+        self.dict = {"info_state": self.tensor}
+
+    def set_from(self, state: DepthLimitedState, player: int) -> None:
+        if len(self.tensor) > 1:
+            self.tensor[:-1] = state.position.inner.information_state_tensor(player)
+        self.tensor[-1] = state.position.leaf is not None
+
+    def string_from(self, state: DepthLimitedState, player: int) -> str:
+        at = state.position
+        if at.leaf and player != at.rules.searcher:
+            chosen = "" if at.choice is None else f", continuation {at.choice}"
+            return f"Player {player}, leaf infoset {at.leaf.infoset}{chosen}"
+        seen = at.inner.information_state_string(player)
+        return f"{seen} (leaf)" if at.leaf else str(seen)
+
+
+def _game_type(inner: pyspiel.GameType) -> pyspiel.GameType:
+    return pyspiel.GameType(
+        short_name=f"depth_limited_{inner.short_name}",
+        long_name=f"Depth-limited {inner.long_name}",
+        dynamics=pyspiel.GameType.Dynamics.SEQUENTIAL,
+        chance_mode=inner.chance_mode,
+        information=pyspiel.GameType.Information.IMPERFECT_INFORMATION,
+        utility=inner.utility,
+        reward_model=pyspiel.GameType.RewardModel.TERMINAL,
+        max_num_players=2,
+        min_num_players=2,
+        provides_information_state_string=True,
+        provides_information_state_tensor=inner.provides_information_state_tensor,
+        provides_observation_string=False,
+        provides_observation_tensor=False,
+        parameter_specification={},
+    )
+
+
+def _game_info(rules: _Rules) -> pyspiel.GameInfo:
+    game, values = rules.game, [leaf.values for leaf in rules.leaves.values()]
+    # Rounding, weakening and users' functions can all take a value beyond the game's own bounds.
+    won = np.concatenate([[game.min_utility(), game.max_utility()], *values])
+    utilities = np.concatenate([won, game.utility_sum() - won])
+    return pyspiel.GameInfo(
+        num_distinct_actions=max([game.num_distinct_actions(), *map(len, values)]),
+        max_chance_outcomes=game.max_chance_outcomes(),
+        num_players=2,
+        min_utility=utilities.min(),
+        max_utility=utilities.max(),
+        utility_sum=game.utility_sum(),
+        max_game_length=game.max_game_length(),
+    )

@@ -1,0 +1,97 @@
+"""Checks the options about leaves that the solver, the bot and `depth_limited_game` share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyspiel
+
+from open_spiel_dls.algorithms.arguments import real_number
+from open_spiel_dls.algorithms.search.all_pure import AllPure
+from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.algorithms.search.leaf_values import (
+    ExactValues,
+    FunctionValues,
+    LeafValues,
+    Rollouts,
+    ValueFunction,
+    leaf_values_from,
+)
+from open_spiel_dls.algorithms.search.method import Handicap, Method, OpponentModel
+from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio, portfolio_from
+from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.games.errors import InputError
+
+PortfolioOption = Portfolio | Sequence[Any] | None
+LeafValuesOption = LeafValues | ValueFunction | None
+
+
+@dataclass(frozen=True)
+class LeafOptions:
+    """A portfolio, and a way to value it that goes with it."""
+
+    portfolio: Portfolio
+    leaf_values: LeafValues
+    weaken: bool
+    handicap: Handicap
+
+    @classmethod
+    def checked(
+        cls,
+        portfolio: PortfolioOption,
+        leaf_values: LeafValuesOption,
+        weaken: bool,
+        handicap: Handicap,
+        *,
+        enumerable: bool = True,
+    ) -> "LeafOptions":
+        """Fills in what is `None` to suit the rest, and whether the tree below can be walked."""
+        chosen = None if portfolio is None else portfolio_from(portfolio)
+        if leaf_values is not None:
+            values = leaf_values_from(leaf_values)
+        elif enumerable or (chosen and chosen.needs_tree):
+            values = ExactValues()
+        else:
+            values = Rollouts()
+        if chosen is None:
+            defaults = {ExactValues: SelfGenerated(8), FunctionValues: Naive()}
+            chosen = defaults.get(type(values), Biased())
+        if isinstance(chosen, AllPure) and not values.needs_tree:
+            raise InputError("portfolio: AllPure() has only exact values; leave out leaf_values")
+        if chosen.needs_tree and isinstance(values, FunctionValues):
+            raise InputError(
+                f"portfolio: a leaf_values function cannot value what {chosen} finds; "
+                "leave out the portfolio, and the function's values are the continuations"
+            )
+        if not isinstance(weaken, bool):
+            raise InputError(f"weaken: {weaken!r} is not True or False")
+        if not callable(handicap):
+            real_number("handicap", handicap)
+        return cls(chosen, values, weaken, handicap)
+
+    @property
+    def needs_tree(self) -> bool:
+        """Whether the game below the leaves must be walked."""
+        return self.portfolio.needs_tree or self.leaf_values.needs_tree
+
+    def method(
+        self,
+        game: pyspiel.Game,
+        player: int,
+        blueprint: Sequence[Strategy],
+        *,
+        both_players: bool = False,
+        model: OpponentModel | None = None,
+    ) -> Method:
+        """Applies the options to one seat."""
+        own = None
+        if both_players:
+            if isinstance(self.portfolio, AllPure):
+                raise InputError("both_players: AllPure() is for the opponent alone")
+            known = self.portfolio.known(game, blueprint[player])
+            own = [strategy for strategy in known if strategy is not blueprint[player]]
+        opponent = self.portfolio.known(game, blueprint[1 - player])
+        return Method(
+            player, blueprint, self.leaf_values, opponent, own, self.weaken, self.handicap, model
+        )

@@ -1,0 +1,165 @@
+"""Nested solving (section 5): a new subgame at each turn, each one starting from the last."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
+from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
+from open_spiel_dls.algorithms.search.off_tree import OffTree
+from open_spiel_dls.algorithms.search.public_states import (
+    PublicState,
+    Successors,
+    knowledge_along,
+)
+from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.algorithms.search.search_options import SearchOptions
+from open_spiel_dls.algorithms.search.solution import Solution
+from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
+from open_spiel_dls.algorithms.tabular.game_checks import require_solvable, view_of
+from open_spiel_dls.algorithms.tabular.strategies import Mix
+from open_spiel_dls.games.errors import InputError
+
+_ON_TREE: OffTree = frozenset()
+_SUCCESSORS_PER_HISTORY = 20  # So many take about the memory of one history with its state.
+
+
+@dataclass
+class _Situation:
+    """A public state, with all that the searcher has worked out on the way to it."""
+
+    public: PublicState
+    beliefs: Beliefs
+    previous: Solution
+    path: tuple[int, ...] = ()
+    opponent_moved: bool = False
+    solved: dict[OffTree, tuple[Solution, Beliefs]] = field(default_factory=dict)
+    successors: Successors | None = None
+    children: dict[int, "_Situation"] = field(default_factory=dict)
+
+
+class NestedSearch:
+    """One seat's whole strategy, worked out as it is asked for.
+
+    An answer depends only on the player's infoset and the seed, and not on what was asked before.
+    Solved public states are kept until they hold about `remembered` histories.
+    """
+
+    def __init__(
+        self,
+        game: pyspiel.Game,
+        player: int,
+        blueprint: Any,
+        options: SearchOptions,
+        seed: int,
+        remembered: float,
+    ) -> None:
+        require_solvable(game)
+        self._player, self._options, self._seed = player, options, seed
+        self._view = view_of(game)
+        start = PublicState.at_start(game)
+        self._search = SubgameSearch(game, player, blueprint, options)
+        self._start = _Situation(start, Beliefs.at_start(), Solution(self._search.method.blueprint))
+        self._held, self._remembered = 0.0, remembered
+
+    def strategy_at(self, state: pyspiel.State) -> Mix:
+        """What to play at a state where it is this player's turn."""
+        deadline = Deadline.after(self._options.seconds)
+        seen = list(knowledge_along(state, self._view, self._player))
+        situation, line = self._start, [self._start]
+        for done, (knowledge, _) in enumerate(seen):
+            index = self._successors(situation).index.get(knowledge)
+            if index is None:
+                raise InputError(f"the history {state.history()} cannot arise in this game")
+            if index not in situation.children:
+                searches = 1 + sum(decision for _, decision in seen[done:])
+                self._advance(situation, index, deadline.share(1 / searches))
+            situation = situation.children[index]
+            line.append(situation)
+        solution, _ = self._solved(situation, _ON_TREE, deadline)
+        self._forget_all_but(line)
+        key = state.information_state_string(self._player)
+        # An equal history of our own making, so that not even a blueprint can peek.
+        knowledge = seen[-1][0] if seen else situation.public.knowledge[self._player][0]
+        stand_in = situation.public.states[
+            situation.public.knowledge[self._player].index(knowledge)
+        ]
+        return solution.strategies[self._player].at(stand_in, key)
+
+    def _successors(self, situation: _Situation) -> Successors:
+        if situation.successors is None:
+            most = self._options.max_nodes
+            situation.successors = Successors(situation.public, self._view, self._player, most)
+            self._held += len(situation.successors) / _SUCCESSORS_PER_HISTORY
+        return situation.successors
+
+    def _advance(self, situation: _Situation, index: int, deadline: Deadline) -> None:
+        """Moves on to one of the next public states, solving this one first if need be."""
+        public, opponent = situation.public, 1 - self._player
+        following, step = self._successors(situation).follow(index)
+        added, abstraction = _ON_TREE, self._search.abstraction
+        if (
+            abstraction
+            and self._options.safety == Safety.UNSAFE
+            and self._player not in public.movers
+        ):
+            added = abstraction.missing(public, step, opponent)
+        solution, beliefs = self._solved(situation, added, deadline)
+        situation.children[index] = _Situation(
+            following,
+            solution.beliefs_after(public, beliefs, step, self._search.method),
+            solution,
+            (*situation.path, index),
+            situation.opponent_moved or opponent in public.movers,
+        )
+        self._held += len(following.states)
+
+    def _solved(
+        self, situation: _Situation, added: OffTree, deadline: Deadline
+    ) -> tuple[Solution, Beliefs]:
+        if added not in situation.solved:
+            result = (situation.previous, situation.beliefs)
+            if self._needs_search(situation):
+                try:
+                    result = self._solve(situation, added, deadline)
+                except OutOfTime:
+                    pass  # The last solution is the best answer so far.
+            situation.solved[added] = result
+        return situation.solved[added]
+
+    def _needs_search(self, situation: _Situation) -> bool:
+        """Unsafe subgames are rooted before the opponent's action, and safe ones after it.
+
+        Either kind also begins wherever play has left the last subgame.
+        """
+        movers = situation.public.movers
+        if (movers < 0).all():
+            return False
+        unsafe = self._options.safety == Safety.UNSAFE
+        if (1 - self._player if unsafe else self._player) in movers:
+            return True
+        return not situation.previous.covers(situation.public)
+
+    def _solve(
+        self, situation: _Situation, added: OffTree, deadline: Deadline
+    ) -> tuple[Solution, Beliefs]:
+        public = situation.public
+        # Until the opponent moves their range is known, so that unsafe solving is exact.
+        safety = Safety(self._options.safety) if situation.opponent_moved else Safety.UNSAFE
+        root = Root(public.states, public.infosets(1 - self._player), situation.beliefs, safety)
+        rng = np.random.default_rng(
+            [self._seed, self._player, len(situation.path), *situation.path]
+        )
+        own = public.infosets(self._player)
+        solution, beliefs = self._search.solve(root, own, situation.previous, added, rng, deadline)
+        self._held += sum(len(infosets.index) for infosets in solution.infosets)
+        return solution, beliefs
+
+    def _forget_all_but(self, line: list[_Situation]) -> None:
+        """Keeps the game in hand, since its ranges must stay those of the moves that we made."""
+        if self._held > self._remembered:
+            for situation, following in zip(line, line[1:], strict=False):
+                situation.children = {following.path[-1]: following}
+            self._held = 0

@@ -1,0 +1,44 @@
+"""An action abstraction, and the off-tree actions that join it when the opponent takes them."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import pyspiel
+
+from open_spiel_dls.algorithms.search.public_states import PublicState, Step
+from open_spiel_dls.games.errors import InputError
+
+OffTree = frozenset[tuple[int, str, int]]
+"""Actions outside the abstraction, each with the player and the infoset that take it."""
+
+
+@dataclass(frozen=True)
+class Abstraction:
+    """The actions that a subgame holds."""
+
+    listed: Callable[[pyspiel.State], Collection[int]]
+    added: OffTree = frozenset()
+
+    def __call__(self, state: pyspiel.State) -> list[int]:
+        actions = {int(action) for action in self.listed(state)}
+        if self.added:
+            infoset = (state.current_player(), state.information_state_string())
+            actions.update(added[2] for added in self.added if added[:2] == infoset)
+        legal = state.legal_actions()
+        if not actions or not actions.issubset(legal):
+            fault = f"the illegal action {min(actions.difference(legal))}" if actions else "nothing"
+            raise InputError(
+                f"action_abstraction: at {state.information_state_string()!r} it lists {fault}"
+            )
+        return sorted(actions)
+
+    def missing(self, public: PublicState, step: Step, player: int) -> OffTree:
+        """The player's off-tree actions in a step; if they went unseen, all that might have been."""
+        taken = {
+            (player, public.key(parent), action): parent
+            for parent, action in zip(step.parents.tolist(), step.actions.tolist(), strict=True)
+            if public.movers[parent] == player
+        }
+        return frozenset(
+            move for move, parent in taken.items() if move[2] not in self(public.states[parent])
+        )

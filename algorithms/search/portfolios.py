@@ -1,0 +1,52 @@
+"""The continuations among which the opponent chooses at a leaf (section 4)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pyspiel
+
+from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.search.subgame import Subgame
+from open_spiel_dls.algorithms.tabular.strategies import Strategy, UserStrategy
+from open_spiel_dls.games.errors import InputError
+
+
+class Portfolio:
+    """Some continuations are known beforehand; others are made for each subgame."""
+
+    needs_tree: ClassVar[bool] = False  # Whether the game below the leaves must be walked.
+
+    def known(self, game: pyspiel.Game, blueprint: Strategy) -> list[Strategy]:
+        """The continuations of the seat whose blueprint is given."""
+        return [blueprint]
+
+    def extend(self, subgame: Subgame, iterations: int, deadline: Deadline) -> None:
+        """Adds those that depend on the subgame, solving it for `iterations` where needed."""
+
+
+@dataclass(frozen=True)
+class Naive(Portfolio):
+    """The blueprint alone, so that a leaf has one value. Section 2 shows how that fails."""
+
+
+@dataclass(frozen=True)
+class Policies(Portfolio):
+    """A user's own policies, and no others."""
+
+    policies: Sequence[Any]
+
+    def known(self, game: pyspiel.Game, blueprint: Strategy) -> list[Strategy]:
+        return [UserStrategy(game, p, f"portfolio[{k}]") for k, p in enumerate(self.policies)]
+
+
+def portfolio_from(given: Portfolio | Sequence[Any]) -> Portfolio:
+    """Accepts a list of policies too."""
+    if isinstance(given, Portfolio):
+        return given
+    if isinstance(given, list | tuple) and given:
+        return Policies(tuple(given))
+    raise InputError(
+        f"portfolio: {given!r} is not Naive(), Biased(), SelfGenerated(size), AllPure(), "
+        "or a list of one or more policies"
+    )

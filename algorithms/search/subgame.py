@@ -1,0 +1,198 @@
+"""A depth-limited subgame with multi-valued leaves (section 4), as a game in sequence form.
+
+At each of their leaf infosets the opponent makes one more choice, of a continuation. That is just
+one more infoset of theirs, whose sequences pay the leaf values.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from open_spiel_dls.algorithms.deadline import NEVER, Deadline
+from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.search.gadgets import Gadget, Root
+from open_spiel_dls.algorithms.search.leaf_values import FunctionValues, Matchups
+from open_spiel_dls.algorithms.search.leaves import Leaves
+from open_spiel_dls.algorithms.search.method import Method
+from open_spiel_dls.algorithms.search.weakening import weakening
+from open_spiel_dls.algorithms.tabular.sequence_game import (
+    COLUMN,
+    ROW,
+    Entries,
+    SequenceGame,
+    joined,
+    sequence_game,
+)
+from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.treeplex import (
+    Floats,
+    Ints,
+    Treeplex,
+    plan_of,
+    with_infosets,
+)
+from open_spiel_dls.games.errors import InputError
+
+BYTES_PER_VALUE = 160  # A leaf value, with its copies on the way into the payoff matrices.
+_SMALL_TABLE = 100_000
+
+
+class Subgame:
+    """The searcher is the row player. `plan` is what they would play without this search."""
+
+    def __init__(
+        self,
+        method: Method,
+        leaves: Leaves,
+        root: Root,
+        plan: Strategy,
+        rng: np.random.Generator,
+        deadline: Deadline = NEVER,
+    ) -> None:
+        self.method, self.leaves, self.root, self._rng = method, leaves, root, rng
+        self.above = sequence_game(leaves.tree, method.player)
+        self._plan = plan.over(leaves.tree, method.player)
+        self.own = [plan, *(method.own_continuations or ())]
+        self.opponent = list(method.opponent_continuations)
+        # What the searcher wins, as [leaf, own continuation, opponent's].
+        self._values = self._table(self.own, self.opponent, deadline)
+        self._choices: Ints | None = None
+        self._model_values = self._against_model(self.own, deadline)
+
+    def add(self, side: int, continuation: Strategy, deadline: Deadline = NEVER) -> None:
+        """Gives the row or the column player one more continuation."""
+        if side == ROW:
+            values = self._table([continuation], self.opponent, deadline)
+            more = self._against_model([continuation], deadline)
+            self._model_values = np.concatenate([self._model_values, more], axis=1)
+        else:
+            values = self._table(self.own, [continuation], deadline)
+        self._values = np.concatenate([self._values, values], axis=1 + side)
+        (self.own, self.opponent)[side].append(continuation)
+
+    def replace_values(self, values: Floats, choices: Ints) -> None:
+        """Sets values [leaf, continuation], of which each leaf infoset has its first `choices`."""
+        self._values, self._choices, self.opponent = values[:, None, :], choices, []
+
+    @property
+    def choices(self) -> Ints:
+        """How many continuations the opponent has at each of their leaf infosets."""
+        if self._choices is not None:
+            return self._choices
+        count = len(self.leaves.infosets(self.method.opponent).parent)
+        return np.full(count, self._values.shape[2])
+
+    def values(self) -> Floats:
+        """The leaf values, after any weakening."""
+        method, values = self.method, self._values
+        starts_with_blueprint = self.opponent[:1] == [method.blueprint[method.opponent]]
+        if method.weaken:
+            reference = values
+            if not (starts_with_blueprint or isinstance(method.leaf_values, FunctionValues)):
+                reference = self._table(self.own[:1], [method.blueprint[method.opponent]], NEVER)
+            infosets = self.leaves.infosets(method.opponent).of_leaf
+            belief = self.leaf_weights_under_plan()
+            shift = weakening(values[:, 0], reference[:, 0, 0], belief, infosets)
+            values = values + shift[:, None, :]
+        if method.handicap:
+            values = values.copy()
+            values[:, :, int(starts_with_blueprint) :] += self._handicaps()[:, None, None]
+        return values
+
+    def posed(self) -> Gadget:
+        """The whole game to solve: the gadget, the tree, and the choices at the leaves."""
+        (own, rows), (opponent, columns) = self.leaf_sequences(ROW), self.leaf_sequences(COLUMN)
+        values, ends = self.values(), self.leaves.tree.leaves
+        offered = self.choices[self.leaves.infosets(self.method.opponent).of_leaf]
+        exists = np.arange(values.shape[2]) < offered[:, None, None]
+        leaf, i, k = np.nonzero(np.broadcast_to(exists, values.shape))
+        at_leaves = Entries(
+            rows[leaf] + i,
+            columns[leaf] + k,
+            ends.chance[leaf] * values[leaf, i, k],
+            ends.root[leaf],
+        )
+        game = SequenceGame((own, opponent), joined(self.above.entries, at_leaves))
+        plan = np.zeros(own.size)
+        plan[rows] = 1  # The plan is the first of the searcher's continuations.
+        plan[: len(self._plan)] = self._plan
+        model = self.method.model
+        gadget = Gadget(game, self.root, plan, 1 - model.probability if model else 1)
+        if model:
+            entries = joined(gadget.game.entries, *self._model_entries(rows))
+            gadget.game = replace(gadget.game, entries=entries)
+        return gadget
+
+    def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
+        """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""
+        seat, above = self.seat(side), self.above.players[side]
+        if side == ROW and len(self.own) == 1:
+            return above, self.leaves.tree.leaves.sequences[seat]
+        infosets = self.leaves.infosets(seat)
+        widths = self.choices if side == COLUMN else np.full(len(infosets.parent), len(self.own))
+        treeplex = with_infosets(above, infosets.parent, widths)
+        return treeplex, treeplex.first[len(above.parent) + infosets.of_leaf].astype(np.int64)
+
+    def seat(self, side: int) -> int:
+        """The seat of the row or the column player."""
+        return self.method.opponent if side == COLUMN else self.method.player
+
+    def leaf_weights_under_plan(self) -> Floats:
+        """Each leaf's weight by chance and the plan, which a trace keeps above zero."""
+        ends = self.leaves.tree.leaves
+        own = plan_of(self.above.players[ROW], self._plan)[ends.sequences[self.method.player]]
+        return self.root.beliefs.reach[ends.root] * ends.chance * (own + 1e-12)
+
+    def leaf_weights_under_model(self) -> Floats:
+        """Each leaf's weight by chance and the opponent model."""
+        ends = self.leaves.tree.leaves
+        return ends.chance * self._model_reach(ends.root, ends.sequences[self.method.opponent])
+
+    def _model_reach(self, roots: Ints, sequences: Ints) -> Floats:
+        model, beliefs = self.method.model, self.root.beliefs
+        assert model is not None
+        strategy = model.strategy.over(self.leaves.tree, self.method.opponent)
+        plan = plan_of(self.above.players[COLUMN], strategy)
+        return model.probability * (beliefs.reach * beliefs.model)[roots] * plan[sequences]
+
+    def _model_entries(self, leaf_rows: Ints) -> tuple[Entries, Entries]:
+        """A restricted Nash response (Johanson, Zinkevich and Bowling, 2007).
+
+        An opponent who follows the model makes no choices, so all of it pays at their sequence 0.
+        """
+        rows, columns, values, roots = self.above.entries
+        above = Entries(rows, 0 * columns, values * self._model_reach(roots, columns), roots)
+        leaf, i = np.indices(self._model_values.shape).reshape(2, -1)
+        values = self.leaf_weights_under_model()[leaf] * self._model_values[leaf, i]
+        roots = self.leaves.tree.leaves.root[leaf]
+        return above, Entries(leaf_rows[leaf] + i, 0 * leaf, values, roots)
+
+    def _table(
+        self, own: Sequence[Strategy], opponent: Sequence[Strategy], deadline: Deadline
+    ) -> Floats:
+        count = len(self.leaves) * len(self.own) * len(self.opponent)
+        if count > _SMALL_TABLE:
+            require_memory(
+                count * BYTES_PER_VALUE,
+                f"a table of {count:,} leaf values",
+                "use a smaller portfolio, or a lower depth_limit",
+            )
+        matchups = Matchups(self.method.player, own, opponent)
+        return self.method.leaf_values.table(self.leaves, matchups, self._rng, deadline)
+
+    def _against_model(self, own: Sequence[Strategy], deadline: Deadline) -> Floats:
+        if self.method.model is None:
+            return np.empty((len(self.leaves), 0))
+        if isinstance(self.method.leaf_values, FunctionValues):
+            return self._values[:, :, 0]  # A function knows only its own continuations.
+        return self._table(own, [self.method.model.strategy], deadline)[:, :, 0]
+
+    def _handicaps(self) -> Floats:
+        handicap = self.method.handicap
+        if not callable(handicap):
+            return np.full(len(self.leaves), float(handicap))
+        amounts = np.array([handicap(state) for state in self.leaves.states], float)
+        if not np.isfinite(amounts).all():
+            raise InputError("handicap: the function must give a finite number at every leaf")
+        return amounts

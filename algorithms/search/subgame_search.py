@@ -1,0 +1,151 @@
+"""One search: builds the subgame at a public state, within the budget, and solves it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.regret_rules import regret_rule
+from open_spiel_dls.algorithms.search.depth_limits import leaf_test
+from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
+from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
+from open_spiel_dls.algorithms.search.leaves import Leaves
+from open_spiel_dls.algorithms.search.method import Method, OpponentModel
+from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
+from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
+from open_spiel_dls.algorithms.search.search_options import SearchOptions
+from open_spiel_dls.algorithms.search.solution import Solution
+from open_spiel_dls.algorithms.search.subgame import Subgame
+from open_spiel_dls.algorithms.tabular.cfr import CFR
+from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
+from open_spiel_dls.algorithms.tabular.strategies import UserStrategy
+from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape, estimate_nodes
+from open_spiel_dls.algorithms.tabular.treeplex import Ints, ratio, sums
+from open_spiel_dls.games.errors import TooLargeError
+
+_ITERATIONS = 1000
+_MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not use them all.
+_NODES_PER_SECOND = 50_000  # A cautious pace for walking states; it only guides the defaults.
+# Of a search's time: building comes first, then generating continuations, then solving.
+_BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.75, 0.6, 0.7
+
+
+@dataclass(frozen=True)
+class _Setup:
+    options: LeafOptions
+    method: Method
+
+
+class SubgameSearch:
+    """One seat's searches."""
+
+    def __init__(
+        self, game: pyspiel.Game, player: int, blueprint: Any, options: SearchOptions
+    ) -> None:
+        self._game, self._options = game, options
+        strategies = [UserStrategy(game, blueprint, "blueprint") for _ in range(2)]
+        model = None
+        if options.opponent_model is not None:
+            strategy = UserStrategy(game, options.opponent_model, "opponent_model")
+            # A trace of freedom keeps the opponent's values, which later gadgets need, defined.
+            model = OpponentModel(strategy, min(options.model_probability, 1 - 1e-9))
+        self._setups = {}
+        for enumerable in (True, False):
+            given = (options.portfolio, options.leaf_values, options.weaken, options.handicap)
+            leaf = LeafOptions.checked(*given, enumerable=enumerable)
+            method = leaf.method(
+                game, player, strategies, both_players=options.both_players, model=model
+            )
+            self._setups[enumerable] = _Setup(leaf, method)
+        self.method = self._setups[True].method
+        listed = options.action_abstraction
+        self.abstraction = Abstraction(listed) if listed else None
+        seconds = math.inf if options.seconds is None else options.seconds
+        self._affordable = min(options.max_nodes, seconds * _NODES_PER_SECOND)
+        self._small_game = self._fits([game.new_initial_state()], TreeShape(None, self.abstraction))
+
+    def solve(
+        self,
+        root: Root,
+        own_infosets: Ints,
+        previous: Solution,
+        added: OffTree,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> tuple[Solution, Beliefs]:
+        """Returns the solution, and the root's beliefs with the gifts that it leaves unspent."""
+        actions = replace(self.abstraction, added=added) if self.abstraction else None
+        enumerable = self._small_game or self._fits(root.states, TreeShape(None, actions))
+        setup = self._setups[enumerable]
+        shape = self._shape(root, actions, setup, enumerable)
+        most = len(root.states) if enumerable else self._most_roots(root, shape, setup)
+        building = deadline.share(_BUILDING_SHARE)
+
+        def build(count: int) -> Subgame:
+            part = sample_roots(root, own_infosets, count, rng)
+            exact = setup.options.needs_tree
+            leaves = Leaves(self._game, part.states, shape, exact=exact, deadline=building)
+            plan = previous.strategies[setup.method.player]
+            return Subgame(setup.method, leaves, part, plan, rng, building)
+
+        timed = self._options.seconds is not None
+        subgame = (
+            largest_in_time(build, most, building) if timed and not enumerable else build(most)
+        )
+        iterations = self._options.iterations
+        generating = deadline.share(_GENERATING_SHARE)
+        setup.options.portfolio.extend(subgame, iterations or _ITERATIONS, generating)
+
+        gadget, variant = subgame.posed(), self._options.variant
+        cfr = (
+            MCCFR(gadget.game, rng)
+            if variant == "mccfr"
+            else CFR(gadget.game, regret_rule(variant))
+        )
+        iterations = iterations or (_MOST_ITERATIONS if timed else _ITERATIONS)
+        cfr.run(iterations, deadline.share(_SOLVING_SHARE))
+        own, opponent = cfr.average()
+
+        size, built = len(root.states), subgame.root.infosets
+        margins = ratio(
+            sums(built, gadget.margins(own), size), sums(built, np.ones(len(built)), size)
+        )
+        unspent = np.clip(margins[root.infosets], 0, root.beliefs.gift)
+        beliefs = replace(root.beliefs, gift=unspent, ceiling=np.full(size, np.nan))
+        return Solution.of(subgame, gadget, own, opponent), beliefs
+
+    def _fits(self, states: list[pyspiel.State], shape: TreeShape, cost: int = 1) -> bool:
+        return estimate_nodes(states, shape, self._affordable / cost) * cost <= self._affordable
+
+    def _shape(
+        self, root: Root, actions: Abstraction | None, setup: _Setup, enumerable: bool
+    ) -> TreeShape:
+        limit = self._options.depth_limit
+        shape = TreeShape(leaf_test("round" if limit is None else limit), actions)
+        cost = setup.method.leaf_values.nodes_per_leaf
+        if limit is not None or enumerable or self._fits(root.states, shape, cost):
+            return shape
+        moves = 1
+        while moves < self._game.max_game_length() and self._fits(
+            root.states, TreeShape(leaf_test(moves + 1), actions), cost
+        ):
+            moves += 1
+        return TreeShape(leaf_test(moves), actions)
+
+    def _most_roots(self, root: Root, shape: TreeShape, setup: _Setup) -> int:
+        size, most_nodes = len(root.states), self._options.max_nodes
+        if setup.options.needs_tree:
+            if self._options.seconds is None:
+                return size  # Exact values were asked for, so only memory sets a limit.
+            shape = TreeShape(None, shape.actions)
+        nodes = estimate_nodes(root.states, shape, most_nodes * size) / size
+        if nodes > most_nodes:
+            raise TooLargeError(
+                f"{self._game}: the subgame is too large to search: one root history alone has "
+                f"{nodes:.2g} nodes or more, and max_nodes is {most_nodes:,}; lower depth_limit or "
+                "leave it out, and use Biased() or a list of policies with Rollouts()"
+            )
+        return max(1, min(size, int(most_nodes / nodes / setup.method.leaf_values.nodes_per_leaf)))
