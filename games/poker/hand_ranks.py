@@ -91,7 +91,7 @@ def _leading_zeros(typing_context: Any, ranks: Any) -> Any:
 def _highest(ranks: int, how_many: int) -> int:
     kept = 0
     for _ in range(how_many):
-        kept |= ranks & (1 << (63 - _leading_zeros((ranks ^ kept) | 1)))  # type: ignore[call-arg]
+        kept |= ranks & (1 << (63 - _leading_zeros((ranks ^ kept) | 1)))
     return kept
 
 
@@ -114,7 +114,7 @@ def strength(cards: int) -> int:
     h, s = cards >> 32 & _ALL_RANKS, cards >> 48 & _ALL_RANKS
     # Seven cards that hold a flush cannot also hold a full house or four of a kind.
     for suited in (c, d, h, s):
-        if _count(suited) >= 5:  # type: ignore[call-arg]
+        if _count(suited) >= 5:
             if _straights(suited):
                 return _pack(_STRAIGHT_FLUSH, _highest(_straights(suited), 1), 0)
             return _pack(_FLUSH, _highest(suited, 5), 0)
