@@ -19,6 +19,7 @@ COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
     "solve": "solve a poker spot to the end of the game",
     "match": "play a duplicate poker match, scored with AIVAT",
+    "connect": "play poker on an ACPC dealer or on Slumbot",
 }
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 

@@ -1,6 +1,7 @@
 """`dls match`: a duplicate match between two poker players."""
 
 import dataclasses
+import functools
 import math
 import re
 from typing import Any
@@ -17,12 +18,8 @@ from open_spiel_dls.games.errors import InputError
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
-    def text(name: str, default: str | None, meaning: str) -> None:
-        absl_flags.DEFINE_string(name, default, meaning, flag_values=flag_values)
-
-    def number(name: str, default: int | None, meaning: str) -> None:
-        absl_flags.DEFINE_integer(name, default, meaning, flag_values=flag_values)
-
+    text = functools.partial(absl_flags.DEFINE_string, flag_values=flag_values)
+    number = functools.partial(absl_flags.DEFINE_integer, flag_values=flag_values)
     text(
         "players",
         None,

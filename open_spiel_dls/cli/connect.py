@@ -1,0 +1,131 @@
+"""`dls connect`: plays on an ACPC dealer or on Slumbot's HTTP interface."""
+
+import functools
+import getpass
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from absl import flags as absl_flags
+
+from open_spiel_dls.algorithms.arguments import real_number, whole_number
+from open_spiel_dls.algorithms.poker.players import (
+    PLAYERS,
+    SPEEDS,
+    holdem_game,
+    make_agent,
+    parse_player,
+)
+from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.protocols.acpc_client import play_acpc
+from open_spiel_dls.protocols.seat import Seat, new_log
+from open_spiel_dls.protocols.slumbot_client import DEFAULT_PREFIX, SlumbotClient, play_slumbot
+
+PASSWORD_VARIABLE = "DLS_SLUMBOT_PASSWORD"
+
+_OWN_FLAGS = {"acpc": ("host", "port"), "slumbot": ("url", "prefix", "username")}
+_SLUMBOT_HANDS = 100
+
+
+def define_flags(flag_values: absl_flags.FlagValues) -> None:
+    text = functools.partial(absl_flags.DEFINE_string, flag_values=flag_values)
+    number = functools.partial(absl_flags.DEFINE_integer, flag_values=flag_values)
+    text("protocol", None, "acpc or slumbot.")
+    text("player", "modicum", f"One of {', '.join(PLAYERS)}, with any options.")
+    text("host", None, "acpc: the dealer's host.")
+    number("port", None, "acpc: the port that the dealer printed for this seat.")
+    text("url", None, "slumbot: the server, as in https://HOST.")
+    text("prefix", None, f"slumbot: the path of its requests; else the URL's, or {DEFAULT_PREFIX}.")
+    text("username", None, f"slumbot: log in. The password is asked for, or ${PASSWORD_VARIABLE}.")
+    number("hands", None, f"How many. By default all that a dealer deals, or {_SLUMBOT_HANDS}.")
+    number("seed", None, "Seed of the player's choices. By default they cannot be foreseen.")
+    text("game", "hunl", "acpc: the dealer's game, as in hunl(stack=10000) or nlfh.")
+    text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
+    text("output_dir", "results", "Where the ACPC-format log of the hands goes.")
+    number("timeout", 600, "Seconds to wait for the server.")
+
+
+def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
+    protocol = _protocol(flags)
+    real_number("--timeout", flags.timeout, 1, 10**6)
+    whole_number("--hands", 1 if flags.hands is None else flags.hands)
+    play = _acpc(flags) if protocol == "acpc" else _slumbot(flags)
+    agent = make_agent(flags.player, holdem_game(flags.game), seed=flags.seed, speed=flags.speed)
+    name = f"{protocol}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
+    path = Path(flags.output_dir).expanduser() / name
+    with new_log(path) as log:
+        seat = Seat(agent, parse_player(flags.player)[0], log, seed=flags.seed)
+        try:
+            with terminal.progress() as progress:
+                play(seat, progress)
+        except BaseException:
+            if seat.winnings:
+                terminal.err.print(_summary(seat, path), soft_wrap=True)
+            raise
+    terminal.out.print(_summary(seat, path), soft_wrap=True)
+    mean, ci95 = seat.mbb_per_game()
+    return {
+        "hands": len(seat.winnings),
+        "mbb_per_game": mean,
+        "ci95": ci95 if math.isfinite(ci95) else None,
+        "chips": sum(seat.winnings),
+        "log": str(path),
+    }
+
+
+def _protocol(flags: absl_flags.FlagValues) -> str:
+    protocol = (flags.protocol or "").strip().lower()
+    if protocol not in _OWN_FLAGS:
+        raise InputError("--protocol: choose acpc or slumbot")
+    for other, names in _OWN_FLAGS.items():
+        for name in names:
+            if other != protocol and flags[name].value is not None:
+                raise InputError(f"--{name} belongs to --protocol={other}, not {protocol}")
+    return protocol
+
+
+def _acpc(flags: absl_flags.FlagValues) -> Callable[[Seat, Progress], None]:
+    host = (flags.host or "").strip()
+    if not host or flags.port is None:
+        raise InputError("--host and --port: give the dealer's; there is no default")
+    port = whole_number("--port", flags.port, 1, 65535)
+    return lambda seat, progress: play_acpc(
+        seat, host, port, hands=flags.hands, timeout=flags.timeout, progress=progress
+    )
+
+
+def _slumbot(flags: absl_flags.FlagValues) -> Callable[[Seat, Progress], None]:
+    if not flags.url:
+        raise InputError("--url: give the server's; there is no default")
+    client = SlumbotClient(flags.url, prefix=flags.prefix, timeout=flags.timeout)
+    password = _password() if flags.username else ""
+
+    def play(seat: Seat, progress: Progress) -> None:
+        if flags.username:
+            client.login(flags.username, password)
+        play_slumbot(seat, client, hands=flags.hands or _SLUMBOT_HANDS, progress=progress)
+
+    return play
+
+
+def _password() -> str:
+    """It is not a flag, since flags show in shell histories and lists of processes."""
+    if password := os.environ.get(PASSWORD_VARIABLE):
+        return password
+    if not sys.stdin.isatty():
+        raise InputError(f"--username: put the password in the variable {PASSWORD_VARIABLE}")
+    return getpass.getpass()
+
+
+def _summary(seat: Seat, path: Path) -> str:
+    mean, ci95 = seat.mbb_per_game()
+    return (
+        f"{len(seat.winnings):,} hands, {sum(seat.winnings):+,.0f} chips, "
+        f"{mean:+,.0f} ± {ci95:,.0f} mbb/g (95%); saved in {path}"
+    )

@@ -1,0 +1,1 @@
+"""Playing on servers: ACPC dealers, and the HTTP interface of Slumbot."""

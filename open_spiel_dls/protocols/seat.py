@@ -1,0 +1,70 @@
+"""Our side of a server's table: it chooses actions, keeps the score and logs each hand."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
+from open_spiel_dls.evaluation.estimates import mean_and_ci95
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.acpc import LoggedHand
+from open_spiel_dls.games.poker.cards import hand_index
+from open_spiel_dls.games.poker.hand import Hand
+
+
+class ServerError(InputError):
+    """The server could not be reached, reported an error, or broke its protocol."""
+
+
+class Seat:
+    """An agent at a server. `position` is 0 for the big blind, and changes from hand to hand."""
+
+    def __init__(self, agent: Agent, name: str, log: BinaryIO, *, seed: int | None) -> None:
+        self.game = agent.game
+        self.winnings: list[float] = []  # Chips, hand by hand.
+        self._agent, self._name, self._log = agent, name, log
+        self._rng = np.random.default_rng(seed)
+
+    def act(self, hand: Hand, position: int) -> int:
+        strategy = self._agent.strategy(PublicState.of(hand))
+        return strategy.sample(hand_index(*hand.holes[position]), self._rng)
+
+    def finish(self, number: int, hand: Hand, position: int, chips: float) -> None:
+        """Writes the hand through to the file at once, so that a kill loses none."""
+        payoffs = (-chips, chips) if position else (chips, -chips)
+        names = ("server", self._name) if position else (self._name, "server")
+        line = f"{LoggedHand(number, hand, payoffs, names).text()}\n".encode()
+        start = self._log.tell()
+        try:
+            while line:
+                line = line[self._log.write(line) :]
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._log.truncate(start)
+            raise InputError(f"{self._log.name}: cannot be written: {error.strerror}") from None
+        self.winnings.append(chips)
+
+    def mbb_per_game(self) -> tuple[float, float]:
+        """The mean winnings, and half the width of their 95% interval."""
+        return mean_and_ci95(np.array(self.winnings) * 1000 / self.game.start.big_blind)
+
+
+@contextlib.contextmanager
+def new_log(path: Path) -> Iterator[BinaryIO]:
+    """Creates an unbuffered file, and removes it again if nothing is written to it."""
+    with contextlib.ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            log = stack.enter_context(open(path, "xb", buffering=0))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        try:
+            yield log
+        finally:
+            if not os.fstat(log.fileno()).st_size:
+                log.close()
+                path.unlink(missing_ok=True)
