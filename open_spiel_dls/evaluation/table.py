@@ -59,9 +59,8 @@ class Table:
     ) -> HandRecords:
         names = (self.names[order[0]], self.names[order[1]])
         cards = self._generator(_CARDS, number // 2).permutation(self.game.deck.num_cards)
-        state, turns, seconds = _play_hand(
-            self.game, seats, names, cards.tolist(), self._generator(_ACTIONS, number)
-        )
+        rngs = [self._generator(_ACTIONS, number, seat) for seat in (0, 1)]
+        state, turns, seconds = _play_hand(self.game, seats, names, cards.tolist(), rngs)
         hand, payoffs = state.hand, state.hand.payoffs()
         known = [isinstance(each, Agent) for each in seats]
         seen = observe(hand, turns, known, self._generator(_RUNOUTS, number))
@@ -83,7 +82,7 @@ def _play_hand(
     seats: Sequence[Agent | pyspiel.Bot],
     names: Sequence[str],
     cards: list[int],
-    rng: np.random.Generator,
+    rngs: Sequence[np.random.Generator],
 ) -> tuple[HoldemState, list[Turn], list[list[float]]]:
     """The final state, the decisions, and the seconds that each seat took over each of its own."""
     state = game.new_initial_state()
@@ -98,7 +97,7 @@ def _play_hand(
             action = cards.pop()
         else:
             began = time.perf_counter()
-            turns.append(_decide(seats[mover], names[mover], state, rng))
+            turns.append(_decide(seats[mover], names[mover], state, rngs[mover]))
             seconds[mover].append(time.perf_counter() - began)
             action = turns[-1].action
         for seat, bot in bots.items():

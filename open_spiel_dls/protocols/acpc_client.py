@@ -82,9 +82,9 @@ def _play(seat: Seat, connection: socket.socket, hands: int | None, progress: Pr
             connection.sendall(f"{line}:{action_text(seat.act(hand, position))}\r\n".encode())
         elif hand.betting.is_over:
             seat.finish(state.number, hand, position, hand.payoffs()[position])
-            done = len(seat.winnings)
-            progress("hands" if hands else f"hand {done:,}", done, hands or done)
-            if done == hands:
+            if hands:
+                progress("hands", len(seat.winnings), hands)
+            if len(seat.winnings) == hands:
                 return
     if unfinished is not None:
         raise ServerError(f"the dealer closed the connection in the middle of hand {unfinished}")
