@@ -1,0 +1,95 @@
+"""The exits of a game that stops with its root's round: called all-ins, and leaves."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.layout import Layout
+from open_spiel_dls.algorithms.poker.engine.leaves import (
+    LeafSide,
+    LeafTable,
+    leaf_side,
+    value_all_ins,
+    value_leaves,
+)
+from open_spiel_dls.algorithms.poker.engine.runouts import Runouts
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_of, zero_rows
+from open_spiel_dls.algorithms.poker.engine.workers import run_together
+
+_ROWS_WORTH_A_THREAD = 200_000
+
+
+class DepthLimit:
+    """Values the panels that follow the root's folds: first the all-ins', then the leaves'."""
+
+    def __init__(
+        self,
+        runouts: Runouts,
+        layout: Layout,
+        leaves: LeafTable | None,
+        groups: NDArray[Any],
+        showdowns: Callable[[], NDArray[np.floating]],
+    ) -> None:
+        self._runouts, self._layout = runouts, layout
+        self._hands = [runouts.slots.hands[runouts.slot_span(0, player)] for player in (0, 1)]
+        first, end = (int(layout.chunks[0][name]) for name in ("terminal_panels", "panels"))
+        leaf_panels = 0 if leaves is None else blocks_of(int(np.prod(leaves.chips.shape[:2])))
+        self._panels, self._first_leaf = range(first, end), end - leaf_panels
+        self._margins, self._sides = [], []
+        if first < self._first_leaf:
+            table = showdowns()
+            self._margins = [self._merged(table, player) for player in (0, 1)]
+        if leaves is not None and leaf_panels:
+            self._sides = [self._side(leaves, groups, player) for player in (0, 1)]
+        self._values = zero_rows(len(self._panels) * layout.panel_rows)
+
+    def value_exits(self, player: int, scratch: Rows, threads: int) -> None:
+        """Turns the reach at the root's exits into values."""
+        layout, size = self._layout, self._layout.panel_rows
+        panels = scratch[layout.streets[0]["panels"] :]
+        remaining = iter(self._panels)
+        self._values[:] = 0
+
+        def work(worker: int) -> None:
+            for panel in remaining:
+                values = self._values[(panel - self._panels.start) * size :]
+                self._value_panel(player, panel, panels[(panel + 1) * size :], values)
+
+        heavy = len(self._panels) * size * 100 > _ROWS_WORTH_A_THREAD
+        run_together(work, min(threads, len(self._panels)) if heavy else 1)
+        panels[self._panels.start * size : self._panels.stop * size] = self._values
+
+    def _value_panel(self, player: int, panel: int, reach: Rows, values: Rows) -> None:
+        if panel < self._first_leaf:
+            stakes = self._layout.payoffs[3 * panel + 2 :]
+            value_all_ins(self._margins[player], stakes, reach, values)
+        else:
+            side = self._sides[player]
+            room = zero_rows(side.num_groups + side.num_opposing_groups)
+            value_leaves(side, panel - self._first_leaf, reach, values, room)
+
+    def _merged(self, table: NDArray[np.floating], player: int) -> NDArray[np.float32]:
+        """[slot, opposing slot]: the table, summed over the hands in the opposing slot."""
+        hands, slots = self._hands[player], self._runouts.root.slots[1 - player]
+        count = len(self._hands[1 - player])
+        order = np.argsort(slots, kind="stable")[: np.count_nonzero(slots < count)]
+        columns = table.take(hands, axis=0).take(order, axis=1)
+        if len(order) > count:
+            starts = np.searchsorted(slots[order], np.arange(count))
+            columns = np.add.reduceat(columns, starts, axis=1)
+        margins = np.zeros((blocks_of(len(hands)) * LANES, count), np.float32)
+        margins[: len(hands)] = columns
+        return margins
+
+    def _side(self, leaves: LeafTable, groups: NDArray[Any], player: int) -> LeafSide:
+        runouts, deck = self._runouts, self._runouts.deck
+        low, high = deck.hands[self._hands[player]].T
+        with_low, with_high = deck.hand_indices[low], deck.hand_indices[high]
+        with_high[np.arange(len(low)), low] = -1  # The hand itself is among those with `low`.
+        slot_of_hand = np.append(runouts.root.slots[1 - player], runouts.slots.absent)
+        blocked = slot_of_hand[np.hstack([with_low, with_high])].astype(np.uint16)
+        by_slot = groups[0, self._hands[0]], groups[1, self._hands[1]]
+        sizes = runouts.slots.shares["hands"][runouts.slot_span(0, 1 - player)].copy()
+        return leaf_side(leaves, player, by_slot, sizes, blocked, runouts.slots.absent)

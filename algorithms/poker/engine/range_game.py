@@ -1,0 +1,226 @@
+"""A betting tree played with two ranges from a board on."""
+
+import functools
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
+from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
+from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
+from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.plan import Choice, Plan, plan_of
+from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slots
+from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table, unblocked_reach
+from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
+from open_spiel_dls.algorithms.poker.engine.workers import usable_cores
+from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
+from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck
+from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
+from open_spiel_dls.games.poker.spot import Spot
+
+WHAT_TO_CUT = "use fewer bet sizes or raises, shorter stacks, narrower ranges or a later street"
+_BYTES_A_SLOT = 28
+_BYTES_WORTH_CHECKING = 2**24
+
+
+class RangeGame:
+    """The cards and the betting of a game, laid out for solving. It holds no strategy.
+
+    `ranges` is [player, hand], on any scale; a hand of weight zero gets no strategy and no
+    value. `leaves` values a tree that stops with the root's round. Under a `gadget`, the
+    opponent's range is only the most that may enter. Results are the same to the last bit on
+    any number of `threads`, which defaults to all cores.
+    """
+
+    def __init__(
+        self,
+        tree: BettingTree,
+        board: Sequence[int],
+        ranges: ArrayLike,
+        *,
+        deck: Deck = FULL_DECK,
+        leaves: LeafTable | None = None,
+        gadget: Gadget | None = None,
+        merge_suits: bool = True,
+        threads: int | None = None,
+    ) -> None:
+        spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
+        self.tree, self.deck, self.board, self.ranges = tree, deck, spot.board, spot.ranges
+        self.num_hands, self.leaves = spot.num_hands, leaves
+        self.gadget = None if gadget is None or gadget.safety == Safety.UNSAFE else gadget
+        self.threads = usable_cores() if threads is None else threads
+        if self.threads < 1:
+            raise InputError(f"threads={threads}: use at least 1")
+        groups = np.zeros((2, deck.num_hands), np.intp)
+        if leaves is not None:
+            groups = leaves.checked_groups(deck, len(tree.leaves), spot.ranges > 0)
+        self._alternatives = self._checked_alternatives()
+        self.plan = _plan(tree, deck, leaves)
+        telling = [*self.ranges, *groups, self._alternatives]
+        symmetries = _symmetries(spot, telling if merge_suits else None)
+        size = _bytes(spot, self.plan, symmetries, self.threads) + _leaf_bytes(leaves)
+        require_room(size, "solving this tree")
+        self.runouts = Runouts(spot, symmetries, len(self.plan.streets))
+        self.layout, self.sizes = lay_out(self.plan, self.runouts, self._ceiling())
+        self._showdowns: dict[frozenset[int], NDArray[np.floating]] = {}
+        depth_limit = None
+        if len(self.plan.streets) == 1 and spot.betting.round < spot.betting.num_rounds - 1:
+            showdowns = functools.partial(self.showdown_table, self.board)
+            depth_limit = DepthLimit(self.runouts, self.layout, leaves, groups, showdowns)
+            self._showdowns.clear()
+        self.traversal = Traversal(self.layout, self.sizes, depth_limit, self.threads)
+        self.shares = self.ranges / self.ranges.sum(axis=1, keepdims=True)  # Each sums to 1.
+
+    def table_bytes(self, player: int) -> int:
+        """The size of one strategy. A solver keeps two such tables for each player."""
+        return self.sizes.tables[player] * LANES * 4
+
+    def boards(self, round: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+        """A round's canonical boards, [board, card], and how many real ones each stands for."""
+        street = self.runouts.streets[self._street(round)]
+        return street.cards, street.counts
+
+    def slots(self, round: int, player: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each column of `Strategy.get_all`: its index in `boards`, and its hand or -1."""
+        boards = self.runouts.boards[self.runouts.streets[self._street(round)].span]
+        index = np.repeat(np.arange(len(boards)), boards["blocks"][:, player] * LANES)
+        hands = self.runouts.slots.hands[boards["first_slot"][0, player] :][: len(index)]
+        return index, hands.astype(np.intp)
+
+    def showdown_table(self, board: Sequence[int]) -> NDArray[np.floating]:
+        """`showdowns.showdown_table` for one of this game's boards. The last one is kept."""
+        if self.leaves is not None and self.leaves.all_in is not None:
+            return self.leaves.all_in
+        if frozenset(board) not in self._showdowns:
+            size = BOARD_SIZES[self.tree.states[0].num_rounds - 1]
+            self._showdowns = {frozenset(board): showdown_table(self.deck, board, board_size=size)}
+        return self._showdowns[frozenset(board)]
+
+    def by_root_slot(self, player: int, by_hand: NDArray[Any]) -> NDArray[Any]:
+        """[hand] as [slot], with zeros for padding."""
+        hands = self.runouts.slots.hands[self.runouts.slot_span(0, player)]
+        by_slot = np.zeros(blocks_of(len(hands)) * LANES, by_hand.dtype)
+        by_slot[: len(hands)] = by_hand[hands]
+        return by_slot
+
+    @functools.cached_property
+    def entry(self) -> Entry:
+        """Both ranges, with no gadget."""
+        ranges = np.concatenate([self.by_root_slot(p, self.shares[p]) for p in (0, 1)])
+        return Entry(ranges.astype(np.float32).reshape(-1, LANES))
+
+    def new_entry(self) -> Entry:
+        """The entry for a new solver, whose gadget has yet to learn."""
+        if self.gadget is None:
+            return self.entry
+        opponent = self.gadget.opponent
+        first, second = self.runouts.boards["blocks"][0].tolist()
+        slots = self.runouts.root.slots[opponent]
+        return gadget_entry(
+            self.gadget,
+            self.entry.ranges,
+            slice(first, first + second) if opponent else slice(first),
+            self.by_root_slot(opponent, self._alternatives),
+            self.by_root_slot(opponent, unblocked_reach(self.deck, self.shares[1 - opponent])),
+            self.by_root_slot(opponent, np.bincount(slots)[slots].astype(np.float32)),
+        )
+
+    def fingerprints(self) -> dict[str, str]:
+        """Checksums of what a stored strategy depends on, by a name fit for an error."""
+        tree, slots = self.tree, self.runouts.slots
+        return {
+            "board": self.deck.cards_text(self.board),
+            "tree": checksum(tree.kind, tree.player, tree.parent, tree.action, tree.spent),
+            "hands": checksum(slots.hands, self.runouts.boards["cards"]),
+            "layout": checksum(self.layout.chunks["sequences"], self.plan.decisions),
+        }
+
+    def _street(self, round: int) -> int:
+        first = self.tree.states[0].round
+        if not 0 <= round - first < len(self.plan.streets):
+            last = first + len(self.plan.streets) - 1
+            raise InputError(
+                f"round {round} is not in this game, which has rounds {first} to {last}"
+            )
+        return round - first
+
+    def _checked_alternatives(self) -> NDArray[np.float64]:
+        if self.gadget is None:
+            return np.zeros(self.deck.num_hands)
+        values = np.asarray(self.gadget.alternatives, np.float64)
+        if values.shape == (self.deck.num_hands,):
+            values = np.where(self.ranges[self.gadget.opponent] > 0, values, 0)
+            if np.isfinite(values).all():
+                return values
+        raise InputError(
+            f"gadget: alternatives must give a finite value for each of {self.deck.num_hands} hands"
+        )
+
+    def _ceiling(self) -> float:
+        most_reach = (
+            1 / LEAST_SHARE if self.gadget and self.gadget.safety == Safety.MAXMARGIN else 1
+        )
+        return 1.5 * 2.0 ** np.ceil(np.log2(4 * most_reach * max(self.tree.stake.max(), 1))).item()
+
+
+def estimate_bytes(
+    tree: BettingTree, board: Sequence[int], ranges: ArrayLike, *, deck: Deck = FULL_DECK
+) -> int:
+    """About how much memory a `RangeSolver` of this game takes. It builds neither."""
+    spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
+    symmetries = _symmetries(spot, list(spot.ranges))
+    return _bytes(spot, _plan(tree, deck, None), symmetries, usable_cores())
+
+
+def require_room(size: float, what: str) -> None:
+    """Refuses what does not fit. Asking the system takes longer than a small solve's set-up."""
+    if size > _BYTES_WORTH_CHECKING:
+        require_memory(size, what, WHAT_TO_CUT)
+
+
+def checksum(*arrays: NDArray[Any]) -> str:
+    return f"{functools.reduce(lambda crc, a: zlib.crc32(a.tobytes(), crc), arrays, 0):08x}"
+
+
+def _plan(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> Plan:
+    root = tree.states[0]
+    if tree.kind[0] != DECISION:
+        raise InputError("the tree's root is not a decision: there is nothing to solve")
+    if deck.num_cards < 4 + BOARD_SIZES[root.num_rounds - 1]:
+        raise InputError(f"a deck of {deck.num_cards} cards cannot deal two hands and the board")
+    deals = bool((tree.kind == CHANCE).any())
+    if len(tree.leaves) and deals:
+        raise InputError("leaves must end the root's round: build the tree with that last_round")
+    if len(tree.leaves) and leaves is None:
+        raise InputError("the tree stops in leaves: give their values as leaves=LeafTable(...)")
+    choice = None if leaves is None else Choice(int(leaves.chooser), leaves.chips.shape[1])
+    return plan_of(tree, root.num_rounds - root.round if deals else 1, choice)
+
+
+def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:
+    """The permutations that keep each array over hands; with None, only the identity."""
+    symmetries = suit_symmetries(spot.deck, spot.board, telling or ())
+    return symmetries if telling else Symmetries(symmetries.cards[:1], symmetries.hands[:1])
+
+
+def _bytes(spot: Spot, plan: Plan, symmetries: Symmetries, threads: int) -> int:
+    streets = range(len(plan.streets))
+    sequences = np.array([[plan.sequences(street, p) for p in (0, 1)] for street in streets])
+    slots = estimate_slots(spot, symmetries, len(streets))
+    scratch = scratch_bytes(plan, max(spot.num_hands)) * (threads if len(streets) > 1 else 1)
+    return int((slots * (8 * sequences + _BYTES_A_SLOT)).sum()) + scratch
+
+
+def _leaf_bytes(leaves: LeafTable | None) -> int:
+    if leaves is None:
+        return 0
+    count, continuations, rows, columns = leaves.chips.shape
+    return 2 * 4 * blocks_of(count * continuations) * LANES * rows * columns

@@ -1,0 +1,192 @@
+"""Each board's hands, merged by suit and sorted by strength.
+
+A *slot* stands for the hands of one player that the board's symmetries cannot tell apart. A
+board's slots are padded to whole *blocks* of 16.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES
+from open_spiel_dls.games.poker.hand_ranks import strength
+
+BOARD_RECORD = np.dtype(
+    [
+        ("cards", "i8"),  # As a set, for `strength`.
+        ("symmetries", "i8"),  # A bit for each of the root's permutations that keeps this board.
+        ("chance", "f8"),  # Of dealing it or a board like it, to two hands that allow it.
+        ("street", "i8"),
+        ("parent", "i8"),
+        ("first_child", "i8"),
+        ("end_child", "i8"),
+        ("first_tie", "i8"),
+        ("end_tie", "i8"),
+        ("first_slot", "i8", 2),
+        ("slots", "i8", 2),
+        ("first_block", "i8", 2),  # Counted within the street.
+        ("blocks", "i8", 2),
+    ],
+    align=True,
+)
+# The first card of each of the hand's cards' classes, and the same hand's slot for the opponent.
+HOLE_RECORD = np.dtype([("low", "u1"), ("high", "u1"), ("twin", "u2")], align=True)
+# How many hands the slot holds, and how many of them hold a given card of each of those classes.
+SHARE_RECORD = np.dtype([("hands", "f4"), ("low", "f4"), ("high", "f4")], align=True)
+
+_HAND_BITS = 11
+_HAND_MASK = (1 << _HAND_BITS) - 1
+
+
+class Slots(NamedTuple):
+    """Indexed by slot, over all boards and both players. A missing slot is `absent`."""
+
+    hands: NDArray[np.int16]  # The lowest hand in it; -1 for padding.
+    holes: NDArray[Any]  # HOLE_RECORD
+    shares: NDArray[Any]  # SHARE_RECORD
+    parents: NDArray[np.uint16]  # The slot on the parent board.
+    lifts: NDArray[np.float32]  # The weight of its value in that slot's.
+    ties: NDArray[np.uint16]  # [run, player]: where each run of equally strong slots ends.
+    absent: int  # A slot past every board's last, whose reach is always zero.
+
+
+class Hands(NamedTuple):
+    """The deck's hands, as the root sees them."""
+
+    cards: NDArray[np.int32]  # [hand, 2]
+    bits: NDArray[np.int64]  # [hand]
+    held: NDArray[np.bool_]  # [player, hand]
+    either: NDArray[np.int64]  # The hands that either player holds.
+    card_images: NDArray[np.int32]  # [permutation, card]
+    hand_images: NDArray[np.int32]  # [permutation, hand]
+
+
+@numba.njit(cache=True, nogil=True)
+def count_slots(boards: NDArray[Any], hands: Hands) -> None:
+    """Sets each board's `slots`."""
+    for board in boards:
+        for hand in hands.either:
+            if _stands_for_slot(board, hands, hand):
+                board.slots[0] += hands.held[0, hand]
+                board.slots[1] += hands.held[1, hand]
+
+
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int64]) -> None:
+    """Fills in keys that put the board's slots in order, with unused keys last."""
+    for index, hand in enumerate(hands.either):
+        keys[index] = np.iinfo(np.int64).max
+        if _stands_for_slot(board, hands, hand):
+            rank = strength(board.cards | hands.bits[hand]) if by_strength else 0
+            # Neighbours that share a card would wait for each other's running sums.
+            scatter = hand * 1237 & _HAND_MASK
+            keys[index] = (rank << _HAND_BITS | scatter) << _HAND_BITS | hand
+
+
+@numba.njit(cache=True, nogil=True)
+def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArray[np.int64]:
+    """[board, key]: `sort_keys` for each board."""
+    keys = np.empty((len(boards), len(hands.either)), np.int64)
+    for index, board in enumerate(boards):
+        sort_keys(board, hands, by_strength, keys[index])
+    return keys
+
+
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def fill_slots(
+    boards: NDArray[Any],
+    first: int,
+    keys: NDArray[np.int64],
+    hands: Hands,
+    slots: Slots,
+    parent_slots: NDArray[np.uint16],
+) -> None:
+    """Describes the slots of the boards from `first` on, given their sorted keys.
+
+    `parent_slots` is room for [player, hand].
+    """
+    parent = -1
+    for index in range(len(keys)):
+        board = boards[first + index]
+        if board.parent != parent:
+            parent = board.parent
+            _index_slots(boards[parent], slots, parent_slots)
+        board.first_tie = boards[first + index - 1].end_tie if first + index else 0
+        _list_hands(board, keys[index], hands, slots)
+        for player in range(2):
+            _describe(board, boards[max(parent, 0)], player, hands, slots, parent_slots[player])
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _lowest_image(images: NDArray[np.int32], symmetries: int, item: int) -> tuple[int, int]:
+    """The lowest card or hand that `item` can become, and how many it can become."""
+    lowest, permutations, unmoved = item, 1, 1
+    if symmetries > 1:
+        for permutation in range(1, len(images)):
+            if symmetries >> permutation & 1:
+                lowest = min(lowest, images[permutation, item])
+                permutations += 1
+                unmoved += images[permutation, item] == item
+        permutations //= unmoved
+    return lowest, permutations
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _stands_for_slot(board: Any, hands: Hands, hand: int) -> bool:
+    if hands.bits[hand] & board.cards:
+        return False
+    return _lowest_image(hands.hand_images, board.symmetries, hand)[0] == hand
+
+
+@numba.njit(_nrt=False)
+def _index_slots(board: Any, slots: Slots, slot_of_hand: NDArray[np.uint16]) -> None:
+    for player in range(2):
+        for slot in range(board.slots[player]):
+            slot_of_hand[player, slots.hands[board.first_slot[player] + slot]] = slot
+
+
+@numba.njit(_nrt=False)
+def _list_hands(board: Any, keys: NDArray[np.int64], hands: Hands, slots: Slots) -> None:
+    """Sets `hands`, `twin` and `ties`."""
+    count0 = count1 = 0
+    tie, last_rank = board.first_tie, keys[0] >> 2 * _HAND_BITS
+    for key in keys:
+        if key == np.iinfo(np.int64).max:
+            break
+        hand, rank = key & _HAND_MASK, key >> 2 * _HAND_BITS
+        if rank != last_rank:
+            slots.ties[tie, 0], slots.ties[tie, 1] = count0, count1
+            tie += 1
+            last_rank = rank
+        held0, held1 = hands.held[0, hand], hands.held[1, hand]
+        if held0:
+            slots.hands[board.first_slot[0] + count0] = hand
+            slots.holes[board.first_slot[0] + count0].twin = count1 if held1 else slots.absent
+        if held1:
+            slots.hands[board.first_slot[1] + count1] = hand
+            slots.holes[board.first_slot[1] + count1].twin = count0 if held0 else slots.absent
+        count0 += held0
+        count1 += held1
+    slots.ties[tie, 0], slots.ties[tie, 1] = count0, count1
+    board.end_tie = tie + 1
+
+
+@numba.njit(_nrt=False, error_model="numpy")
+def _describe(
+    board: Any, parent: Any, player: int, hands: Hands, slots: Slots, parent_slots: NDArray[Any]
+) -> None:
+    first = board.first_slot[player]
+    for slot in range(first, first + board.slots[player]):
+        hand = np.int64(slots.hands[slot])
+        size = _lowest_image(hands.hand_images, board.symmetries, hand)[1]
+        low, lows = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 0])
+        high, highs = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 1])
+        hole, share = slots.holes[slot], slots.shares[slot]
+        hole.low, hole.high = low, high
+        share.hands, share.low, share.high = size, size / lows, size / highs
+        parent_hand, parent_size = _lowest_image(hands.hand_images, parent.symmetries, hand)
+        slots.parents[slot] = parent_slots[parent_hand]
+        slots.lifts[slot] = board.chance * size / parent_size
+    slots.parents[first + board.slots[player] : first + board.blocks[player] * LANES] = slots.absent

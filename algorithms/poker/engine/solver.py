@@ -1,0 +1,170 @@
+"""Counterfactual regret minimisation on a `RangeGame`, with alternating updates."""
+
+import dataclasses
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.budget import Budget, deferred_interrupts
+from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
+from open_spiel_dls.algorithms.poker.engine.profile import Profile
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
+from open_spiel_dls.algorithms.poker.engine.root import Discounts
+from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.progress import Progress, silent
+from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
+from open_spiel_dls.algorithms.storage import FileFormat, FilePath, require_same_settings
+from open_spiel_dls.games.errors import InputError
+
+DEFAULT_RULE = RegretRule(alpha=1.5, beta=0, gamma=4)
+
+_FORMAT = FileFormat("range solver", 1)
+_FORGET = 1e-9  # Restarts the average, but keeps a trace for decisions that play then avoids.
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a call of `solve` ended."""
+
+    iterations: int  # In all calls so far.
+    seconds: float
+    exploitability: float | None  # In chips; measured only when there is a target.
+    interrupted: bool
+
+
+class RangeSolver:
+    """Solves a game by one of the variants in `regret_rules`."""
+
+    def __init__(self, game: RangeGame, variant: str | RegretRule = DEFAULT_RULE) -> None:
+        self.game, self._rule = game, regret_rule(variant)
+        tables = 3 if self._rule.predictive else 2
+        require_room(tables * (game.table_bytes(0) + game.table_bytes(1)), "solving this tree")
+        self.iterations = 0
+        self.last_exploitability: float | None = None
+        self.average = Profile(Strategy(game, 0), Strategy(game, 1))
+        self._regrets = self._policies = [Strategy(game, 0), Strategy(game, 1)]
+        if self._rule.predictive:
+            self._policies = [Strategy(game, 0), Strategy(game, 1)]
+        self._fixed = np.zeros(len(game.plan.decisions), np.bool_)
+        self._entry = game.new_entry()
+
+    def solve(
+        self,
+        iterations: int | None = None,
+        seconds: float | None = None,
+        target: float | None = None,
+        progress: Progress = silent,
+        *,
+        interruptible: bool = False,
+    ) -> Report:
+        """Runs until the first limit is met: more `iterations`, `seconds`, or a `target` in chips.
+
+        Ctrl-C lets the iteration end. Then `KeyboardInterrupt` is raised, or, if
+        `interruptible`, the report says so. Either way the solver can go on.
+        """
+        if target is not None and (self.game.gadget or self._fixed.any()):
+            raise InputError(
+                "target: with a gadget or a fixed strategy, exploitability does not fall to zero; "
+                "give iterations or seconds"
+            )
+        start = time.perf_counter()
+        budget = Budget(self.iterations, iterations, seconds, target, self._rule.skips_first_half)
+        with deferred_interrupts() as interrupts:
+            while not interrupts and (batch := budget.next_batch(self.iterations)):
+                self._iterate(batch.count, batch.restarts_average)
+                if budget.wants_check(self.iterations):
+                    self.last_exploitability = self.average.exploitability()
+                    budget.record_check(self.iterations, self.last_exploitability)
+                progress("solve", *budget.progress(self.iterations))
+        if interrupts and not interruptible:
+            raise KeyboardInterrupt
+        if target is not None and not budget.was_checked(self.iterations):
+            self.last_exploitability = self.average.exploitability()
+        exploitability = None if target is None else self.last_exploitability
+        return Report(
+            self.iterations, time.perf_counter() - start, exploitability, bool(interrupts)
+        )
+
+    def fix(self, strategy: Strategy, nodes: Iterable[int] | None = None) -> None:
+        """From now on, plays `strategy` at these of its player's decisions, or at all of them."""
+        if strategy.game is not self.game:
+            raise InputError("fix: the strategy is of another game; move it with copy_subtree")
+        player, places = strategy.player, self.game.plan.places
+        if nodes is None:
+            nodes = [node for node, place in places.items() if place.player == player]
+        for node in nodes:
+            probabilities = strategy.get_all(node)
+            self._policies[player].set_all(node, probabilities)
+            self.average[player].set_all(node, probabilities)
+            self._fixed[places[node].decision] = True
+
+    def entering_range(self) -> NDArray[np.float64]:
+        """[hand]: the mean range that the opponent has brought through the gadget; it sums to 1."""
+        if self.game.gadget is None:
+            raise InputError("entering_range: this game has no gadget")
+        by_slot = np.zeros(self.game.runouts.slots.absent + 1)
+        average = self._entry.learned[2::3].ravel()
+        by_slot[: len(average)] = average
+        entering = by_slot[self.game.runouts.root.slots[self.game.gadget.opponent]]
+        return entering / max(entering.sum(), 1e-300)
+
+    def save(self, path: FilePath) -> None:
+        _FORMAT.save(path, self._state(), {**self._settings(), "iterations": self.iterations})
+
+    def load(self, path: FilePath) -> None:
+        """Goes on from where a solver of the same game and variant was saved."""
+        stored = _FORMAT.load(path)
+        require_same_settings(path, stored.settings, self._settings())
+        for name, array in self._state().items():
+            array[:] = stored.arrays.pop(name)
+        self.iterations, self.last_exploitability = stored.settings["iterations"], None
+
+    def _iterate(self, count: int, restarts_average: bool) -> None:
+        schedule = self._rule.schedule(self.iterations, count)
+        # Scaling the old average down, not the new strategy up, keeps it within float32.
+        t = np.arange(self.iterations + 1, self.iterations + count + 1)
+        decay = (np.maximum(t - 1, 1) / t) ** self._rule.gamma
+        if restarts_average:
+            decay[0] = _FORGET
+        discounts = Discounts(schedule.positive, schedule.negative, decay)
+        self.game.traversal.iterate((self._pass(0), self._pass(1)), self._entry, discounts)
+        self.iterations += count
+
+    def _pass(self, player: int) -> Pass:
+        return Pass(
+            player=player,
+            mode=LEARN_PREDICTING if self._rule.predictive else LEARN,
+            policy=self._policies[player].table,
+            target=self._regrets[player].table,
+            opposing_policy=self._policies[1 - player].table,
+            opposing_average=self.average[1 - player].table,
+            fixed=self._fixed,
+            positive=1.0,
+            negative=1.0,
+            decay=1.0,
+        )
+
+    def _state(self) -> dict[str, NDArray[Any]]:
+        state: dict[str, NDArray[Any]] = {"fixed": self._fixed}
+        for player in (0, 1):
+            state[f"regrets{player}"] = self._regrets[player].table
+            state[f"average{player}"] = self.average[player].table
+            if self._rule.predictive:
+                state[f"policy{player}"] = self._policies[player].table
+        if self.game.gadget:
+            state |= {"gadget": self._entry.learned, "entering": self._entry.ranges}
+        return state
+
+    def _settings(self) -> dict[str, Any]:
+        game, gadget, leaves = self.game, self.game.gadget, self.game.leaves
+        return {
+            **game.fingerprints(),
+            "variant": [str(field) for field in map(float, dataclasses.astuple(self._rule))],
+            "ranges": checksum(game.entry.ranges),
+            "gadget": gadget and [gadget.safety, self._entry.opponent, checksum(self._entry.terms)],
+            "leaves": leaves and checksum(leaves.chips),
+        }

@@ -1,0 +1,164 @@
+"""Each hand's reach, strategy, value and equity at the nodes of one round, on one board."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.layout import MAXIMISE, Pass
+from open_spiel_dls.algorithms.poker.engine.plan import NO_NODE
+from open_spiel_dls.algorithms.poker.engine.runouts import Location
+from open_spiel_dls.algorithms.poker.engine.showdowns import unblocked_reach
+from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, LEAF
+from open_spiel_dls.games.poker.cards import BOARD_SIZES
+
+ByHand = NDArray[np.float64]
+
+
+def reading_pass(strategies: tuple[Strategy, Strategy], player: int, mode: int) -> Pass:
+    """A pass that changes neither strategy."""
+    if player not in (0, 1):
+        raise InputError(f"the player is 0 or 1, not {player}")
+    own, opposing = strategies[player].table, strategies[1 - player].table
+    fixed = np.zeros(len(strategies[0].game.plan.decisions), np.bool_)
+    return Pass(int(player), mode, own, own, opposing, opposing, fixed, 1.0, 1.0, 1.0)
+
+
+class StreetView:
+    """A round's decisions, and the folds, showdowns, deals and leaves that end it.
+
+    Arrays are [player, hand], and zero for hands that the player cannot hold. Each is computed
+    when first asked for, so take a new view after the strategies change.
+    """
+
+    def __init__(self, strategies: tuple[Strategy, Strategy], board: tuple[int, ...], mode: int):
+        self._strategies, self._mode = strategies, mode
+        self._game = game = strategies[0].game
+        self._tree, self.board = game.tree, board
+        self._location = game.runouts.locate(board)
+        self._locations = {self._location.street: self._location}
+        self._held = self._location.slots != game.runouts.slots.absent
+        self._reach = {0: game.ranges * self._held}
+        self._probabilities: dict[int, ByHand] = {}
+        self._values: dict[int, dict[int, ByHand]] = {}
+        self.nodes: list[int] = list(game.plan.streets[self._location.street].lines)
+        for node in self.nodes:  # The list grows as it is walked.
+            if self._tree.kind[node] == DECISION:
+                self.nodes += self._tree.children(node)
+        self._known = set(self.nodes)
+
+    def strategy(self, node: int) -> ByHand:
+        """[action, hand] at a decision, or the chooser's [continuation, hand] at a leaf."""
+        if self._checked(node) not in self._game.plan.places:
+            raise InputError(f"node {node} is not a decision")
+        return self._strategy(node).copy()
+
+    def reach(self, node: int) -> ByHand:
+        """The range times the player's own action probabilities: the ranges of a new solve."""
+        return self._reach_at(self._checked(node)).copy()
+
+    def counterfactual_values(self, node: int) -> ByHand:
+        """Chips times the opponent's reach, summed over opposing hands, given the board."""
+        return np.stack([self._values_of(player)[self._checked(node)] for player in (0, 1)])
+
+    def values(self, node: int) -> ByHand:
+        """The chips that each hand expects here; zero for one that meets no opposing hand."""
+        return self._per_meeting(self.counterfactual_values(node), node)
+
+    def equity(self, node: int) -> ByHand:
+        """Each hand's share of the pot if both ranges were checked down."""
+        reach, table = self.reach(node)[::-1], self._game.showdown_table(self.board)
+        scale = np.maximum(reach.max(axis=1, keepdims=True), 1e-300)
+        margins = np.einsum("ho,po->ph", table, (reach / scale).astype(np.float32)) * scale
+        return np.clip(self._per_meeting((margins + self._met(node)) / 2, node), 0, 1)
+
+    def _checked(self, node: int) -> int:
+        if node not in self._known:
+            raise InputError(f"node {node} is not in the round of this board; see `nodes`")
+        return node
+
+    def _met(self, node: int) -> ByHand:
+        opposing = self._reach_at(node)[::-1]
+        return np.stack([unblocked_reach(self._game.deck, row) for row in opposing]) * self._held
+
+    def _per_meeting(self, sums: ByHand, node: int) -> ByHand:
+        met = self._met(node)
+        # The sums are of float32, so they say nothing of a hand that blocks all but a millionth.
+        sound = met > 1e-6 * self._reach_at(node)[::-1].sum(axis=1, keepdims=True)
+        return np.divide(sums, met, out=np.zeros_like(met), where=sound)
+
+    def _strategy(self, node: int) -> ByHand:
+        if node not in self._probabilities:
+            place = self._game.plan.places[node]
+            location = self._location_on(place.street)
+            self._probabilities[node] = self._strategies[place.player].at(node, location)
+        return self._probabilities[node]
+
+    def _location_on(self, street: int) -> Location:
+        if street not in self._locations:
+            size = BOARD_SIZES[self._tree.states[0].round + street]
+            self._locations[street] = self._game.runouts.locate(self.board[:size])
+        return self._locations[street]
+
+    def _reach_at(self, node: int) -> ByHand:
+        if node not in self._reach:
+            parent = int(self._tree.parent[node])
+            reach = self._reach_at(parent)
+            if self._tree.kind[parent] != CHANCE:
+                reach = reach.copy()
+                action = node - self._tree.first_child[parent]
+                reach[self._tree.player[parent]] *= self._strategy(parent)[action]
+            self._reach[node] = reach
+        return self._reach[node]
+
+    def _values_of(self, player: int) -> dict[int, ByHand]:
+        if player not in self._values:
+            values = {}
+            for chunk in self._game.plan.streets[self._location.street].chunks:
+                for node, options in self._end_values(player, chunk).items():
+                    is_leaf = self._tree.kind[node] == LEAF
+                    values[node] = self._decided(player, node, options) if is_leaf else options[0]
+            for node in reversed(self.nodes):
+                if node not in values:
+                    options = [values[child] for child in self._tree.children(node)]
+                    values[node] = self._decided(player, node, options)
+            self._values[player] = values
+        return self._values[player]
+
+    def _decided(self, player: int, node: int, options: list[ByHand]) -> ByHand:
+        if self._game.plan.places[node].player != player:
+            return np.sum(options, axis=0)
+        if self._mode == MAXIMISE:
+            return np.max(options, axis=0)
+        return np.sum(self._strategy(node) * options, axis=0)
+
+    def _end_values(self, player: int, chunk: int) -> dict[int, list[ByHand]]:
+        """By node: one array, or one for each continuation."""
+        game, location, opponent = self._game, self._location, 1 - player
+        record = game.layout.chunks[chunk]
+        nodes = game.plan.lane_nodes[record["first_panel"] * LANES :][: record["panels"] * LANES]
+        hands = self._hand_of_each_slot(opponent)
+        reach = np.zeros((len(nodes), len(hands)))
+        lanes: dict[int, list[int]] = {}
+        for lane, node in enumerate(nodes.tolist()):
+            if node != NO_NODE:
+                lanes.setdefault(node, []).append(lane)
+        for node, span in lanes.items():
+            reach[span] = self._reach_at(node)[opponent, hands]
+            if self._tree.kind[node] == LEAF and game.plan.places[node].player == opponent:
+                reach[span] *= self._strategy(node)[:, hands]
+        # On a scale of its own, a line that is seldom played loses no precision.
+        scale = np.maximum(reach.max(axis=1, keepdims=True), 1e-300) * game.deck.num_hands
+        step = reading_pass(self._strategies, player, self._mode)
+        by_slot = game.traversal.end_values(step, location.board, chunk, reach / scale) * scale
+        held = self._held[player]
+        values = np.zeros((len(nodes), len(held)))
+        values[:, held] = by_slot[:, location.slots[player, held]]
+        return {node: [values[lane] for lane in span] for node, span in lanes.items()}
+
+    def _hand_of_each_slot(self, player: int) -> NDArray[Any]:
+        held = np.flatnonzero(self._held[player])
+        return held[np.unique(self._location.slots[player, held], return_index=True)[1]]

@@ -1,0 +1,277 @@
+"""Vectors of 16 floats for numba, written as generic LLVM that lowers on any CPU.
+
+Kernels keep their data in C-contiguous float32 arrays of shape [row, 16], and a vector is one
+row. A tile is 16 vectors. Nothing here checks bounds.
+"""
+
+import inspect
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+LANES = 16
+Rows = NDArray[np.float32]  # [row, LANES]
+
+_CACHE_LINE = 64
+_INT = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
+
+# Kernels allocate nothing, so they skip reference counts, which threads would contend for.
+kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+inlined: Any = numba.njit(
+    error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True
+)
+
+
+def zero_rows(count: int, dtype: type = np.float32) -> NDArray[Any]:
+    """[count, LANES] zeros that start on a cache line."""
+    size = count * LANES * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(count, LANES)
+
+
+def blocks_of(count: Any) -> Any:
+    """How many vectors hold `count` numbers."""
+    return -(-count // LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Vector")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: Any) -> None:
+        super().__init__(manager, vector_type, _FLOATS)
+
+
+_VECTOR = _VectorType()
+_TILE = types.UniTuple(_VECTOR, LANES)
+
+
+def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
+    """Makes an intrinsic of `emit(builder, *values)`. A parameter of None is any array."""
+
+    def define(emit: Any) -> Any:
+        def typer(typing_context: Any, *given: Any) -> Any:
+            kinds = [wanted or kind for wanted, kind in zip(parameters, given, strict=True)]
+            return result(*kinds), generate
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = [
+                value if wanted else context.make_array(kind)(context, builder, value).data
+                for wanted, kind, value in zip(parameters, signature.args, arguments, strict=True)
+            ]
+            value = emit(builder, *values)
+            return context.get_dummy_value() if result is types.void else value
+
+        typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
+        typer.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
+        return intrinsic(typer)
+
+    return define
+
+
+def _row(builder: Any, data: Any, row: Any, kind: Any = _FLOATS) -> Any:
+    return builder.gep(builder.bitcast(data, kind.as_pointer()), [row], source_etype=kind)
+
+
+def _load(builder: Any, data: Any, row: Any) -> Any:
+    return builder.load(_row(builder, data, row), align=4, typ=_FLOATS)
+
+
+def _store(builder: Any, data: Any, row: Any, vector: Any) -> None:
+    builder.store(vector, _row(builder, data, row), align=4)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, LANES), picks))
+
+
+def _splat(builder: Any, number: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(number.type, LANES), None)
+    return _shuffle(builder, builder.insert_element(empty, number, _INT(0)), empty, [0] * LANES)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@_instruction(_VECTOR, None, types.intp)
+def load(builder: Any, rows: Any, row: Any) -> Any:
+    return _load(builder, rows, row)
+
+
+@_instruction(types.void, None, types.intp, _VECTOR)
+def store(builder: Any, rows: Any, row: Any, vector: Any) -> None:
+    _store(builder, rows, row, vector)
+
+
+@_instruction(types.void, None, types.intp)
+def prefetch(builder: Any, rows: Any, row: Any) -> None:
+    """Starts to bring a row into the second-level cache. The row need not exist."""
+    address = builder.bitcast(_row(builder, rows, row), cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", address, _INT(0), _INT(2), _INT(1))
+
+
+@_instruction(_VECTOR, types.float32)
+def splat(builder: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _splat(builder, number)
+
+
+@_instruction(_VECTOR, _VECTOR, _VECTOR)
+def maximum(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
+@_instruction(_VECTOR, _VECTOR, _VECTOR, _VECTOR, _VECTOR)
+def if_greater(builder: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), then, otherwise)
+
+
+@_instruction(_VECTOR, _VECTOR)
+def sum_of_lanes(builder: Any, vector: Any) -> Any:
+    """The sum of the lanes, in every lane."""
+    for distance in (8, 4, 2, 1):
+        partners = [lane ^ distance for lane in range(LANES)]
+        vector = builder.fadd(vector, _shuffle(builder, vector, vector, partners))
+    return vector
+
+
+@_instruction(types.void, None, types.intp, _VECTOR, types.float64)
+def add_exactly(builder: Any, totals: Any, row: Any, vector: Any, ceiling: Any) -> None:
+    """Adds to a row of float64, after rounding to multiples of `ceiling`'s last place.
+
+    While the totals stay below `ceiling` no sum rounds, so the order of adding has no effect.
+    """
+    shift = _splat(builder, ceiling)
+    rounded = builder.fsub(builder.fadd(builder.fpext(vector, _DOUBLES), shift), shift)
+    address = _row(builder, totals, row, _DOUBLES)
+    total = builder.fadd(builder.load(address, align=8, typ=_DOUBLES), rounded)
+    builder.store(total, address, align=8)
+
+
+@_instruction(_TILE, None, types.intp)
+def load_tile(builder: Any, rows: Any, first: Any) -> Any:
+    """The 16 rows from `first` on."""
+    tile = [_load(builder, rows, builder.add(first, first.type(i))) for i in range(LANES)]
+    return cgutils.pack_array(builder, tile)
+
+
+@_instruction(types.void, None, types.intp, _TILE)
+def store_tile(builder: Any, rows: Any, first: Any, tile: Any) -> None:
+    for i, vector in enumerate(cgutils.unpack_tuple(builder, tile)):
+        _store(builder, rows, builder.add(first, first.type(i)), vector)
+
+
+def _picked_row(builder: Any, picks: Any, first: Any, i: int) -> Any:
+    pick = builder.load(builder.gep(picks, [builder.add(first, first.type(i))]))
+    return builder.zext(pick, first.type)
+
+
+@_instruction(_TILE, None, None, types.intp)
+def gather_tile(builder: Any, rows: Any, picks: Any, first: Any) -> Any:
+    """`rows[picks[first : first + 16]]`, for unsigned picks."""
+    tile = [_load(builder, rows, _picked_row(builder, picks, first, i)) for i in range(LANES)]
+    return cgutils.pack_array(builder, tile)
+
+
+@_instruction(types.void, None, None, None, types.intp, _TILE)
+def scatter_tile(builder: Any, rows: Any, picks: Any, priors: Any, first: Any, tile: Any) -> None:
+    """For each i in turn, `rows[picks[first + i]] = rows[priors[first + i]] + tile[i]`."""
+    for i, vector in enumerate(cgutils.unpack_tuple(builder, tile)):
+        prior = _load(builder, rows, _picked_row(builder, priors, first, i))
+        _store(builder, rows, _picked_row(builder, picks, first, i), builder.fadd(prior, vector))
+
+
+def _transposing_steps() -> list[tuple[int, list[int], list[int]]]:
+    """(distance between paired rows, picks for the first row, picks for the second).
+
+    Each step is one instruction of AVX-512: two within groups of four lanes, two across them.
+    """
+
+    def within(picks: list[int]) -> list[int]:
+        return [group + pick for group in range(0, LANES, 4) for pick in picks]
+
+    def across(groups: list[int]) -> list[int]:
+        return [4 * group + lane for group in groups for lane in range(4)]
+
+    return [
+        (2, within([0, 16, 1, 17]), within([2, 18, 3, 19])),
+        (1, within([0, 16, 1, 17]), within([2, 18, 3, 19])),
+        (4, across([0, 2, 4, 6]), across([1, 3, 5, 7])),
+        (8, across([0, 2, 4, 6]), across([1, 3, 5, 7])),
+    ]
+
+
+@_instruction(_TILE, _TILE)
+def transposed(builder: Any, tile: Any) -> Any:
+    rows = list(cgutils.unpack_tuple(builder, tile))
+    for distance, low, high in _transposing_steps():
+        for i in (i for i in range(LANES) if not i & distance):
+            pair = rows[i], rows[i + distance]
+            rows[i] = _shuffle(builder, *pair, low)
+            rows[i + distance] = _shuffle(builder, *pair, high)
+    return cgutils.pack_array(builder, rows)
+
+
+@_instruction(types.intp, None)
+def claim(builder: Any, counter: Any) -> Any:
+    """`counter[0]`, which goes up by one, atomically."""
+    return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "monotonic")
+
+
+def _swap_control_word(builder: Any, change: Callable[[Any], Any]) -> Any:
+    if not _IS_X86:
+        return _INT(0)
+    word = cgutils.alloca_once(builder, _INT)
+    address = builder.bitcast(word, cgutils.voidptr_t)
+    _call(builder, "llvm.x86.sse.stmxcsr", address)
+    before = builder.load(word)
+    builder.store(change(before), word)
+    _call(builder, "llvm.x86.sse.ldmxcsr", address)
+    return before
+
+
+@_instruction(types.int32)
+def flush_denormals(builder: Any) -> Any:
+    """Makes this thread treat denormals, which x86 is slow on, as zero. Returns the old mode."""
+    return _swap_control_word(builder, lambda word: builder.or_(word, _INT(_FLUSH_DENORMALS)))
+
+
+@_instruction(types.void, types.int32)
+def restore_denormals(builder: Any, mode: Any) -> None:
+    _swap_control_word(builder, lambda word: mode)
+
+
+def _define_arithmetic(name: str, *operators: Any) -> None:
+    def typer(first: Any, second: Any) -> Any:
+        return _VECTOR if first == second == _VECTOR else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, name)(*arguments, flags=("contract",))
+
+    for operation in operators:
+        type_callable(operation)(lambda context: typer)
+        lower_builtin(operation, _VECTOR, _VECTOR)(generate)
+
+
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub, operator.isub)
+_define_arithmetic("fmul", operator.mul, operator.imul)
+_define_arithmetic("fdiv", operator.truediv)

@@ -1,0 +1,201 @@
+"""The kernels that walk a chunk's betting: the opponent's reach down, the player's values up.
+
+Both take 16 hands through the whole chunk at a time. So a walk stays in the first-level cache
+and reads each table from end to end.
+"""
+
+from typing import Any
+
+from open_spiel_dls.algorithms.poker.engine.layout import (
+    FOLLOW,
+    LEARN,
+    LEARN_PREDICTING,
+    RECORD_BEST,
+    Layout,
+    Pass,
+)
+from open_spiel_dls.algorithms.poker.engine.vectors import (
+    LANES,
+    Rows,
+    gather_tile,
+    if_greater,
+    inlined,
+    kernel,
+    load,
+    load_tile,
+    maximum,
+    scatter_tile,
+    splat,
+    store,
+    store_tile,
+    transposed,
+)
+
+# Weights are raised to a floor, so that a decision with no positive weight is played uniformly.
+# That of regrets is the higher one: then the average is defined even where play never goes.
+REGRET_FLOOR = 1e-22
+POLICY_FLOOR = 1e-36
+
+
+@kernel
+def spread_reach(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
+    """Takes the opponent's reach from the street's entry to the chunk's panels."""
+    opponent, street = 1 - step.player, layout.streets[board.street]
+    decisions = layout.decisions[chunk.first_decision[opponent] : chunk.end_decision[opponent]]
+    sequences, lane_rows = chunk.sequences[opponent], layout.lane_rows[opponent]
+    store(scratch, sequences, splat(0))
+    for block in range(board.blocks[opponent]):
+        entry = street.entry + block * street.entry_lines + chunk.first_line
+        for line in range(chunk.lines):
+            store(scratch, sequences + 1 + line, load(scratch, entry + line))
+        table = chunk.table[opponent] + (board.first_block[opponent] + block) * sequences
+        if step.mode <= LEARN_PREDICTING:
+            _split_all(step, scratch, table, decisions, True)
+        else:
+            _split_all(step, scratch, table, decisions, False)
+        for panel in range(chunk.panels):
+            tile = gather_tile(scratch, lane_rows, (chunk.first_panel + panel) * LANES)
+            place = street.panels + (panel + 1) * layout.panel_rows
+            store_tile(scratch, place + block * LANES, transposed(tile))
+
+
+@inlined
+def _split_all(step: Pass, scratch: Rows, table: int, decisions: Any, learning: bool) -> None:
+    for decision in decisions:
+        # A constant count lets the compiler unroll the usual cases.
+        if decision.actions == 2:
+            _split(step, scratch, table, decision, 2, learning)
+        elif decision.actions == 3:
+            _split(step, scratch, table, decision, 3, learning)
+        elif decision.actions == 4:
+            _split(step, scratch, table, decision, 4, learning)
+        else:
+            _split(step, scratch, table, decision, decision.actions, learning)
+
+
+@inlined
+def _split(
+    step: Pass, scratch: Rows, table: int, decision: Any, actions: int, learning: bool
+) -> None:
+    """Shares a decision's reach among its actions."""
+    first, floor = decision.row, splat(REGRET_FLOOR if learning else POLICY_FLOOR)
+    total = maximum(load(step.opposing_policy, table + first), floor)
+    for action in range(1, actions):
+        total += maximum(load(step.opposing_policy, table + first + action), floor)
+    scale = load(scratch, decision.parent) / total
+    for action in range(actions):
+        row = first + action
+        reach = maximum(load(step.opposing_policy, table + row), floor) * scale
+        store(scratch, row, reach)
+        if learning:
+            average = load(step.opposing_average, table + row)
+            store(step.opposing_average, table + row, average * splat(step.decay) + reach)
+
+
+@kernel
+def gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
+    """Takes the player's values from the chunk's panels to the street's entry."""
+    player, street = step.player, layout.streets[board.street]
+    first, end = chunk.first_decision[player], chunk.end_decision[player]
+    decisions, fixed = layout.decisions[first:end], step.fixed[first:end]
+    sequences = chunk.sequences[player]
+    lane_rows, lane_priors = layout.lane_rows[player], layout.lane_priors[player]
+    store(scratch, sequences, splat(0))
+    for block in range(board.blocks[player] - 1, -1, -1):
+        for panel in range(chunk.panels):
+            tile = load_tile(scratch, street.panels + panel * layout.panel_rows + block * LANES)
+            lane = (chunk.first_panel + panel) * LANES
+            scatter_tile(scratch, lane_rows, lane_priors, lane, transposed(tile))
+        table = chunk.table[player] + (board.first_block[player] + block) * sequences
+        if step.mode == LEARN:
+            _learn_all(step, scratch, table, decisions, fixed)
+        else:
+            _decide_all(step, scratch, table, decisions, fixed)
+        entry = street.entry + block * street.entry_lines + chunk.first_line
+        for line in range(chunk.lines):
+            store(scratch, entry + line, load(scratch, sequences + 1 + line))
+
+
+@inlined
+def _learn_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: Any) -> None:
+    for index in range(len(decisions) - 1, -1, -1):
+        decision = decisions[index]
+        if fixed[index]:
+            value = _follow(step, scratch, table, decision)
+        elif decision.actions == 2:
+            value = _learn(step, scratch, table, decision, 2, False)
+        elif decision.actions == 3:
+            value = _learn(step, scratch, table, decision, 3, False)
+        elif decision.actions == 4:
+            value = _learn(step, scratch, table, decision, 4, False)
+        else:
+            value = _learn(step, scratch, table, decision, decision.actions, False)
+        store(scratch, decision.parent, load(scratch, decision.prior) + value)
+
+
+@inlined
+def _decide_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: Any) -> None:
+    for index in range(len(decisions) - 1, -1, -1):
+        decision = decisions[index]
+        if step.mode > FOLLOW:
+            value = _maximise(step, scratch, table, decision)
+        elif step.mode == FOLLOW or fixed[index]:
+            value = _follow(step, scratch, table, decision)
+        else:
+            value = _learn(step, scratch, table, decision, decision.actions, True)
+        store(scratch, decision.parent, load(scratch, decision.prior) + value)
+
+
+@inlined
+def _learn(
+    step: Pass, scratch: Rows, table: int, decision: Any, actions: int, predicting: bool
+) -> Any:
+    """Updates a decision's regrets, and returns its value."""
+    first, floor = decision.row, splat(REGRET_FLOOR)
+    total = maximum(load(step.policy, table + first), floor)
+    value = total * load(scratch, first)
+    for action in range(1, actions):
+        weight = maximum(load(step.policy, table + first + action), floor)
+        total += weight
+        value += weight * load(scratch, first + action)
+    value = value / total
+    for action in range(actions):
+        row = first + action
+        gain = load(scratch, row) - value
+        regret = discounted(load(step.target, table + row) + gain, step)
+        store(step.target, table + row, regret)
+        if predicting:
+            store(step.policy, table + row, regret + gain)
+    return value
+
+
+@inlined
+def discounted(regret: Any, step: Pass) -> Any:
+    return regret * if_greater(regret, splat(0), splat(step.positive), splat(step.negative))
+
+
+@inlined
+def _follow(step: Pass, scratch: Rows, table: int, decision: Any) -> Any:
+    rows, floor = range(decision.row, decision.row + decision.actions), splat(POLICY_FLOOR)
+    total = value = splat(0)
+    for row in rows:
+        total += maximum(load(step.policy, table + row), floor)
+    scale = splat(1) / total
+    for row in rows:
+        value += maximum(load(step.policy, table + row), floor) * scale * load(scratch, row)
+    return value
+
+
+@inlined
+def _maximise(step: Pass, scratch: Rows, table: int, decision: Any) -> Any:
+    first, end = decision.row, decision.row + decision.actions
+    best = load(scratch, first)
+    for row in range(first + 1, end):
+        best = maximum(best, load(scratch, row))
+    if step.mode == RECORD_BEST:
+        unchosen = splat(1)
+        for row in range(first, end):
+            chosen = if_greater(best, load(scratch, row), splat(0), unchosen)
+            store(step.target, table + row, chosen)
+            unchosen -= chosen
+    return best
