@@ -19,6 +19,7 @@ SPEEDS = ("fast", "default", "paper")
 
 # Name -> a module of this package and its `maker(game, *, options)`, imported on first use.
 PLAYERS = {
+    "blueprint": "blueprint.agent:load_agent",
     "always_call": "simple_agents:AlwaysCall",
     "always_fold": "simple_agents:AlwaysFold",
     "random": "simple_agents:RandomAgent",

@@ -18,6 +18,7 @@ from open_spiel_dls.games.errors import InputError
 COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
     "solve": "solve a poker spot to the end of the game",
+    "train": "build a poker blueprint, or resume building one",
     "match": "play a duplicate poker match, scored with AIVAT",
     "connect": "play poker on an ACPC dealer or on Slumbot",
 }

@@ -1,0 +1,1 @@
+"""Card abstraction: which hands a blueprint treats alike."""

@@ -1,0 +1,113 @@
+"""The folder of a training run: what it holds, and who may write to it."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
+    FILE_NAME,
+    Blueprint,
+    abstract_tree,
+    naming_damage,
+)
+from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
+from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
+from open_spiel_dls.algorithms.storage import FileFormat, require_same_settings
+from open_spiel_dls.games.errors import InputError
+
+CARDS_NAME = "cards.safetensors"
+CHECKPOINT_NAME = "checkpoint.safetensors"
+
+_CARDS = FileFormat("card abstraction", 1)
+_CHECKPOINT = FileFormat("blueprint checkpoint", 1)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """How far a run has come."""
+
+    cards: CardAbstraction
+    tables: Tables | None = None  # None until there has been an iteration.
+    iterations: int = 0
+    cpu_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class TrainingFolder:
+    """Each file is replaced whole, so a run that is killed leaves the last good one."""
+
+    path: Path
+    settings: BlueprintSettings
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keeps other runs out, and clears away the half-written files of a killed one."""
+        lock = filelock.FileLock(self.path / ".training.lock")
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"{self.path}: another run is training there; wait for it, or use another folder"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be used as a folder: {error.strerror}") from None
+        try:
+            for name in (CARDS_NAME, CHECKPOINT_NAME, FILE_NAME):
+                for draft in self.path.glob(f".{name}.*.draft"):
+                    draft.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def load(self) -> Checkpoint | None:
+        """The latest checkpoint, if there is one. Refuses one made with other settings."""
+        cards_path, path = self.path / CARDS_NAME, self.path / CHECKPOINT_NAME
+        if not path.exists() and (self.path / FILE_NAME).exists():
+            raise InputError(
+                f"{self.path}: holds a blueprint but no {CHECKPOINT_NAME} to resume from, and "
+                "training afresh would overwrite it; use another folder"
+            )
+        if not cards_path.exists() and not path.exists():
+            return None
+        stored = _CARDS.load(cards_path)
+        require_same_settings(self.path, stored.settings, self._fixed_settings())
+        settings = self.settings
+        with naming_damage(cards_path):
+            cards = CardAbstraction.from_arrays(settings.deck, settings.num_rounds, stored.arrays)
+            if not path.exists():
+                return Checkpoint(cards, cpu_seconds=float(stored.settings["cpu_seconds"]))
+        return self._load_tables(path, cards)
+
+    def save_cards(self, checkpoint: Checkpoint) -> None:
+        about = {**self._fixed_settings(), "cpu_seconds": checkpoint.cpu_seconds}
+        _CARDS.save(self.path / CARDS_NAME, checkpoint.cards.to_arrays(), about)
+
+    def save(self, tables: Tables, blueprint: Blueprint) -> None:
+        spent = {"iterations": blueprint.iterations, "cpu_seconds": blueprint.cpu_seconds}
+        about = {**self._fixed_settings(), **spent}
+        _CHECKPOINT.save(self.path / CHECKPOINT_NAME, tables._asdict(), about)
+        blueprint.save(self.path / FILE_NAME)
+
+    def _load_tables(self, path: Path, cards: CardAbstraction) -> Checkpoint:
+        stored, settings = _CHECKPOINT.load(path), self.settings
+        require_same_settings(self.path, stored.settings, self._fixed_settings())
+        size = table_offsets(abstract_tree(settings.start, settings.actions), cards.sizes)[-1]
+        with naming_damage(path):
+            tables = Tables(**stored.arrays)
+            if any(table.shape != (size,) or table.dtype != np.float32 for table in tables):
+                raise ValueError("its tables do not fit its betting tree")
+            spent = int(stored.settings["iterations"]), float(stored.settings["cpu_seconds"])
+            return Checkpoint(cards, tables, *spent)
+
+    def _fixed_settings(self) -> dict[str, Any]:
+        fields = self.settings.to_json()
+        del fields["iterations"]
+        return fields

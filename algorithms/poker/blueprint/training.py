@@ -1,0 +1,158 @@
+"""Trains a blueprint: the card abstraction, then Monte Carlo CFR, with checkpoints."""
+
+import contextlib
+import dataclasses
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from open_spiel_dls.algorithms.arguments import real_number
+from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import (
+    bucket_table_bytes,
+    bucket_tables,
+)
+from open_spiel_dls.algorithms.poker.abstraction.building import build_card_abstraction
+from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import preflop_buckets
+from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, abstract_tree
+from open_spiel_dls.algorithms.poker.blueprint.checkpoint import Checkpoint, TrainingFolder
+from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
+from open_spiel_dls.algorithms.progress import Progress, silent
+from open_spiel_dls.algorithms.storage import FilePath
+from open_spiel_dls.algorithms.workers import local_workers
+
+CHECKPOINT_SECONDS = 300.0
+
+_BYTES_PER_ACTION = 9  # A regret, an average, and the byte that is stored.
+_BYTES_PER_NODE = 600
+_SECONDS_PER_STEP = 0.5
+
+
+@dataclass(frozen=True)
+class TrainingReport:
+    """A blueprint, with `regret`, the convergence measure, in mbb/g."""
+
+    blueprint: Blueprint
+    regret: float
+    interrupted: bool = False
+
+
+def table_entries(settings: BlueprintSettings) -> int:
+    """The most actions that the abstraction can have, over all its information states."""
+    sizes = (int(preflop_buckets(settings.deck).max()) + 1, *settings.buckets)
+    return int(table_offsets(abstract_tree(settings.start, settings.actions), sizes)[-1])
+
+
+def training_bytes(settings: BlueprintSettings) -> int:
+    """An estimate of the memory that training takes."""
+    return (
+        _BYTES_PER_ACTION * table_entries(settings)
+        + _BYTES_PER_NODE * abstract_tree(settings.start, settings.actions).num_nodes
+        + bucket_table_bytes(settings.deck, settings.num_rounds)
+    )
+
+
+def train_blueprint(
+    settings: BlueprintSettings,
+    *,
+    folder: FilePath | None = None,
+    threads: int | None = None,
+    seconds: float | None = None,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    progress: Progress = silent,
+) -> TrainingReport:
+    """Trains until `settings.iterations` are done, the time is up or Ctrl-C is pressed.
+
+    Args:
+        folder: Takes the checkpoints and the blueprint. A run found there is resumed.
+        threads: By default, one for each core. A run on one thread can be repeated exactly.
+        seconds: A limit for this call. The card abstraction counts, but is always finished.
+        checkpoint_seconds: The time between checkpoints.
+    """
+    deadline = Deadline.after(None if seconds is None else real_number("seconds", seconds))
+    real_number("checkpoint_seconds", checkpoint_seconds)
+    chunks = Chunks(local_workers(threads), progress)
+    require_memory(training_bytes(settings), "training", "use fewer buckets or bet sizes")
+    store = None if folder is None else TrainingFolder(Path(folder).expanduser(), settings)
+    with store.claimed() if store else contextlib.nullcontext():
+        return _Run(settings, store, chunks).train(deadline, checkpoint_seconds)
+
+
+class _Run:
+    def __init__(
+        self, settings: BlueprintSettings, store: TrainingFolder | None, chunks: Chunks
+    ) -> None:
+        self._settings, self._store, self._chunks = settings, store, chunks
+        self._cpu_origin = time.process_time()
+        begun = store.load() if store else None
+        self._cpu_origin -= begun.cpu_seconds if begun else 0
+        self._begun = begun or self._build_cards()
+        self._solver = MonteCarloCFR(
+            abstract_tree(settings.start, settings.actions),
+            self._begun.cards.sizes,
+            seed=settings.seed,
+            sampling=Sampling(),
+            tables=self._begun.tables,
+            iterations=self._begun.iterations,
+        )
+
+    def train(self, deadline: Deadline, checkpoint_seconds: float) -> TrainingReport:
+        interrupted = False
+        if self._solver.iterations < self._settings.iterations:
+            self._cards = bucket_tables(self._begun.cards, self._chunks)
+            try:
+                self._iterate(deadline, checkpoint_seconds)
+            except KeyboardInterrupt:
+                if not self._store:
+                    raise
+                interrupted = True
+        return TrainingReport(self._save(), self._solver.regret(), interrupted)
+
+    def _iterate(self, deadline: Deadline, checkpoint_seconds: float) -> None:
+        """Takes steps of about half a second. There is always one, however short the time."""
+        solver, total, step = self._solver, self._settings.iterations, 10
+        next_save, next_measure = Deadline.after(checkpoint_seconds), Deadline.after(0)
+        while True:
+            began = time.monotonic()
+            solver.run(self._cards, min(step, total - solver.iterations), self._chunks.threads)
+            ran = time.monotonic()
+            step = 1 + int(step * min(4, _SECONDS_PER_STEP / max(ran - began, 1e-6)))
+            if next_measure.remaining <= 0:
+                regret = solver.regret()
+                next_measure = Deadline.after(100 * (time.monotonic() - ran))
+            stage = f"{solver.iterations:,} iterations, regret {regret:,.0f} mbb/g"
+            self._chunks.progress(stage, solver.iterations, total)
+            if solver.iterations >= total or deadline.remaining <= 0:
+                return
+            if self._store and next_save.remaining <= 0:
+                self._save()
+                next_save = Deadline.after(checkpoint_seconds)
+
+    def _build_cards(self) -> Checkpoint:
+        settings = self._settings
+        cards = build_card_abstraction(
+            settings.deck,
+            settings.buckets,
+            potential_aware=settings.potential_aware,
+            seed=settings.seed,
+            chunks=self._chunks,
+        )
+        checkpoint = Checkpoint(cards, cpu_seconds=time.process_time() - self._cpu_origin)
+        if self._store:
+            self._store.save_cards(checkpoint)
+        return checkpoint
+
+    def _save(self) -> Blueprint:
+        solver = self._solver
+        done = dataclasses.replace(self._settings, iterations=solver.iterations)
+        table = solver.average_strategy()
+        blueprint = Blueprint(
+            done, self._begun.cards, table, time.process_time() - self._cpu_origin
+        )
+        if self._store:
+            self._store.save(solver.tables, blueprint)
+        return blueprint

@@ -1,0 +1,175 @@
+"""`dls train`: builds a blueprint and what is learnt from it, or resumes."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from absl import flags as absl_flags
+
+from open_spiel_dls.algorithms.arguments import real_number, whole_number
+from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.memory import format_bytes
+from open_spiel_dls.algorithms.poker.blueprint import training
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
+from open_spiel_dls.algorithms.poker.players import holdem_game
+from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
+from open_spiel_dls.games.poker.quoting import quoted
+from open_spiel_dls.games.text_files import read_text
+
+SAMPLED_NAME = "sampled.safetensors"
+
+_BLUEPRINT_SHARE = 0.8  # Of --minutes, when other stages follow.
+
+
+@dataclass(frozen=True)
+class TrainingJob:
+    """What a stage that follows the blueprint is given."""
+
+    preset: str
+    folder: Path
+    blueprint: Blueprint
+    threads: int | None
+    seed: int
+    seconds: float | None  # Its share of --minutes.
+    progress: Progress
+
+
+# Each writes its own files into the folder, and returns fields for the JSON output.
+LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = ()
+
+
+def define_flags(flag_values: absl_flags.FlagValues) -> None:
+    def define(kind: Callable[..., Any], name: str, default: Any, text: str) -> None:
+        kind(name, default, text, flag_values=flag_values)
+
+    text, number, whole = (
+        absl_flags.DEFINE_string,
+        absl_flags.DEFINE_float,
+        absl_flags.DEFINE_integer,
+    )
+    define(text, "preset", "laptop", "tiny (a minute), laptop (hours) or paper (30,000 buckets).")
+    define(text, "output_dir", None, "Where the files go. A run that is found there is resumed.")
+    define(number, "minutes", None, "Stop after this long. The card abstraction always finishes.")
+    define(whole, "iterations", None, "Train up to this many in all, rather than the preset's.")
+    define(text, "game", "hunl", "The game, such as hunl(stack=10000) or nlfh(ranks=6,suits=2).")
+    define(text, "buckets", None, "Buckets on the flop, turn and river: 200,200,100, or just 200.")
+    define(text, "bets", None, "Pot fractions, as in 0.5,1, or a .json file of sizes by round.")
+    define(whole, "seed", 0, "Seeds the clusters and the deals.")
+    define(whole, "threads", None, "By default, one for each core.")
+    minutes = training.CHECKPOINT_SECONDS / 60
+    define(number, "checkpoint_minutes", minutes, "The time between checkpoints.")
+    define(
+        absl_flags.DEFINE_bool, "sampled", False, f"Also write {SAMPLED_NAME}: one action a state."
+    )
+    define(absl_flags.DEFINE_bool, "blueprint_only", False, "Skip the stages after the blueprint.")
+
+
+def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
+    preset = flags.preset.strip().lower()
+    if preset not in PRESETS:
+        raise InputError(f"--preset: {quoted(flags.preset)} is not one of {', '.join(PRESETS)}")
+    if not (flags.output_dir or "").strip():
+        raise InputError("--output_dir is needed: name a folder for the blueprint and checkpoints")
+    settings, folder = _settings(PRESETS[preset], flags), Path(flags.output_dir).expanduser()
+    seconds = None if flags.minutes is None else 60 * real_number("--minutes", flags.minutes)
+    between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
+    threads = None if flags.threads is None else whole_number("--threads", flags.threads)
+    stages, deadline = () if flags.blueprint_only else LATER_STAGES, Deadline.after(seconds)
+    memory, entries = training.training_bytes(settings), training.table_entries(settings)
+    terminal.err.print(
+        f"{preset}: {entries:,} actions; needs about {format_bytes(memory)} of memory",
+        soft_wrap=True,
+    )
+    with terminal.progress() as progress:
+        report = training.train_blueprint(
+            settings,
+            folder=folder,
+            threads=threads,
+            seconds=seconds and seconds * (_BLUEPRINT_SHARE if stages else 1),
+            checkpoint_seconds=between_saves,
+            progress=progress,
+        )
+    _describe(report, settings, folder, terminal)
+    if report.interrupted:
+        raise KeyboardInterrupt
+    blueprint = report.blueprint
+    if flags.sampled:
+        blueprint.sampled(settings.seed).save(folder / SAMPLED_NAME)
+    fields = {
+        "iterations": blueprint.iterations,
+        "finished": blueprint.iterations >= settings.iterations,
+        "regret_mbb_per_game": report.regret,
+        "core_hours": blueprint.cpu_seconds / 3600,
+        "buckets": list(blueprint.cards.sizes),
+        "estimated_bytes": memory,
+        "blueprint": str(folder / FILE_NAME),
+    }
+    for place, stage in enumerate(stages):
+        share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
+        with terminal.progress() as progress:
+            job = TrainingJob(preset, folder, blueprint, threads, settings.seed, share, progress)
+            fields.update(stage(job))
+    return fields
+
+
+def _settings(preset: BlueprintSettings, flags: absl_flags.FlagValues) -> BlueprintSettings:
+    game = holdem_game(flags.game)
+    start, buckets = game.start, preset.buckets[: game.num_rounds - 1]
+    if game.abstraction and flags.bets is not None:
+        raise InputError("--bets: --game already fixes the bet sizes; give them in only one place")
+    return dataclasses.replace(
+        preset,
+        actions=game.abstraction
+        or (preset.actions if flags.bets is None else _actions(flags.bets)),
+        buckets=buckets if flags.buckets is None else _buckets(flags.buckets, len(buckets)),
+        iterations=preset.iterations if flags.iterations is None else flags.iterations,
+        seed=flags.seed,
+        num_rounds=game.num_rounds,
+        ranks=game.deck.ranks,
+        suits=game.deck.suits,
+        stack=start.stack,
+        small_blind=start.spent[1],
+        big_blind=start.big_blind,
+    )
+
+
+def _actions(text: str) -> ActionAbstraction:
+    text = text.strip()
+    try:
+        if text.lower().endswith(".json"):
+            return ActionAbstraction.from_json(read_text(text))
+        return ActionAbstraction.of(parse_fractions(text))
+    except InputError as error:
+        raise InputError(f"--bets: {error}") from None
+
+
+def _buckets(text: str, rounds: int) -> tuple[int, ...]:
+    words = re.findall(r"[^\s,;/\[\]()]+", text)
+    if len(words) not in (1, rounds) or not all(re.fullmatch("[0-9]{1,9}", word) for word in words):
+        raise InputError(
+            f"--buckets: {quoted(text)} is not a list of sizes; give one whole number, "
+            "or one for each round from the flop, as in 200,200,100"
+        )
+    return tuple(map(int, words)) * (rounds // len(words))
+
+
+def _describe(
+    report: training.TrainingReport, settings: BlueprintSettings, folder: Path, terminal: Terminal
+) -> None:
+    blueprint = report.blueprint
+    lines = [
+        f"blueprint   {folder / FILE_NAME}",
+        f"buckets     {', '.join(f'{size:,}' for size in blueprint.cards.sizes)}",
+        f"iterations  {blueprint.iterations:,}, in {blueprint.cpu_seconds / 3600:.3f} core-hours",
+        f"regret      {report.regret:,.0f} mbb/g",
+    ]
+    if blueprint.iterations < settings.iterations:
+        lines.append(f"The same command goes on, up to {settings.iterations:,} iterations.")
+    terminal.out.print("\n".join(lines), soft_wrap=True)
