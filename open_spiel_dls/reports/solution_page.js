@@ -1,0 +1,362 @@
+"use strict";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const SEATS = ["OOP", "IP"];
+const SUIT_SIGNS = { c: "♣", d: "♦", h: "♥", s: "♠" };
+const MODES = ["Strategy", "Equity", "Value"];
+const RANGE_COLOUR = "#5a6c8c";
+const RARE = 0.001;
+
+// What the reader has picked. The place in the tree is in the address, so that Back works.
+const picked = { mode: "Strategy", player: null, cell: null, pinned: false };
+let place = null;
+let figures = null;
+
+// Walking the tree
+
+// Follows a path of action numbers and cards, such as "#0/1/1/Ah", as far as it is valid.
+function walk(address) {
+  const here = { node: 0, street: 0, board: [...data.board], steps: [] };
+  for (const word of address.slice(1).split("/")) {
+    const node = data.nodes[here.node];
+    const card = data.cards.indexOf(word);
+    if (node.kind === "decision" && /^\d+$/.test(word) && node.actions[word]) {
+      here.steps.push({ word, player: node.player, action: node.actions[word] });
+      here.node = node.children[word];
+    } else if (canDeal(node) && card >= 0 && !here.board.includes(card)) {
+      here.steps.push({ word, card });
+      here.board.push(card);
+      here.node = here.street = node.children[0];
+    } else {
+      break;
+    }
+  }
+  return here;
+}
+
+function canDeal(node) {
+  return node.kind === "deal" && node.children[0] in data.nodes;
+}
+
+function go(steps, ...more) {
+  location.hash = [...steps.map((step) => step.word), ...more].join("/");
+}
+
+async function unpack(block) {
+  const packed = Uint8Array.from(atob(block), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const count = planes.length / 4;
+  const bytes = planes.map((_, index) => planes[(index % 4) * count + (index >> 2)]);
+  return new Float32Array(bytes.buffer);
+}
+
+// A decision's rows for each player, in the order in which solution_page.py packs them.
+async function loadFigures(here) {
+  const board = here.board.map((card) => data.cards[card]).join("");
+  const numbers = await unpack(data.blocks[`${here.street}:${board}`]);
+  let start = 0;
+  const row = (player) => numbers.subarray(start, (start += data.hands[player].length));
+  for (const id of data.nodes[here.street].decisions) {
+    const { player, actions } = data.nodes[id];
+    const seats = [0, 1].map((seat) => ({ reach: row(seat), equity: row(seat), value: row(seat) }));
+    seats[player].actions = actions.map(() => ({ share: row(player), value: row(player) }));
+    if (id === here.node) return withFrequencies(seats);
+  }
+}
+
+// A hand is held as often as its reach, times that of the opposing hands it shares no card with.
+function withFrequencies(seats) {
+  seats.forEach((seat, player) => {
+    const opposing = seats[1 - player].reach;
+    seat.frequency = data.hands[player].map(([high, low], hand) => {
+      let met = 0;
+      data.hands[1 - player].forEach(([a, b], other) => {
+        if (a !== high && a !== low && b !== high && b !== low) met += opposing[other];
+      });
+      return seat.reach[hand] * met;
+    });
+  });
+  return seats;
+}
+
+function sum(hands, term) {
+  return hands.reduce((total, hand) => total + term(hand), 0);
+}
+
+function mean(row, hands, weights) {
+  return sum(hands, (hand) => row[hand] * weights[hand]) / sum(hands, (hand) => weights[hand]);
+}
+
+function liveHands(player) {
+  const hands = data.hands[player];
+  return [...hands.keys()].filter((hand) => !hands[hand].some((card) => place.board.includes(card)));
+}
+
+// Drawing
+
+const byId = (id) => document.getElementById(id);
+const number = (value, digits = 0) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const percent = (share, digits = 1) => (isNaN(share) ? "–" : `${number(100 * share, digits)}%`);
+
+function signed(value, digits) {
+  if (isNaN(value)) return "–";
+  const size = number(Math.abs(value), digits);
+  return /[1-9]/.test(size) ? (value < 0 ? "−" : "+") + size : size;
+}
+
+function chips(value, player, digits = 1) {
+  return signed(value + (byId("sunk").checked ? data.nodes[place.node].spent[player] : 0), digits);
+}
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function cardFace(card, tag = "span", properties = {}) {
+  const [rank, suit] = data.cards[card];
+  const className = `card suit-${suit}`;
+  return element(tag, { className, ...properties }, rank + SUIT_SIGNS[suit] + "\ufe0e");
+}
+
+function bar(parts, height) {
+  const pieces = parts.map(([share, colour]) =>
+    element("span", { style: `flex: ${share} 0 0; background: ${colour}` }));
+  const style = height === undefined ? "" : `height: ${100 * height}%`;
+  return element("span", { className: "bar", style }, ...pieces);
+}
+
+function tableRow(tag, cells) {
+  return element("tr", {}, ...cells.map((cell) => element(tag, {}, ...[cell].flat())));
+}
+
+function drawHeader() {
+  const { summary, coverage } = data;
+  const effort = `${number(summary.iterations)} iterations, ${number(summary.seconds, 2)} s`;
+  const entries = [
+    ["Starting pot", number(summary.pot)],
+    ["Stacks", number(summary.stack)],
+    ["Value to OOP", signed(summary.value, 2)],
+    ["Exploitability", `${percent(summary.exploitability / summary.pot, 3)} of the pot`],
+    [summary.interrupted ? "Interrupted after" : "Solved in", effort],
+  ];
+  byId("figures").append(...entries.map(([name, text]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, text))));
+  const gaps = coverage.filter(({ shown, lines }) => shown < lines).map(({ round, shown, lines }) =>
+    `the ${round} after ${shown} of the ${lines} lines that lead to it`);
+  byId("coverage").textContent = gaps.length
+    ? `To stay small, this page holds ${gaps.join(", and ")}, the most played first. ` +
+      "The solve itself covered every line."
+    : "This page holds the whole tree.";
+}
+
+function drawLine() {
+  byId("board").replaceChildren(...place.board.map((card) => cardFace(card)));
+  const steps = place.steps.map((step, index) => element(
+    "button",
+    {
+      onclick: () => go(place.steps.slice(0, index + 1)),
+      style: step.action ? `border-color: ${step.action.colour}` : "",
+    },
+    step.action ? `${SEATS[step.player]}: ${step.action.name}` : cardFace(step.card),
+  ));
+  byId("line").replaceChildren(element("button", { onclick: () => go([]) }, "Start"), ...steps);
+}
+
+function drawNotice(node) {
+  const say = (title, ...rest) => byId("notice").replaceChildren(element("h2", {}, title), ...rest);
+  const pot = `The pot is ${number(node.pot)}.`;
+  if (node.kind === "fold") {
+    const gain = number(node.spent[node.player], node.spent[node.player] % 1 ? 1 : 0);
+    say(`${SEATS[node.player]} folds`, `${SEATS[1 - node.player]} gains ${gain} chips.`);
+  } else if (node.kind === "showdown") {
+    say("Showdown", place.board.length < 5 ? `${pot} The board is run out.` : pot);
+  } else if (canDeal(node)) {
+    const cards = [..."shdc"].flatMap((suit) => [..."AKQJT98765432"].map((rank) => rank + suit));
+    const faces = cards.map((name) => cardFace(data.cards.indexOf(name), "button", {
+      title: name,
+      disabled: place.board.includes(data.cards.indexOf(name)),
+      onclick: () => go(place.steps, name),
+    }));
+    say(`Pick the ${node.round} card`, pot, element("div", { id: "deck" }, ...faces));
+  } else {
+    say("The page stops here", `The ${node.round} after this line was solved, but left out to ` +
+      `keep the page small. ${pot} Each player has ${number(node.behind[0])} behind.`);
+  }
+}
+
+function drawSwitch(id, key, options, label) {
+  const group = byId(id);
+  if (!group.children.length) {
+    group.append(...options.map((option) => element("button", {
+      onclick: () => {
+        picked[key] = option;
+        drawDecision();
+      },
+    }, label(option))));
+  }
+  options.forEach((option, index) => (group.children[index].ariaPressed = picked[key] === option));
+}
+
+function drawActions(node) {
+  const seat = figures[node.player];
+  const hands = liveHands(node.player);
+  const toCall = node.spent[1 - node.player] - node.spent[node.player];
+  byId("prompt").textContent = `${SEATS[node.player]} to act · pot ${number(node.pot)}` +
+    (toCall ? ` · ${number(toCall)} to call` : "");
+  const chance = sum(hands, (hand) => seat.frequency[hand]) / figures.atStart;
+  byId("rare").textContent = chance > RARE
+    ? ""
+    : "The solution almost never plays this line, so the strategy here may be far from the best.";
+  byId("actions").replaceChildren(...node.actions.map((action, index) => element(
+    "button",
+    { style: `background: ${action.colour}`, onclick: () => go(place.steps, index) },
+    element("b", {}, action.name),
+    element("small", {}, action.size),
+    element("strong", {}, percent(mean(seat.actions[index].share, hands, seat.frequency))),
+  )));
+}
+
+function drawRanges(node) {
+  const rows = figures.map((seat, player) => {
+    const hands = liveHands(player);
+    return tableRow("td", [
+      SEATS[player],
+      number(node.behind[player]),
+      number(sum(hands, (hand) => seat.reach[hand]), 1),
+      percent(mean(seat.equity, hands, seat.frequency)),
+      chips(mean(seat.value, hands, seat.frequency), player),
+    ]);
+  });
+  const titles = ["Range", "Behind", "Combinations", "Equity", "Value"];
+  byId("ranges").replaceChildren(tableRow("th", titles), ...rows);
+}
+
+function heat(share) {
+  return `hsl(${4 + 140 * share} 52% 38%)`;
+}
+
+// What fills a cell, as shares and colours, and the figure in its corner.
+function cellLook(node, hands, valueSpan) {
+  const seat = figures[picked.player];
+  const met = hands.some((hand) => seat.frequency[hand]);
+  const average = (row) => mean(row, hands, met ? seat.frequency : seat.reach);
+  if (picked.mode !== "Strategy" && !met) return [[[1, RANGE_COLOUR]], "–"];
+  if (picked.mode === "Equity") {
+    return [[[1, heat(average(seat.equity))]], percent(average(seat.equity), 0)];
+  }
+  if (picked.mode === "Value") {
+    const value = average(seat.value);
+    const digits = node.pot < 100 ? 1 : 0;
+    return [[[1, heat(0.5 + value / valueSpan / 2)]], chips(value, picked.player, digits)];
+  }
+  if (!seat.actions) return [[[1, RANGE_COLOUR]], ""];
+  return [seat.actions.map(({ share }, index) => [average(share), node.actions[index].colour]), ""];
+}
+
+function drawGrid(node) {
+  const seat = figures[picked.player];
+  const live = liveHands(picked.player);
+  const fullest = Math.max(...seat.reach);
+  const valueSpan = Math.max(1, ...live.map((hand) => Math.abs(seat.value[hand])));
+  const byCell = data.cells.map(() => []);
+  live.forEach((hand) => byCell[data.handCells[picked.player][hand]].push(hand));
+  const reach = byCell.map((hands) => sum(hands, (hand) => seat.reach[hand]));
+  if (!byCell[picked.cell]?.length) {
+    Object.assign(picked, { cell: reach.indexOf(Math.max(...reach)), pinned: false });
+  }
+  byId("grid").replaceChildren(...byCell.map((hands, cell) => {
+    const button = element("button", {
+      className: "cell",
+      disabled: !hands.length,
+      onclick: () => pickCell(cell, !(picked.pinned && picked.cell === cell)),
+      onmouseenter: () => hands.length && !picked.pinned && pickCell(cell, false),
+    });
+    button.append(element("b", {}, data.cells[cell]));
+    if (reach[cell]) {
+      const [parts, corner] = cellLook(node, hands, valueSpan);
+      button.prepend(bar(parts, reach[cell] / fullest / dealable(data.cells[cell])));
+      button.append(element("small", {}, corner));
+    }
+    return button;
+  }));
+}
+
+// How many of a cell's hands the board leaves.
+function dealable([high, low, kind]) {
+  const suitsLeft = (rank) =>
+    [..."cdhs"].filter((suit) => !place.board.includes(data.cards.indexOf(rank + suit)));
+  const [first, second] = [suitsLeft(high), suitsLeft(low)];
+  const suited = first.filter((suit) => second.includes(suit)).length;
+  const offsuit = first.length * second.length - suited;
+  return kind === "s" ? suited : kind === "o" ? offsuit : offsuit / 2;
+}
+
+function pickCell(cell, pinned) {
+  Object.assign(picked, { cell, pinned });
+  [...byId("grid").children].forEach((button, index) => (button.ariaPressed = index === cell));
+  drawHands(data.nodes[place.node]);
+}
+
+function drawHands(node) {
+  const { player, cell } = picked;
+  const seat = figures[player];
+  const actions = seat.actions ? node.actions : [];
+  const hands = liveHands(player).filter((hand) => data.handCells[player][hand] === cell);
+  const rows = hands.map((hand) => {
+    // A hand that gets here and meets no opposing hand has no equity or value.
+    const known = (row) => (seat.reach[hand] && !seat.frequency[hand] ? NaN : row[hand]);
+    return tableRow("td", [
+      data.hands[player][hand].map((card) => cardFace(card)),
+      percent(seat.reach[hand]),
+      percent(known(seat.equity)),
+      chips(known(seat.value), player),
+      ...(seat.actions ?? []).map(({ share, value }) =>
+        [percent(share[hand]), element("small", {}, chips(known(value), player))]),
+    ]);
+  });
+  const titles = actions.map(({ name, colour }) => [name, bar([[1, colour]])]);
+  const hint = picked.pinned ? "click it again to let go" : "click a cell to hold it";
+  byId("hands").replaceChildren(
+    element("caption", {}, `${SEATS[player]} with ${data.cells[cell]} `,
+      element("span", { className: "quiet" }, `(${hint})`)),
+    tableRow("th", ["Hand", "Weight", "Equity", "Value", ...titles]),
+    ...rows,
+  );
+}
+
+function drawDecision() {
+  const node = data.nodes[place.node];
+  drawSwitch("players", "player", [0, 1], (player) => SEATS[player]);
+  drawSwitch("modes", "mode", MODES, (mode) => mode);
+  drawActions(node);
+  drawRanges(node);
+  drawGrid(node);
+  pickCell(picked.cell, picked.pinned);
+}
+
+const atStart = loadFigures(walk("")).then(([seat]) => sum(seat.frequency, (weight) => weight));
+
+async function show() {
+  const address = location.hash;
+  const here = walk(address);
+  const node = data.nodes[here.node];
+  const deciding = node.kind === "decision";
+  const loaded = deciding && Object.assign(await loadFigures(here), { atStart: await atStart });
+  if (address !== location.hash) return; // The reader moved on while this was unpacked.
+  [place, figures, picked.player] = [here, loaded, node.player];
+  byId("decision").hidden = !deciding;
+  byId("notice").hidden = deciding;
+  drawLine();
+  if (deciding) drawDecision();
+  else drawNotice(node);
+  document.body.dataset.shown = address;
+}
+
+byId("sunk").onchange = drawDecision;
+addEventListener("hashchange", show);
+drawHeader();
+show();

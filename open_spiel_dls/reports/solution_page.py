@@ -1,0 +1,160 @@
+"""A solution as one self-contained page on which to walk the betting tree.
+
+The page holds a block of numbers for each street of betting on each board. All runouts of a
+flop would take gigabytes, so streets are added, earliest and then most played first, until the
+page is full.
+"""
+
+import base64
+import json
+import zlib
+from collections import defaultdict
+from importlib import resources
+from string import Template
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.profile import StreetView
+from open_spiel_dls.algorithms.progress import Progress, silent
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, SHOWDOWN
+from open_spiel_dls.games.poker.cards import ROUND_NAMES
+from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
+from open_spiel_dls.reports.solution import Solution, street_decisions, street_nodes
+
+MAX_BYTES = 20_000_000
+
+_KIND_NAMES = {DECISION: "decision", CHANCE: "deal", FOLDED: "fold", SHOWDOWN: "showdown"}
+_MAX_BLOCKS = 5_000  # Tiny ranges would fit the page, yet take minutes to write out.
+
+
+def solution_page(
+    solution: Solution, *, max_bytes: int = MAX_BYTES, progress: Progress = silent
+) -> str:
+    """The page's HTML. The first street is always whole; `max_bytes` limits the later ones."""
+    deck = solution.spot.deck
+    streets = _Streets(solution, max_bytes, progress)
+    data = {
+        "summary": solution.summary(),
+        "cards": [deck.card_text(card) for card in range(deck.num_cards)],
+        "board": solution.spot.board,
+        "cells": cell_names(),
+        "hands": [deck.hands[hands, ::-1].tolist() for hands in streets.hands],
+        "handCells": [hand_cells(deck)[hands].tolist() for hands in streets.hands],
+        "coverage": streets.coverage,
+        "nodes": streets.nodes,
+        "blocks": streets.blocks,
+    }
+    files = resources.files(__package__)
+    page, style, script = (
+        (files / f"solution_page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    )
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    title = deck.cards_text(solution.spot.board)
+    return Template(page).substitute(title=title, style=style, script=script, data=text)
+
+
+class _Streets:
+    """The streets that fit. A street is known by the node of its first decision."""
+
+    def __init__(self, solution: Solution, max_bytes: int, progress: Progress) -> None:
+        self._solution, self._tree, self._deck = solution, solution.tree, solution.spot.deck
+        self._room = max_bytes
+        self._progress = progress
+        self.hands = [np.flatnonzero(weights)[::-1] for weights in solution.spot.ranges]
+        self.nodes: dict[int, dict[str, Any]] = {}
+        self.blocks: dict[str, str] = {}  # By "street:board".
+        self.coverage: list[dict[str, Any]] = []  # For each later round.
+        boards = [solution.spot.board]
+        played = self._add([0], boards)
+        for round in range(solution.spot.betting.round + 1, len(ROUND_NAMES)):
+            cards = range(self._deck.num_cards)
+            boards = [(*board, card) for board in boards for card in cards if card not in board]
+            chosen = self._choose(played, boards)
+            lines = np.count_nonzero((self._tree.kind == CHANCE) & (self._tree.round == round))
+            self.coverage.append(
+                {"round": ROUND_NAMES[round], "lines": int(lines), "shown": len(chosen)}
+            )
+            played = self._add(chosen, boards) if chosen else {}
+
+    def _choose(self, played: dict[int, float], boards: list[tuple[int, ...]]) -> list[int]:
+        """The most played streets that fit on all boards, judged by their size on one."""
+        chosen: list[int] = []
+        room = self._room
+        sample = self._solution.profile.street(boards[len(boards) // 2])
+        for street in sorted(played, key=played.__getitem__, reverse=True):
+            if len(self.blocks) + (len(chosen) + 1) * len(boards) > _MAX_BLOCKS:
+                break
+            size = len(self._block(sample, street)) * len(boards)
+            if size <= room:
+                chosen.append(street)
+                room -= size
+        return chosen
+
+    def _add(self, streets: list[int], boards: list[tuple[int, ...]]) -> dict[int, float]:
+        """Adds streets on every board, and returns how much each street after them is played."""
+        deals = []
+        for street in streets:
+            for node in street_nodes(self._tree, street):
+                self.nodes[node] = self._describe(node, street)
+                deals += [node] if self._tree.kind[node] == CHANCE else []
+        played: dict[int, float] = defaultdict(float)
+        for done, board in enumerate(boards):
+            stage = f"writing the {ROUND_NAMES[self._tree.round[streets[0]]]} into the page"
+            self._progress(stage, done, len(boards))
+            view = self._solution.profile.street(board)
+            for street in streets:
+                block = self._block(view, street)
+                self.blocks[f"{street}:{self._deck.cards_text(board)}"] = block
+                self._room -= len(block)
+            for deal in deals:
+                frequency = hand_frequencies(self._deck, view.reach(deal))[0].sum()
+                played[int(self._tree.first_child[deal])] += frequency
+        return played
+
+    def _describe(self, node: int, street: int) -> dict[str, Any]:
+        tree, betting = self._tree, self._tree.states[node]
+        description = {
+            "kind": _KIND_NAMES[tree.kind[node]],
+            "player": int(tree.player[node]),
+            "round": ROUND_NAMES[betting.round],
+            "pot": betting.pot,
+            "spent": [chips + betting.odd_chip / 2 for chips in betting.spent],
+            "behind": [betting.stack - chips for chips in betting.spent],
+            "children": list(tree.children(node)),
+        }
+        if tree.kind[node] == DECISION:
+            looks = action_looks(betting, tree.actions(node), tree.states[street])
+            description["actions"] = [look._asdict() for look in looks]
+        if node == street:
+            description["decisions"] = street_decisions(tree, street)
+        return description
+
+    def _block(self, view: StreetView, street: int) -> str:
+        """For each decision: each player's reach, equity and value, then the mover's strategy
+        and value for each action. Each is a row over that player's hands."""
+        rows = []
+        for node in street_decisions(self._tree, street):
+            reach, equity, values = view.reach(node), view.equity(node), view.values(node)
+            for player, hands in enumerate(self.hands):
+                rows.append(_significant(reach[player, hands], 11))
+                rows.append(_probabilities(equity[player, hands]))
+                rows.append(_significant(values[player, hands], 15))
+            mover = self._tree.player[node]
+            hands = self.hands[mover]
+            for strategy, child in zip(view.strategy(node), self._tree.children(node), strict=True):
+                rows.append(_probabilities(strategy[hands]))
+                rows.append(_significant(view.values(child)[mover, hands], 15))
+        # Like bytes of the floats, laid side by side, compress far better.
+        planes = np.concatenate(rows).astype("<f4").view(np.uint8).reshape(-1, 4).T
+        return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+
+
+def _significant(numbers: NDArray[np.floating], bits: int) -> NDArray[np.floating]:
+    mantissa, exponent = np.frexp(numbers)
+    return np.ldexp(np.rint(mantissa * 2**bits), exponent - bits)
+
+
+def _probabilities(numbers: NDArray[np.floating]) -> NDArray[np.floating]:
+    return np.rint(numbers * 2**12) / 2**12

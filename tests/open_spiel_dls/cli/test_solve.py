@@ -1,0 +1,144 @@
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from open_spiel_dls.cli.main import main
+
+SPOTS_FILE = Path(__file__).parents[2] / "games" / "poker" / "spots.jsonl"
+SPOTS = list(map(json.loads, SPOTS_FILE.read_text().splitlines()))
+# The nuts or air against a bluff catcher, with a pot-sized bet behind. In equilibrium AA always
+# bets, JJ bluffs half the time, QQ calls half the time, and the first player gains 25 chips.
+POLAR = ["--board=Kd7c4s2h9d", "--pot=100", "--stack=100", "--oop=AA,JJ", "--ip=QQ", "--bets="]
+
+
+@pytest.fixture
+def solve(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        main(["solve", "--json", *words])
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def flags_of(spot):
+    words = [f"--{name}={spot[name]}" for name in ("board", "pot", "stack", "oop", "ip")]
+    return words + [f"--{name}={','.join(map(str, spot[name]))}" for name in ("bets", "raises")]
+
+
+@pytest.mark.parametrize(
+    "spot", [spot for spot in SPOTS if len(spot["board"]) > 6], ids=lambda spot: spot["name"]
+)
+def test_turn_and_river_spots_have_the_reference_solvers_answers(solve, spot):
+    fields = solve(*flags_of(spot))
+    assert all(fields[name] == spot[name] for name in ("hands", "decisions", "terminals"))
+    assert 0 <= fields["exploitability"] <= spot["pot"] / 1000
+    assert fields["value"] == pytest.approx(spot["value"], abs=spot["pot"] / 1000)
+    assert fields["iterations"] > 0 and fields["seconds"] > 0 and not fields["interrupted"]
+
+
+def test_an_endgame_has_the_reference_solvers_answers(solve, shared_data):
+    fields = solve(f"--endgame={shared_data / 'endgames' / 'subgame4.txt'}")
+    assert (fields["decisions"], fields["terminals"]) == (20, 37)
+    assert fields["value"] == pytest.approx(423.49, abs=3.75)
+
+
+def test_the_strategy_file_holds_the_known_equilibrium(solve, stored):
+    solve(*POLAR, "--target=0.01", "--strategy_out=new/strategy.json")
+    lines = json.loads(Path("new/strategy.json").read_text())
+    assert set(lines) == {"", "c", "r100", "cr100"}
+    for line, hands in json.loads((stored / "first_street_strategy.json").read_text()).items():
+        for hand, actions in hands.items():
+            assert lines[line][hand] == pytest.approx(actions, abs=0.02)
+    assert [len(lines[line]) for line in ("", "c")] == [12, 6]
+
+
+def test_the_terminal_shows_how_often_each_hand_bets(capsys):
+    main(["solve", *POLAR, "--target=0.01"])
+    text = capsys.readouterr().out
+    rows = [line.split() for line in text.splitlines()[2:28]]
+    assert rows[0][:2] == ["AA", "AKs"] and rows[2][0] == "AKo" and rows[24][12] == "22"
+    assert (rows[1][0], rows[1][1], rows[6][3], rows[7][3]) == ("100%", "·", "JJ", "50%")
+    assert re.search(r"7(5\.0|4\.9)%  All-in 100", text) and max(map(len, text.splitlines())) <= 80
+
+
+def test_ordinary_spellings_give_the_same_solve(solve):
+    Path("my range.txt").write_text("aa\r\njj\r\n", encoding="utf-16")
+    typed = ["--board=K♦ 7c 4s 2h 9d", "--pot=1,000", "--stack=2000.0", "--oop=my range.txt"]
+    typed += ["--ip=[100]QQ[/100]", "--bets=50%, pot", "--raises=all-in", "--target=0.1%"]
+    clean = [*POLAR, "--pot=1000", "--stack=2000", "--bets=0.5,1", "--raises=", "--threads=1"]
+    assert {**solve(*typed), "seconds": 0} == {**solve(*clean), "seconds": 0}
+
+
+def test_the_least_bet_lifts_small_sizes(solve):
+    solve(*POLAR, "--bets=0.01", "--big_blind=20", "--iterations=1", "--strategy_out=s.json")
+    assert list(json.loads(Path("s.json").read_text())[""]["AsAh"]) == ["c", "r20", "r100"]
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("--oop=AKx", '--oop: "AKx" is not a hand; write AKs, AKo or AhKd'),
+        ("--ip=QQ:-1", '--ip: the weight in "QQ:-1" is negative'),
+        ("--ip=KdQd", '--ip: the board Kd7c4s2h9d blocks every hand in "KdQd"'),
+        ("--oop=ranges/btn.txt", "--oop: ranges/btn.txt: no such file"),
+        ("--board=KdKd4s", "--board: Kd appears twice"),
+        ("--board=Kd4s", '--board: "Kd4s" is 2 cards'),
+        ("--pot=5.5", '--pot: "5.5" is not a whole number'),
+        ("--stack=-1", '--stack: "-1"'),
+        ("--bets=big", '--bets: "big" is not a bet size'),
+        ("--target=nan", '--target: "nan"'),
+        ("--target=0", "--target: 0 is never reached"),
+        ("--threads=0", "--threads=0"),
+        ("--endgame=spot.txt", "--board: the --endgame file sets it"),
+        ("--html=.", '--html: "." is not a file'),
+        ("--html=range.txt/page.html", "--html: range.txt/page.html cannot be written"),
+        ("--strategy_out=range.txt", "range.txt is also --ip"),
+    ],
+)
+def test_bad_input_is_named_before_any_solving(solve, monkeypatch, word, message):
+    monkeypatch.delattr("open_spiel_dls.cli.solve._solve")
+    Path("range.txt").write_text("QQ")
+    with pytest.raises(SystemExit, match=re.escape(message)):
+        solve(*POLAR, "--ip=range.txt", word)
+
+
+def test_missing_flags_are_listed(solve):
+    with pytest.raises(SystemExit, match="needs --stack, --oop, --ip;"):
+        solve("--board=QsJh2h", "--pot=600")
+
+
+def test_a_tree_too_large_for_memory_is_refused_with_its_size(solve):
+    spot = ["--board=Qs8h3d", "--pot=100", "--stack=10000", "--oop=random", "--ip=random"]
+    with pytest.raises(SystemExit, match=r"needs about [\d.]+ TB of memory.*bet sizes"):
+        solve(*spot, "--bets=0.33,0.66,1", "--raises=0.5,1")
+
+
+def test_ctrl_c_reports_the_solution_so_far(solve, repository, tmp_path):
+    solve(*POLAR)  # Compiles, so that the signal arrives while solving.
+    words = ["--target=0", "--iterations=1000000000", f"--strategy_out={tmp_path / 's.json'}"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "open_spiel_dls", "solve", "--json", *POLAR, *words],
+        cwd=repository,
+        env={**os.environ, "FORCE_COLOR": "", "TTY_COMPATIBLE": "0"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        try:
+            next(line for line in process.stderr if line.startswith("iteration"))
+            process.send_signal(signal.SIGINT)
+            fields = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+    assert fields["interrupted"] and 0 < fields["iterations"] < 10**9
+    assert abs(fields["value"] - 25) <= 2 * fields["exploitability"] + 1e-3
+    assert "r100" in json.loads((tmp_path / "s.json").read_text())

@@ -1,0 +1,182 @@
+import json
+import os
+import select
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from phevaluator import evaluate_cards
+
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
+from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.cli.main import main
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree
+from open_spiel_dls.games.poker.cards import FULL_DECK
+from open_spiel_dls.games.poker.ranges import parse_range
+from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.reports.solution import Solution
+from open_spiel_dls.reports.solution_page import solution_page
+
+CHROMIUM_FLAGS = [
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"),
+]
+SETTLED = """new Promise(function poll(done) {
+    document.body?.dataset.shown === location.hash ? done() : setTimeout(poll, 5, done);
+})"""
+
+
+class Browser:
+    """One tab of Chromium, driven through the DevTools protocol on a pipe."""
+
+    def __init__(self, process):
+        self._process, self._unread, self._calls, self._session = process, b"", 0, {}
+        self.events = []
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", flatten=True, **target)
+        for domain in ("Page", "Runtime", "Network"):
+            self.call(f"{domain}.enable")
+
+    def call(self, method, **params):
+        self._calls += 1
+        request = {"id": self._calls, "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(request).encode() + b"\0")
+        while (message := self._receive()).get("id") != self._calls:
+            pass
+        return message["result"]
+
+    def _receive(self):
+        while b"\0" not in self._unread:
+            assert select.select([self._process.stdout], [], [], 60)[0], "Chromium is silent"
+            chunk = self._process.stdout.read(2**20)
+            assert chunk, "Chromium has quit"
+            self._unread += chunk
+        text, self._unread = self._unread.split(b"\0", 1)
+        self.events.append(json.loads(text))
+        assert self.events[-1].get("method") != "Runtime.exceptionThrown", text
+        return self.events[-1]
+
+    def run(self, script):
+        reply = self.call(
+            "Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True
+        )
+        assert "exceptionDetails" not in reply, reply
+        return reply["result"].get("value")
+
+    def open(self, path, address=""):
+        self.events.clear()
+        self.call("Page.navigate", url=path.as_uri() + address)
+        while not any(event.get("method") == "Page.loadEventFired" for event in self.events):
+            self._receive()
+        self.run(SETTLED)
+
+    def click(self, selector, text):
+        found = f"[...document.querySelectorAll('{selector}')]"
+        self.run(f"{found}.find((e) => e.innerText.startsWith('{text}')).click(); {SETTLED}")
+
+    def texts(self, selector):
+        """The words of each visible element."""
+        found = f"[...document.querySelectorAll('{selector}')].filter((e) => e.checkVisibility())"
+        texts = self.run(f"{found}.map((e) => e.innerText)")
+        return [" ".join(text.replace("\ufe0e", "").split()) for text in texts]
+
+    def numbers(self, selector):
+        words = " ".join(self.texts(selector)).replace("−", "-").replace("%", "").split()
+        return [float(word) for word in words]
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    chromium = shutil.which("chromium")
+    if not chromium:
+        pytest.skip("chromium is not on PATH")
+    flags = [*CHROMIUM_FLAGS, f"--user-data-dir={tmp_path_factory.mktemp('chromium')}"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    # Chromium reads the protocol on descriptor 3 and writes it on 4.
+    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", chromium, *flags]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as run:
+        try:
+            yield Browser(run)
+        finally:
+            run.terminate()
+
+
+@pytest.fixture(scope="module")
+def turn():
+    ranges = np.array([parse_range("33,AhQh,QJs"), parse_range("AK,99,76s")])
+    betting = Betting.from_spot(pot=400, stack=1200, round=2)
+    spot = Spot(FULL_DECK, FULL_DECK.parse_cards("Kc8d3s5h"), betting, ranges)
+    tree = build_betting_tree(betting, ActionAbstraction.of([0.5], []))
+    solver = RangeSolver(RangeGame(tree, spot.board, spot.ranges))
+    solver.solve(iterations=5)
+    return Solution(spot, tree, solver.average, 0.0, 0.0, 5, 0.0, False)
+
+
+def test_the_page_shows_the_known_equilibrium_of_nuts_or_air(browser, tmp_path):
+    spot = ["--board=Kd7c4s2h9d", "--pot=100", "--stack=100", "--oop=AA,JJ", "--ip=QQ", "--bets="]
+    main(["solve", *spot, "--target=0.005", f"--html={tmp_path / 'page.html'}"])
+    browser.open(tmp_path / "page.html")
+    assert len(browser.texts(".cell")) == 169 and browser.texts(".cell:enabled") == ["AA", "JJ"]
+    assert browser.numbers("#actions strong") == pytest.approx([25, 75], abs=0.3)
+    first_hand = "#hands tr:nth-of-type(2) td:not(:first-child)"
+    browser.click(".cell", "JJ")  # Weight, equity, value, then each action's share and value.
+    assert browser.numbers(first_hand) == pytest.approx([100, 0, -50, 50, -50, 50, -50], abs=0.5)
+    browser.click("#modes button", "Value")
+    assert browser.texts(".cell:enabled") == ["AA +100", "JJ −50"]
+
+    browser.click("#actions button", "All-in 100")
+    assert browser.texts("#prompt") == ["IP to act · pot 200 · 100 to call"]
+    assert browser.numbers("#actions strong") == pytest.approx([50, 50], abs=0.5)
+    browser.click("#modes button", "Equity")
+    assert browser.texts(".cell:enabled") == ["QQ 33%"]
+    browser.click("#players button", "OOP")
+    assert browser.texts(".cell:enabled") == ["AA 100%", "JJ 0%"]
+    browser.run("document.getElementById('sunk').click()")
+    assert browser.numbers("#ranges td:last-child") == pytest.approx([200, 0], abs=0.5)
+
+    browser.click("#actions button", "Fold")
+    assert browser.texts("#notice") == ["IP folds OOP gains 50 chips."]
+    browser.click("#line button", "Start")
+    assert browser.texts("#prompt") == ["OOP to act · pot 100"]
+    requests = [event for event in browser.events if "requestWillBeSent" in event.get("method", "")]
+    assert len(requests) == 1
+
+
+def test_a_river_card_leads_to_that_boards_strategy_and_equity(browser, turn, tmp_path):
+    (tmp_path / "page.html").write_text(solution_page(turn), "utf-8")
+    browser.open(tmp_path / "page.html")
+    assert browser.texts("#coverage") == ["This page holds the whole tree."]
+    browser.click("#actions button", "Bet 200")
+    browser.click("#actions button", "Call")
+    assert browser.texts("#deck :disabled") == ["3♠", "5♥", "8♦", "K♣"]
+    browser.click("#deck button", "A♦")
+    assert browser.texts("#actions b") == ["Check", "Bet 400", "All-in 1,000"]
+    browser.click(".cell", "AQs")
+    _, equity, _, *by_action = browser.numbers("#hands td:not(:first-child)")
+
+    board, hand = (*turn.spot.board, FULL_DECK.parse_card("Ad")), FULL_DECK.parse_hand("AhQh")
+    view, node = turn.profile.street(board), turn.tree.find("r400c/")
+    assert by_action[::2] == pytest.approx(100 * view.strategy(node)[:, hand], abs=0.07)
+    mine = FULL_DECK.hands[hand].tolist()
+    calls = turn.profile.street().strategy(turn.tree.find("r400"))[1]
+    weights = turn.spot.ranges[1] * calls * FULL_DECK.live_hands([*board, *mine])
+    wins = [
+        evaluate_cards(*board, *mine) < evaluate_cards(*board, *cards)
+        for cards in FULL_DECK.hands[weights > 0].tolist()
+    ]
+    assert equity == pytest.approx(100 * np.average(wins, weights=weights[weights > 0]), abs=0.07)
+
+
+def test_a_full_page_says_where_it_stops(browser, turn, tmp_path):
+    smallest, whole = (len(solution_page(turn, max_bytes=size)) for size in (0, 10**9))
+    page = solution_page(turn, max_bytes=(whole - smallest) // 2)
+    assert smallest < len(page) < whole
+    (tmp_path / "half.html").write_text(page, "utf-8")
+    browser.open(tmp_path / "half.html")
+    assert "the river after 1 of the 3 lines" in browser.texts("#coverage")[0]
+    (tmp_path / "first.html").write_text(solution_page(turn, max_bytes=0), "utf-8")
+    browser.open(tmp_path / "first.html", "#0/0/Ah/7")
+    assert browser.texts("h2") == ["The page stops here"]
