@@ -104,7 +104,7 @@ def parse_fractions(text: str) -> tuple[float, ...]:
 def _parse_fraction(word: str) -> float:
     if word in _NAMED_SIZES:
         return _NAMED_SIZES[word]
-    number = r"(\d+(?:\.\d*)?|\.\d+)"
+    number = r"((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
     match = re.fullmatch(rf"{number}(?:/{number})?(%?)p?", word)
     if not match or not float(match[1]) or not float(match[2] or 1):
         raise InputError(

@@ -1,6 +1,7 @@
 """The betting tree below a betting state, as flat arrays, apart from the cards."""
 
 import functools
+import operator
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -129,6 +130,13 @@ def build_betting_tree(
     )
 
 
+def count_actions(root: Betting, abstraction: ActionAbstraction) -> NDArray[np.int64]:
+    """[round, player]: the actions in the whole tree, in a fraction of the time to build it."""
+    count = _NodeCount(abstraction, root.num_rounds, MAX_NODES)
+    count.check(root)
+    return np.reshape(count.actions, (root.num_rounds, 2))
+
+
 def _kind(state: Betting, parent_round: int, last_round: int) -> int:
     if state.is_over:
         return SHOWDOWN if state.folder == NOBODY else FOLDED
@@ -145,31 +153,35 @@ class _NodeCount:
         self._last_round = last_round
         self._max_nodes = max_nodes
         self._nodes = 1
-        self._nodes_below: dict[Hashable, int] = {}
+        self._below: dict[Hashable, tuple[int, list[int]]] = {}  # Nodes and actions.
+        self.actions: list[int] = []  # At 2 * round + player.
 
     def check(self, root: Betting) -> None:
-        self._visit(root, 0)
+        self.actions = self._visit(root, 0)
         if self._nodes > self._max_nodes:
             raise self._refusal(f"{self._nodes:,} nodes, and the limit is {self._max_nodes:,}")
 
-    def _visit(self, state: Betting, depth: int) -> None:
+    def _visit(self, state: Betting, depth: int) -> list[int]:
         leads_off_tree = any(line.startswith(state.line) for line, _ in self._abstraction.off_tree)
         key = state if leads_off_tree else state[:-1]  # All but the line.
-        if key in self._nodes_below:
-            self._nodes += self._nodes_below[key]
-            return
+        if key in self._below:
+            nodes, actions = self._below[key]
+            self._nodes += nodes
+            return actions
         if depth > _MAX_DEPTH:
             raise self._refusal(f"lines of more than {_MAX_DEPTH} actions")
-        if self._nodes > self._max_nodes and len(self._nodes_below) > _STATES_WORTH_COUNTING:
+        if self._nodes > self._max_nodes and len(self._below) > _STATES_WORTH_COUNTING:
             raise self._refusal(f"over {self._nodes:,} nodes, and the limit is {self._max_nodes:,}")
-        before = self._nodes
+        before, actions = self._nodes, [0] * (2 * state.num_rounds)
         for action in self._abstraction.actions(state):
             child = state.play(action)
             kind = _kind(child, state.round, self._last_round)
+            actions[2 * state.round + state.player] += 1
             self._nodes += 2 if kind == CHANCE else 1
             if kind in (DECISION, CHANCE):
-                self._visit(child, depth + 1)
-        self._nodes_below[key] = self._nodes - before
+                actions = list(map(operator.add, actions, self._visit(child, depth + 1)))
+        self._below[key] = self._nodes - before, actions
+        return actions
 
     @staticmethod
     def _refusal(size: str) -> TooLargeError:

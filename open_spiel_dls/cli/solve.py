@@ -17,12 +17,14 @@ from open_spiel_dls.cli.spot_flags import define_spot_flags, parse_percent, read
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
-from open_spiel_dls.games.poker.betting_tree import build_betting_tree
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree, count_actions
+from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.reports.solution import Solution
 
 _OUTPUTS = ("strategy_out", "html")
 _INPUTS = ("endgame", "oop", "ip")
+_BYTES_AN_ACTION = 8  # A hand's regret and average, as 32-bit floats.
 _SUSPICIOUS_SIZE = 10  # Pots. A size this large was probably meant as a percentage.
 
 
@@ -54,6 +56,8 @@ def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     outputs = _output_paths(values)
     with terminal.progress() as progress:
         solution = _solve(spot, abstraction, target, values, progress)
+    if target and solution.exploitability > target / 100 * spot.betting.pot:
+        terminal.err.print(f"note: stopped short of --target={target:g}", soft_wrap=True)
     if not values.json:
         from open_spiel_dls.reports.terminal_grid import solution_text
 
@@ -61,11 +65,7 @@ def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     if "strategy_out" in outputs:
         _write(outputs["strategy_out"], json.dumps(solution.first_street_strategy()), terminal)
     if "html" in outputs:
-        from open_spiel_dls.reports.solution_page import solution_page
-
-        with terminal.progress() as progress:
-            page = solution_page(solution, progress=progress)
-        _write(outputs["html"], page, terminal)
+        _write(outputs["html"], _page(solution, terminal), terminal)
     return solution.summary()
 
 
@@ -85,7 +85,7 @@ def _solve(
     progress: Progress,
 ) -> Solution:
     # The engine loads numba, which `--help` and a mistyped flag should not wait for.
-    from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
+    from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require_room
     from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 
     def show(stage: str, done: float, total: float) -> None:
@@ -95,6 +95,7 @@ def _solve(
         progress(stage, done, total)
 
     with _stopwatch(progress) as seconds:
+        require_room(least_bytes(spot, abstraction), "solving this tree")
         tree = build_betting_tree(spot.betting, abstraction)
         game = RangeGame(tree, spot.board, spot.ranges, deck=spot.deck, threads=values.threads)
         solver = RangeSolver(game)
@@ -109,6 +110,7 @@ def _solve(
         value = profile.value()
     return Solution(
         spot=spot,
+        abstraction=abstraction,
         tree=tree,
         profile=profile,
         value=float(value),
@@ -117,6 +119,26 @@ def _solve(
         seconds=sum(seconds),
         interrupted=report.interrupted,
     )
+
+
+def least_bytes(spot: Spot, abstraction: ActionAbstraction) -> float:
+    """The engine's tables, sized before the betting tree, which can take seconds to build."""
+    from open_spiel_dls.algorithms.poker.engine.runouts import estimate_slots
+
+    actions = count_actions(spot.betting, abstraction)[spot.betting.round :]
+    symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)
+    return _BYTES_AN_ACTION * (estimate_slots(spot, symmetries, len(actions)) * actions).sum()
+
+
+def _page(solution: Solution, terminal: Terminal) -> str:
+    from open_spiel_dls.reports.solution_page import solution_page
+
+    try:
+        with terminal.progress() as progress:
+            return solution_page(solution, progress=progress)
+    except KeyboardInterrupt:
+        terminal.err.print("interrupted: the page will hold only the first street")
+        return solution_page(solution, max_bytes=0)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from open_spiel_dls.games.poker.acpc import parse_actions
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, action_text
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 from open_spiel_dls.games.poker.spot import Spot
@@ -19,6 +20,7 @@ class Solution:
     """The average strategies of a solve, with how good they are."""
 
     spot: Spot
+    abstraction: ActionAbstraction
     tree: BettingTree
     profile: "Profile"
     value: float  # The first player's chips, net of their half of the pot.

@@ -21,7 +21,7 @@ function walk(address) {
     const node = data.nodes[here.node];
     const card = data.cards.indexOf(word);
     if (node.kind === "decision" && /^\d+$/.test(word) && node.actions[word]) {
-      here.steps.push({ word, player: node.player, action: node.actions[word] });
+      here.steps.push({ word, from: here.node, player: node.player, action: node.actions[word] });
       here.node = node.children[word];
     } else if (canDeal(node) && card >= 0 && !here.board.includes(card)) {
       here.steps.push({ word, card });
@@ -134,7 +134,7 @@ function tableRow(tag, cells) {
 }
 
 function drawHeader() {
-  const { summary, coverage } = data;
+  const { summary } = data;
   const effort = `${number(summary.iterations)} iterations, ${number(summary.seconds, 2)} s`;
   const entries = [
     ["Starting pot", number(summary.pot)],
@@ -145,12 +145,7 @@ function drawHeader() {
   ];
   byId("figures").append(...entries.map(([name, text]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, text))));
-  const gaps = coverage.filter(({ shown, lines }) => shown < lines).map(({ round, shown, lines }) =>
-    `the ${round} after ${shown} of the ${lines} lines that lead to it`);
-  byId("coverage").textContent = gaps.length
-    ? `To stay small, this page holds ${gaps.join(", and ")}, the most played first. ` +
-      "The solve itself covered every line."
-    : "This page holds the whole tree.";
+  byId("coverage").textContent = data.coverage;
 }
 
 function drawLine() {
@@ -164,6 +159,21 @@ function drawLine() {
     step.action ? `${SEATS[step.player]}: ${step.action.name}` : cardFace(step.card),
   ));
   byId("line").replaceChildren(element("button", { onclick: () => go([]) }, "Start"), ...steps);
+}
+
+// The spot at a deal, as a link to a flag file. `figures` are those of the decision before it.
+function flagFile(node) {
+  const ranges = figures.map(({ reach, actions }, player) => {
+    const share = actions?.[place.steps.at(-1).word].share;
+    const entries = liveHands(player).flatMap((hand) => {
+      const weight = (reach[hand] * (share ? share[hand] : 1)) / Math.max(1, ...reach);
+      const name = data.hands[player][hand].map((card) => data.cards[card]).join("");
+      return weight ? [`${name}:${weight.toPrecision(4)}`] : [];
+    });
+    return `--${SEATS[player].toLowerCase()}=${entries.join(", ")}`;
+  });
+  const lines = [`--pot=${node.pot}`, `--stack=${node.behind[0]}`, ...data.flags, ...ranges];
+  return `data:text/plain,${encodeURIComponent(lines.join("\n") + "\n")}`;
 }
 
 function drawNotice(node) {
@@ -183,8 +193,15 @@ function drawNotice(node) {
     }));
     say(`Pick the ${node.round} card`, pot, element("div", { id: "deck" }, ...faces));
   } else {
-    say("The page stops here", `The ${node.round} after this line was solved, but left out to ` +
-      `keep the page small. ${pot} Each player has ${number(node.behind[0])} behind.`);
+    const board = place.board.map((card) => data.cards[card]).join("");
+    say(
+      "The page stops here",
+      element("p", {}, `The ${node.round} after this line was left out to keep the page small. ` +
+        "To see it, solve it afresh from the ranges that get here: save ",
+        element("a", { download: "line.flags", href: flagFile(node) }, "line.flags"),
+        `, and run this with the ${node.round} card in place of CARD.`),
+      element("code", {}, `dls solve --flagfile=line.flags --board=${board}CARD --html=line.html`),
+    );
   }
 }
 
@@ -251,7 +268,8 @@ function cellLook(node, hands, valueSpan) {
   if (picked.mode === "Value") {
     const value = average(seat.value);
     const digits = node.pot < 100 ? 1 : 0;
-    return [[[1, heat(0.5 + value / valueSpan / 2)]], chips(value, picked.player, digits)];
+    const [least, most] = valueSpan;
+    return [[[1, heat(most > least ? (value - least) / (most - least) : 0.5)]], chips(value, picked.player, digits)];
   }
   if (!seat.actions) return [[[1, RANGE_COLOUR]], ""];
   return [seat.actions.map(({ share }, index) => [average(share), node.actions[index].colour]), ""];
@@ -261,7 +279,8 @@ function drawGrid(node) {
   const seat = figures[picked.player];
   const live = liveHands(picked.player);
   const fullest = Math.max(...seat.reach);
-  const valueSpan = Math.max(1, ...live.map((hand) => Math.abs(seat.value[hand])));
+  const values = live.filter((hand) => seat.frequency[hand]).map((hand) => seat.value[hand]);
+  const valueSpan = [Math.min(...values), Math.max(...values)];
   const byCell = data.cells.map(() => []);
   live.forEach((hand) => byCell[data.handCells[picked.player][hand]].push(hand));
   const reach = byCell.map((hands) => sum(hands, (hand) => seat.reach[hand]));
@@ -278,7 +297,8 @@ function drawGrid(node) {
     button.append(element("b", {}, data.cells[cell]));
     if (reach[cell]) {
       const [parts, corner] = cellLook(node, hands, valueSpan);
-      button.prepend(bar(parts, reach[cell] / fullest / dealable(data.cells[cell])));
+      const share = reach[cell] / fullest / dealable(data.cells[cell]);
+      button.prepend(bar(parts, picked.mode === "Strategy" ? share : 1));
       button.append(element("small", {}, corner));
     }
     return button;
@@ -345,7 +365,8 @@ async function show() {
   const here = walk(address);
   const node = data.nodes[here.node];
   const deciding = node.kind === "decision";
-  const loaded = deciding && Object.assign(await loadFigures(here), { atStart: await atStart });
+  const decision = deciding ? here : { ...here, node: here.steps.at(-1).from };
+  const loaded = Object.assign(await loadFigures(decision), { atStart: await atStart });
   if (address !== location.hash) return; // The reader moved on while this was unpacked.
   [place, figures, picked.player] = [here, loaded, node.player];
   byId("decision").hidden = !deciding;

@@ -1,14 +1,13 @@
 """A solution as one self-contained page on which to walk the betting tree.
 
-The page holds a block of numbers for each street of betting on each board. All runouts of a
-flop would take gigabytes, so streets are added, earliest and then most played first, until the
-page is full.
+The page holds a block of numbers for each line of betting into a street, on each board. All
+runouts of a flop would take gigabytes, so it holds the first street, and as many lines into
+the next as fit.
 """
 
 import base64
 import json
 import zlib
-from collections import defaultdict
 from importlib import resources
 from string import Template
 from typing import Any
@@ -26,19 +25,19 @@ from open_spiel_dls.reports.solution import Solution, street_decisions, street_n
 MAX_BYTES = 20_000_000
 
 _KIND_NAMES = {DECISION: "decision", CHANCE: "deal", FOLDED: "fold", SHOWDOWN: "showdown"}
-_MAX_BLOCKS = 5_000  # Tiny ranges would fit the page, yet take minutes to write out.
 
 
 def solution_page(
     solution: Solution, *, max_bytes: int = MAX_BYTES, progress: Progress = silent
 ) -> str:
-    """The page's HTML. The first street is always whole; `max_bytes` limits the later ones."""
+    """The page's HTML. The first street is always whole; `max_bytes` limits the next."""
     deck = solution.spot.deck
     streets = _Streets(solution, max_bytes, progress)
     data = {
         "summary": solution.summary(),
         "cards": [deck.card_text(card) for card in range(deck.num_cards)],
         "board": solution.spot.board,
+        "flags": _tree_flags(solution),
         "cells": cell_names(),
         "hands": [deck.hands[hands, ::-1].tolist() for hands in streets.hands],
         "handCells": [hand_cells(deck)[hands].tolist() for hands in streets.hands],
@@ -55,63 +54,63 @@ def solution_page(
     return Template(page).substitute(title=title, style=style, script=script, data=text)
 
 
+def _tree_flags(solution: Solution) -> list[str]:
+    """The flags with which `dls solve` gives a later street the same bet sizes."""
+    by_raises = solution.abstraction.fractions[-1]
+    bets, raises = (",".join(map(str, by_raises[place])) for place in (0, -1))
+    big_blind = solution.spot.betting.big_blind
+    return [f"--bets={bets}", f"--raises={raises}", f"--big_blind={big_blind}"]
+
+
 class _Streets:
     """The streets that fit. A street is known by the node of its first decision."""
 
     def __init__(self, solution: Solution, max_bytes: int, progress: Progress) -> None:
         self._solution, self._tree, self._deck = solution, solution.tree, solution.spot.deck
-        self._room = max_bytes
-        self._progress = progress
         self.hands = [np.flatnonzero(weights)[::-1] for weights in solution.spot.ranges]
         self.nodes: dict[int, dict[str, Any]] = {}
         self.blocks: dict[str, str] = {}  # By "street:board".
-        self.coverage: list[dict[str, Any]] = []  # For each later round.
-        boards = [solution.spot.board]
-        played = self._add([0], boards)
-        for round in range(solution.spot.betting.round + 1, len(ROUND_NAMES)):
-            cards = range(self._deck.num_cards)
-            boards = [(*board, card) for board in boards for card in cards if card not in board]
-            chosen = self._choose(played, boards)
-            lines = np.count_nonzero((self._tree.kind == CHANCE) & (self._tree.round == round))
-            self.coverage.append(
-                {"round": ROUND_NAMES[round], "lines": int(lines), "shown": len(chosen)}
-            )
-            played = self._add(chosen, boards) if chosen else {}
+        board, view = solution.spot.board, solution.profile.street()
+        self._add([0], view)
+        deals = [node for node in self.nodes if self._tree.kind[node] == CHANCE]
+        deals.sort(key=lambda deal: -hand_frequencies(self._deck, view.reach(deal))[0].sum())
+        boards = [(*board, card) for card in range(self._deck.num_cards) if card not in board]
+        room = max_bytes - sum(map(len, self.blocks.values()))
+        chosen = self._choose(self._tree.first_child[deals].tolist(), boards, room)
+        for done, later_board in enumerate(boards if chosen else []):
+            progress("writing the page", done, len(boards))
+            self._add(chosen, solution.profile.street(later_board))
+        self.coverage = self._coverage(len(chosen), len(deals))
 
-    def _choose(self, played: dict[int, float], boards: list[tuple[int, ...]]) -> list[int]:
-        """The most played streets that fit on all boards, judged by their size on one."""
-        chosen: list[int] = []
-        room = self._room
+    def _choose(self, streets: list[int], boards: list[tuple[int, ...]], room: int) -> list[int]:
+        """In the order given, the streets that fit on all boards, judged by their size on one."""
+        if not streets or room <= 0:
+            return []
         sample = self._solution.profile.street(boards[len(boards) // 2])
-        for street in sorted(played, key=played.__getitem__, reverse=True):
-            if len(self.blocks) + (len(chosen) + 1) * len(boards) > _MAX_BLOCKS:
-                break
+        chosen = []
+        for street in streets:
             size = len(self._block(sample, street)) * len(boards)
             if size <= room:
                 chosen.append(street)
                 room -= size
         return chosen
 
-    def _add(self, streets: list[int], boards: list[tuple[int, ...]]) -> dict[int, float]:
-        """Adds streets on every board, and returns how much each street after them is played."""
-        deals = []
+    def _add(self, streets: list[int], view: StreetView) -> None:
         for street in streets:
-            for node in street_nodes(self._tree, street):
-                self.nodes[node] = self._describe(node, street)
-                deals += [node] if self._tree.kind[node] == CHANCE else []
-        played: dict[int, float] = defaultdict(float)
-        for done, board in enumerate(boards):
-            stage = f"writing the {ROUND_NAMES[self._tree.round[streets[0]]]} into the page"
-            self._progress(stage, done, len(boards))
-            view = self._solution.profile.street(board)
-            for street in streets:
-                block = self._block(view, street)
-                self.blocks[f"{street}:{self._deck.cards_text(board)}"] = block
-                self._room -= len(block)
-            for deal in deals:
-                frequency = hand_frequencies(self._deck, view.reach(deal))[0].sum()
-                played[int(self._tree.first_child[deal])] += frequency
-        return played
+            self.blocks[f"{street}:{self._deck.cards_text(view.board)}"] = self._block(view, street)
+            if street not in self.nodes:
+                for node in street_nodes(self._tree, street):
+                    self.nodes[node] = self._describe(node, street)
+
+    def _coverage(self, shown: int, lines: int) -> str:
+        first, *later = ROUND_NAMES[self._solution.spot.betting.round :]
+        if len(later) < 2 and shown == lines:
+            return "This page holds the whole tree."
+        share = "every line" if shown == lines else f"{shown} of the {lines} lines"
+        return (
+            f"To stay small, this page holds only the {first}, and the {later[0]} after {share} "
+            "into it. The solve itself went to the end of the game on every line."
+        )
 
     def _describe(self, node: int, street: int) -> dict[str, Any]:
         tree, betting = self._tree, self._tree.states[node]

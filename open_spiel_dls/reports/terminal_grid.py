@@ -22,7 +22,8 @@ def solution_text(solution: Solution) -> Text:
     strategy = solution.profile.street().strategy(0)
     looks = action_looks(spot.betting, solution.tree.actions(0), spot.betting)
     by_cell = np.array(
-        [np.bincount(hand_cells(spot.deck), row * spot.ranges[0], SIDE**2) for row in strategy]
+        [np.bincount(hand_cells(spot.deck), row * spot.ranges[0], SIDE**2) for row in strategy],
+        dtype=np.float64,
     )
     overall = strategy @ hand_frequencies(spot.deck, spot.ranges)[0]
     heading = Text("OOP's first action. Under each hand is how often it bets.", "bold")

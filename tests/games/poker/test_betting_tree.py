@@ -63,6 +63,16 @@ def test_the_limit_on_nodes_is_exact():
         build_betting_tree(root, abstraction, max_nodes=nodes - 1)
 
 
+def test_actions_are_counted_without_building_the_tree():
+    root = Betting.from_blinds(stack=900)
+    tree = build_betting_tree(root, HALF_AND_POT)
+    decisions = tree.kind == trees.DECISION
+    for round, counts in enumerate(trees.count_actions(root, HALF_AND_POT)):
+        for player, count in enumerate(counts):
+            theirs = decisions & (tree.round == round) & (tree.player == player)
+            assert count == tree.num_children[theirs].sum()
+
+
 @pytest.mark.parametrize("stack", [20000, 10**8])
 def test_a_runaway_tree_is_refused(stack):
     with pytest.raises(TooLargeError, match="fewer or larger bet sizes"):

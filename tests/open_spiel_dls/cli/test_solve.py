@@ -4,11 +4,19 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
+from open_spiel_dls.algorithms.poker.engine.range_game import estimate_bytes
+from open_spiel_dls.cli.command import parse_flags
 from open_spiel_dls.cli.main import main
+from open_spiel_dls.cli.solve import define_flags, least_bytes
+from open_spiel_dls.cli.spot_flags import read_spot
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 
 SPOTS_FILE = Path(__file__).parents[2] / "games" / "poker" / "spots.jsonl"
 SPOTS = list(map(json.loads, SPOTS_FILE.read_text().splitlines()))
@@ -77,6 +85,22 @@ def test_ordinary_spellings_give_the_same_solve(solve):
     assert {**solve(*typed), "seconds": 0} == {**solve(*clean), "seconds": 0}
 
 
+def test_a_hand_that_meets_no_opposing_hand_leaves_every_number_finite(solve):
+    ranges = ["--oop=QhJh,AA,JsJc", "--ip=QhQs,QhQd:1e-12", "--pot=101"]
+    fields = solve(*POLAR, *ranges, "--strategy_out=s.json", "--html=page.html")
+    json.dumps([fields, json.loads(Path("s.json").read_text())], allow_nan=False)
+
+
+def test_ctrl_c_while_writing_the_page_keeps_its_first_street(solve, monkeypatch):
+    def interrupt_the_page(stage, done, total):
+        if "page" in stage:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Terminal, "progress", lambda self: nullcontext(interrupt_the_page))
+    assert solve(*POLAR, "--board=Kd7c4s2h", "--html=page.html")["iterations"] > 0
+    assert "the river after 0 of the 1 lines" in Path("page.html").read_text("utf-8")
+
+
 def test_the_least_bet_lifts_small_sizes(solve):
     solve(*POLAR, "--bets=0.01", "--big_blind=20", "--iterations=1", "--strategy_out=s.json")
     assert list(json.loads(Path("s.json").read_text())[""]["AsAh"]) == ["c", "r20", "r100"]
@@ -115,7 +139,15 @@ def test_missing_flags_are_listed(solve):
         solve("--board=QsJh2h", "--pot=600")
 
 
-def test_a_tree_too_large_for_memory_is_refused_with_its_size(solve):
+def test_the_early_estimate_of_memory_is_just_below_the_engines():
+    flags = ["--board=Qs8h3h", "--pot=100", "--stack=900", "--oop=22+,A2+", "--ip=random"]
+    spot, abstraction = read_spot(parse_flags(define_flags, flags)), ActionAbstraction.of([0.5, 1])
+    exact = estimate_bytes(build_betting_tree(spot.betting, abstraction), spot.board, spot.ranges)
+    assert 0.9 * exact < least_bytes(spot, abstraction) <= exact
+
+
+def test_a_tree_too_large_for_memory_is_refused_before_it_is_built(solve, monkeypatch):
+    monkeypatch.delattr("open_spiel_dls.cli.solve.build_betting_tree")
     spot = ["--board=Qs8h3d", "--pot=100", "--stack=10000", "--oop=random", "--ip=random"]
     with pytest.raises(SystemExit, match=r"needs about [\d.]+ TB of memory.*bet sizes"):
         solve(*spot, "--bets=0.33,0.66,1", "--raises=0.5,1")

@@ -3,6 +3,7 @@ import os
 import select
 import shutil
 import subprocess
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -10,7 +11,10 @@ from phevaluator import evaluate_cards
 
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.cli.command import parse_flags
 from open_spiel_dls.cli.main import main
+from open_spiel_dls.cli.solve import define_flags
+from open_spiel_dls.cli.spot_flags import read_spot
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
@@ -109,10 +113,11 @@ def turn():
     ranges = np.array([parse_range("33,AhQh,QJs"), parse_range("AK,99,76s")])
     betting = Betting.from_spot(pot=400, stack=1200, round=2)
     spot = Spot(FULL_DECK, FULL_DECK.parse_cards("Kc8d3s5h"), betting, ranges)
-    tree = build_betting_tree(betting, ActionAbstraction.of([0.5], []))
+    abstraction = ActionAbstraction.of([0.5], [])
+    tree = build_betting_tree(betting, abstraction)
     solver = RangeSolver(RangeGame(tree, spot.board, spot.ranges))
     solver.solve(iterations=5)
-    return Solution(spot, tree, solver.average, 0.0, 0.0, 5, 0.0, False)
+    return Solution(spot, abstraction, tree, solver.average, 0.0, 0.0, 5, 0.0, False)
 
 
 def test_the_page_shows_the_known_equilibrium_of_nuts_or_air(browser, tmp_path):
@@ -177,6 +182,16 @@ def test_a_full_page_says_where_it_stops(browser, turn, tmp_path):
     (tmp_path / "half.html").write_text(page, "utf-8")
     browser.open(tmp_path / "half.html")
     assert "the river after 1 of the 3 lines" in browser.texts("#coverage")[0]
-    (tmp_path / "first.html").write_text(solution_page(turn, max_bytes=0), "utf-8")
-    browser.open(tmp_path / "first.html", "#0/0/Ah/7")
+
+
+def test_where_the_page_stops_it_hands_over_the_spot_to_solve(browser, turn, tmp_path):
+    (tmp_path / "page.html").write_text(solution_page(turn, max_bytes=0), "utf-8")
+    browser.open(tmp_path / "page.html", "#1/1/Ah/7")
+    link = browser.run("document.querySelector('#notice a').href")
+    (tmp_path / "line.flags").write_text(unquote(link.partition(",")[2]))
+    flags = parse_flags(define_flags, [f"--flagfile={tmp_path}/line.flags", "--board=Kc8d3s5h2c"])
+    spot = read_spot(flags)
+    assert (spot.betting.pot, flags.stack, flags.bets, flags.raises) == (800, "1000", "0.5", "")
+    reach = turn.profile.street().reach(turn.tree.parent[turn.tree.find("r400c/")])
+    assert spot.ranges == pytest.approx(reach, abs=0.001)
     assert browser.texts("h2") == ["The page stops here"]
