@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -14,14 +14,19 @@ from open_spiel_dls.algorithms.search.boundaries import group_histories
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.subgame import BYTES_PER_VALUE, Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Treeplex
+from open_spiel_dls.games.errors import TooLargeError
 
 _BEYOND_ANY_MEMORY = 1e18
 
 
 @dataclass(frozen=True)
 class AllPure(Portfolio):
-    """All pure strategies that differ in play. Their number is exponential in the tree below."""
+    """All pure strategies that differ in play. Their number is exponential in the tree below.
 
+    It refuses more than fit in memory, or than `most` at one leaf infoset.
+    """
+
+    most: float = field(default=math.inf, kw_only=True)
     needs_tree: ClassVar[bool] = True
 
     def extend(self, subgame: Subgame, iterations: int, deadline: Deadline) -> None:
@@ -37,6 +42,8 @@ class AllPure(Portfolio):
             openings[groups.of_opening[infoset]].append(infoset)
 
         counts = [strategies.count(openings[group]) for group in range(groups.count)]
+        if max(counts) > self.most:
+            raise TooLargeError(f"AllPure: a leaf has {max(counts):.3g} values, over {self.most}")
         require_memory(
             len(leaves) * max(counts) * BYTES_PER_VALUE,
             f"AllPure, with {max(counts):.3g} or more pure strategies at one leaf infoset,",

@@ -38,7 +38,7 @@ class Biased(Portfolio):
                     "or a function of a state and an action"
                 )
 
-    def known(self, game: pyspiel.Game, blueprint: Strategy) -> list[Strategy]:
+    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
         groups: list[_Members]
         if self.groups is not None:
             groups = [partial(_users_group, group) for group in self.groups]

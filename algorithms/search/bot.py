@@ -10,7 +10,8 @@ import pyspiel
 from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.search.nested import NestedSearch
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy, StrategyPolicy, Uniform
+from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy
+from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy, Uniform
 from open_spiel_dls.games.errors import InputError
 
 _HISTORIES_A_BOT_REMEMBERS = 200_000

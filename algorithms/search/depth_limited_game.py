@@ -15,6 +15,7 @@ from open_spiel_dls.algorithms.search.leaf_options import (
 )
 from open_spiel_dls.algorithms.search.method import Handicap
 from open_spiel_dls.algorithms.search.solver import opening_subgames
+from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
 
@@ -62,23 +63,33 @@ class _Rules:
     leaves: dict[tuple[int, ...], _Leaf]  # By history.
 
 
-@dataclass(frozen=True)
 class _Position:
-    """Never changed, so that clones of a state can share it."""
+    """A node of the subgame, made once and shared by its states, which solvers clone often."""
 
-    rules: _Rules
-    inner: pyspiel.State
-    leaf: _Leaf | None = None
-    choice: int | None = None
+    def __init__(
+        self, rules: _Rules, inner: pyspiel.State, leaf: _Leaf | None, choice: int | None = None
+    ) -> None:
+        self.rules, self.inner, self.leaf, self.choice = rules, inner, leaf, choice
+        self.player, self.actions = int(inner.current_player()), inner.legal_actions()
+        if leaf and choice is None:
+            self.player, self.actions = 1 - rules.searcher, range(len(leaf.values))
+        elif leaf:
+            self.player, self.actions = TERMINAL, ()
+        self._children: dict[int, _Position] = {}
 
     def __deepcopy__(self, memo: Any) -> "_Position":
         return self
 
     def after(self, action: int) -> "_Position":
-        if self.leaf:
-            return _Position(self.rules, self.inner, self.leaf, action)
-        inner = self.inner.child(action)
-        return _Position(self.rules, inner, self.rules.leaves.get(tuple(inner.history())))
+        if action not in self._children:
+            if action not in self.actions:
+                raise InputError(f"action {action} is illegal; legal are {list(self.actions)}")
+            inner = self.inner if self.leaf else self.inner.child(action)
+            leaf = self.rules.leaves.get(tuple(inner.history()))
+            self._children[action] = _Position(
+                self.rules, inner, leaf, action if self.leaf else None
+            )
+        return self._children[action]
 
 
 class DepthLimitedGame(pyspiel.Game):
@@ -86,10 +97,11 @@ class DepthLimitedGame(pyspiel.Game):
 
     def __init__(self, rules: _Rules) -> None:
         self._rules = rules
+        self._start = _Position(rules, rules.game.new_initial_state(), None)
         super().__init__(_game_type(rules.game.get_type()), _game_info(rules), {})
 
     def new_initial_state(self) -> "DepthLimitedState":
-        return DepthLimitedState(self, _Position(self._rules, self._rules.game.new_initial_state()))
+        return DepthLimitedState(self, self._start)
 
     def make_py_observer(self, iig_obs_type: Any = None, params: Any = None) -> "_Observer":
         return _Observer(self._rules.game)
@@ -106,13 +118,10 @@ class DepthLimitedState(pyspiel.State):
         self.position = position
 
     def current_player(self) -> int:
-        at = self.position
-        if not at.leaf:
-            return int(at.inner.current_player())
-        return 1 - at.rules.searcher if at.choice is None else int(pyspiel.PlayerId.TERMINAL)
+        return self.position.player
 
     def is_terminal(self) -> bool:
-        return self.position.choice is not None or self.position.inner.is_terminal()
+        return self.position.player == TERMINAL
 
     def chance_outcomes(self) -> list[tuple[int, float]]:
         return list(self.position.inner.chance_outcomes())
@@ -127,12 +136,9 @@ class DepthLimitedState(pyspiel.State):
         return list(at.inner.returns()) if at.inner.is_terminal() else [0.0, 0.0]
 
     def _legal_actions(self, player: int) -> list[int]:
-        at = self.position
-        return list(range(len(at.leaf.values)) if at.leaf else at.inner.legal_actions())
+        return list(self.position.actions)
 
     def _apply_action(self, action: int) -> None:
-        if action not in self.legal_actions():
-            raise InputError(f"action {action} is illegal; legal are {self.legal_actions()}")
         self.position = self.position.after(action)
 
     def _action_to_string(self, player: int, action: int) -> str:

@@ -30,7 +30,8 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
 
 # The opponent must enter a gadget this often with the range that we expect of them. Otherwise,
 # once every margin is met, they stay out, and any strategy that meets the margins will do.
-FORCED_ENTRY = 0.1
+# On Leduc, 0.1 does about as well, and 0.3 begins to break the margins.
+FORCED_ENTRY = 0.01
 
 
 @dataclass(frozen=True)

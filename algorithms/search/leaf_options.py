@@ -89,9 +89,9 @@ class LeafOptions:
         if both_players:
             if isinstance(self.portfolio, AllPure):
                 raise InputError("both_players: AllPure() is for the opponent alone")
-            known = self.portfolio.known(game, blueprint[player])
+            known = self.portfolio.known(game, player, blueprint[player])
             own = [strategy for strategy in known if strategy is not blueprint[player]]
-        opponent = self.portfolio.known(game, blueprint[1 - player])
+        opponent = self.portfolio.known(game, 1 - player, blueprint[1 - player])
         return Method(
             player, blueprint, self.leaf_values, opponent, own, self.weaken, self.handicap, model
         )

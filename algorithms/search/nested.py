@@ -1,6 +1,8 @@
 """Nested solving (section 5): a new subgame at each turn, each one starting from the last."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -122,10 +124,8 @@ class NestedSearch:
         if added not in situation.solved:
             result = (situation.previous, situation.beliefs)
             if self._needs_search(situation):
-                try:
+                with suppress(OutOfTime):  # Then the last solution is the best answer so far.
                     result = self._solve(situation, added, deadline)
-                except OutOfTime:
-                    pass  # The last solution is the best answer so far.
             situation.solved[added] = result
         return situation.solved[added]
 
@@ -160,6 +160,6 @@ class NestedSearch:
     def _forget_all_but(self, line: list[_Situation]) -> None:
         """Keeps the game in hand, since its ranges must stay those of the moves that we made."""
         if self._held > self._remembered:
-            for situation, following in zip(line, line[1:], strict=False):
+            for situation, following in pairwise(line):
                 situation.children = {following.path[-1]: following}
             self._held = 0

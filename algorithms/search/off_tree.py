@@ -33,7 +33,7 @@ class Abstraction:
         return sorted(actions)
 
     def missing(self, public: PublicState, step: Step, player: int) -> OffTree:
-        """The player's off-tree actions in a step; if they went unseen, all that might have been."""
+        """The player's off-tree actions in a step; if unseen, all that might have been taken."""
         taken = {
             (player, public.key(parent), action): parent
             for parent, action in zip(step.parents.tolist(), step.actions.tolist(), strict=True)

@@ -8,7 +8,8 @@ import pyspiel
 
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.search.subgame import Subgame
-from open_spiel_dls.algorithms.tabular.strategies import Strategy, UserStrategy
+from open_spiel_dls.algorithms.tabular.policies import strategies_of
+from open_spiel_dls.algorithms.tabular.strategies import Strategy
 from open_spiel_dls.games.errors import InputError
 
 
@@ -17,8 +18,8 @@ class Portfolio:
 
     needs_tree: ClassVar[bool] = False  # Whether the game below the leaves must be walked.
 
-    def known(self, game: pyspiel.Game, blueprint: Strategy) -> list[Strategy]:
-        """The continuations of the seat whose blueprint is given."""
+    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
+        """The continuations of one seat, whose blueprint is given."""
         return [blueprint]
 
     def extend(self, subgame: Subgame, iterations: int, deadline: Deadline) -> None:
@@ -36,8 +37,10 @@ class Policies(Portfolio):
 
     policies: Sequence[Any]
 
-    def known(self, game: pyspiel.Game, blueprint: Strategy) -> list[Strategy]:
-        return [UserStrategy(game, p, f"portfolio[{k}]") for k, p in enumerate(self.policies)]
+    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
+        return [
+            strategies_of(game, p, f"portfolio[{k}]")[seat] for k, p in enumerate(self.policies)
+        ]
 
 
 def portfolio_from(given: Portfolio | Sequence[Any]) -> Portfolio:

@@ -112,7 +112,7 @@ class Successors:
             raise TooLargeError(
                 f"{state.get_game()}: the public state after {len(state.history())} actions is too "
                 f"large to search: it has {count:,} {what} or more, and max_nodes="
-                f"{self._max_nodes:,} allows {most:,}; raise max_nodes, or use a game that hides less"
+                f"{self._max_nodes:,} allows {most:,}; raise max_nodes if memory allows"
             )
 
 

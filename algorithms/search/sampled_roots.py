@@ -12,7 +12,7 @@ from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
 
 _PILOT_ROOTS = 4
-_MOST_GROWTH = 12  # A short trial says little about a long one.
+_MOST_GROWTH = 30  # A short trial says little about a long one.
 _LEAST_GROWTH = 1.4  # A smaller gain is not worth building again.
 
 

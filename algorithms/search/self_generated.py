@@ -1,4 +1,4 @@
-"""The self-generative approach (section 4): each continuation best responds to the last solution."""
+"""The self-generative approach (section 4): best responses to one solution after another."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field

@@ -23,8 +23,9 @@ from open_spiel_dls.algorithms.search.method import Handicap
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
+from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, strategies_of
 from open_spiel_dls.algorithms.tabular.sequence_game import ROW
-from open_spiel_dls.algorithms.tabular.strategies import StrategyPolicy, Table, UserStrategy
+from open_spiel_dls.algorithms.tabular.strategies import Table
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 
 _GENERATING_ITERATIONS = 1000
@@ -114,7 +115,7 @@ def opening_subgames(
     """Each given player's subgame at the start of the game, with its portfolio complete."""
     require_solvable(game)
     whole_number("seed", seed, 0)
-    strategies = [UserStrategy(game, blueprint, "blueprint") for _ in range(2)]
+    strategies = strategies_of(game, blueprint, "blueprint")
     methods = [options.method(game, player, strategies) for player in players]
     root = Root.of_game(game)
     leaves = Leaves(game, root.states, TreeShape(leaf_test(depth_limit)), exact=options.needs_tree)

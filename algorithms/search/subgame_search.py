@@ -9,19 +9,20 @@ import pyspiel
 
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.regret_rules import regret_rule
-from open_spiel_dls.algorithms.search.depth_limits import leaf_test
+from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Method, OpponentModel
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
+from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import Solution
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
-from open_spiel_dls.algorithms.tabular.strategies import UserStrategy
+from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape, estimate_nodes
 from open_spiel_dls.algorithms.tabular.treeplex import Ints, ratio, sums
 from open_spiel_dls.games.errors import TooLargeError
@@ -46,15 +47,15 @@ class SubgameSearch:
         self, game: pyspiel.Game, player: int, blueprint: Any, options: SearchOptions
     ) -> None:
         self._game, self._options = game, options
-        strategies = [UserStrategy(game, blueprint, "blueprint") for _ in range(2)]
+        strategies = strategies_of(game, blueprint, "blueprint")
         model = None
         if options.opponent_model is not None:
-            strategy = UserStrategy(game, options.opponent_model, "opponent_model")
+            strategy = strategies_of(game, options.opponent_model, "opponent_model")[1 - player]
             # A trace of freedom keeps the opponent's values, which later gadgets need, defined.
             model = OpponentModel(strategy, min(options.model_probability, 1 - 1e-9))
-        self._setups = {}
+        given = (options.portfolio, options.leaf_values, options.weaken, options.handicap)
+        self._setups: dict[bool, _Setup] = {}  # By whether the rest of the game can be walked.
         for enumerable in (True, False):
-            given = (options.portfolio, options.leaf_values, options.weaken, options.handicap)
             leaf = LeafOptions.checked(*given, enumerable=enumerable)
             method = leaf.method(
                 game, player, strategies, both_players=options.both_players, model=model
@@ -80,7 +81,10 @@ class SubgameSearch:
         actions = replace(self.abstraction, added=added) if self.abstraction else None
         enumerable = self._small_game or self._fits(root.states, TreeShape(None, actions))
         setup = self._setups[enumerable]
-        shape = self._shape(root, actions, setup, enumerable)
+        limit = self._depth_limit(root, actions, setup, enumerable)
+        if limit == 1 and not enumerable and self._only_informs_gifts(root):
+            return previous, root.beliefs
+        shape = TreeShape(leaf_test(limit), actions)
         most = len(root.states) if enumerable else self._most_roots(root, shape, setup)
         building = deadline.share(_BUILDING_SHARE)
 
@@ -92,9 +96,7 @@ class SubgameSearch:
             return Subgame(setup.method, leaves, part, plan, rng, building)
 
         timed = self._options.seconds is not None
-        subgame = (
-            largest_in_time(build, most, building) if timed and not enumerable else build(most)
-        )
+        subgame = largest_in_time(build, most, building) if timed else build(most)
         iterations = self._options.iterations
         generating = deadline.share(_GENERATING_SHARE)
         setup.options.portfolio.extend(subgame, iterations or _ITERATIONS, generating)
@@ -120,20 +122,27 @@ class SubgameSearch:
     def _fits(self, states: list[pyspiel.State], shape: TreeShape, cost: int = 1) -> bool:
         return estimate_nodes(states, shape, self._affordable / cost) * cost <= self._affordable
 
-    def _shape(
+    def _depth_limit(
         self, root: Root, actions: Abstraction | None, setup: _Setup, enumerable: bool
-    ) -> TreeShape:
-        limit = self._options.depth_limit
-        shape = TreeShape(leaf_test("round" if limit is None else limit), actions)
-        cost = setup.method.leaf_values.nodes_per_leaf
-        if limit is not None or enumerable or self._fits(root.states, shape, cost):
-            return shape
+    ) -> DepthLimit:
+        def fits(limit: DepthLimit) -> bool:
+            shape = TreeShape(leaf_test(limit), actions)
+            return self._fits(root.states, shape, setup.method.leaf_values.nodes_per_leaf)
+
+        if self._options.depth_limit is not None:
+            return self._options.depth_limit
+        if enumerable or fits("round"):
+            return "round"
         moves = 1
-        while moves < self._game.max_game_length() and self._fits(
-            root.states, TreeShape(leaf_test(moves + 1), actions), cost
-        ):
+        while moves < self._game.max_game_length() and fits(moves + 1):
             moves += 1
-        return TreeShape(leaf_test(moves), actions)
+        return moves
+
+    def _only_informs_gifts(self, root: Root) -> bool:
+        """Whether a subgame of one move would hold no decision of ours, and set no range."""
+        if self._options.safety == Safety.UNSAFE or self.abstraction:
+            return False
+        return all(state.current_player() != self.method.player for state in root.states)
 
     def _most_roots(self, root: Root, shape: TreeShape, setup: _Setup) -> int:
         size, most_nodes = len(root.states), self._options.max_nodes

@@ -15,13 +15,9 @@ from open_spiel_dls.algorithms.storage import FileFormat, FilePath
 from open_spiel_dls.algorithms.tabular.cfr import CFR, Learner, Learnt
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.game_tree import walk
+from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, UserStrategy
 from open_spiel_dls.algorithms.tabular.sequence_game import sequence_game
-from open_spiel_dls.algorithms.tabular.strategies import (
-    StrategyPolicy,
-    Table,
-    Uniform,
-    UserStrategy,
-)
+from open_spiel_dls.algorithms.tabular.strategies import Table, Uniform
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, best_response
 from open_spiel_dls.games.errors import InputError
 

@@ -1,22 +1,18 @@
-"""Strategies as the engine reads them: from users' policies, from tables, and back to policies."""
+"""Strategies as the engine reads them: asked one infoset at a time, or laid over a tree."""
 
-import math
 from abc import ABC, abstractmethod
+from array import array
 from bisect import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import pyspiel
-from open_spiel.python import policy as openspiel_policy
 
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, Infosets
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, normalized
-from open_spiel_dls.games.errors import InputError
 
-_REMEMBERED_INFOSETS = 40_000  # Bounds the memory of a bot that plays a large game for days.
-_SUM_TOLERANCE = 1e-3  # Networks work in single precision, and stored tables are often rounded.
+_REMEMBERED_INFOSETS = 20_000  # Bounds the memory of a bot that plays a large game for days.
 
 
 class Mix:
@@ -26,13 +22,14 @@ class Mix:
 
     def __init__(self, actions: Sequence[int], weights: Sequence[float]) -> None:
         total = sum(weights)
-        self.actions = actions
-        self.probabilities = [weight / total for weight in weights]
-        self.cumulative = list(accumulate(self.probabilities))
+        # Tuples and arrays, because thousands of lists make the garbage collector pause a search.
+        self.actions = tuple(actions)
+        self.probabilities = array("d", [weight / total for weight in weights])
+        self.cumulative = array("d", list(accumulate(self.probabilities)))
 
-    def of(self, actions: Sequence[int]) -> list[float]:
+    def of(self, actions: Sequence[int]) -> Sequence[float]:
         """The probabilities of the given actions."""
-        if actions == self.actions:
+        if tuple(actions) == self.actions:
             return self.probabilities
         known = dict(zip(self.actions, self.probabilities, strict=True))
         return [known.get(action, 0.0) for action in actions]
@@ -104,67 +101,3 @@ class Table(Strategy):
         infoset, first = self.infosets.index[key], self.infosets.treeplex.first
         weights = self.strategy[first[infoset] : first[infoset + 1]]
         return Mix(self.infosets.actions[infoset], weights.tolist())
-
-
-class UserStrategy(Uniform):
-    """One seat of any OpenSpiel policy, checked. It is uniform where the policy has no entry."""
-
-    def __init__(self, game: pyspiel.Game, policy: Any, name: str) -> None:
-        super().__init__()
-        if not hasattr(policy, "action_probabilities"):
-            raise InputError(f"{name}: {policy!r} is not an OpenSpiel policy")
-        if isinstance(policy, openspiel_policy.TabularPolicy | StrategyPolicy):
-            theirs, ours = (g.get_type().short_name for g in (policy.game, game))
-            if theirs != ours:
-                raise InputError(f"{name}: it is a table for {theirs}, but the game is {ours}")
-        self._policy, self._name = policy, name
-
-    def _decide(self, state: pyspiel.State, key: str) -> Mix:
-        given = self._ask(state)
-        if not given:
-            return super()._decide(state, key)
-        legal = state.legal_actions()
-        try:
-            weights = [float(given.get(action, 0.0)) for action in legal]
-        except (TypeError, ValueError):
-            raise self._error(key, f"gives {given}, whose probabilities are not numbers") from None
-        for action in given.keys() - legal:
-            if given[action] != 0:
-                raise self._error(key, f"plays the illegal action {action}; legal are {legal}")
-        if not (min(weights) >= -1e-9 and math.isclose(sum(weights), 1, abs_tol=_SUM_TOLERANCE)):
-            raise self._error(
-                key, f"gives {given}; probabilities must be finite, not negative, and sum to 1"
-            )
-        return Mix(legal, [max(weight, 0.0) for weight in weights])
-
-    def _ask(self, state: pyspiel.State) -> Mapping[int, float]:
-        try:
-            return dict(self._policy.action_probabilities(state))
-        except KeyError:
-            return {}
-        except pyspiel.SpielError as error:
-            if "No policy found" not in str(error):
-                raise
-            return {}
-
-    def _error(self, key: str, fault: str) -> InputError:
-        return InputError(f"{self._name}: at {key!r} it {fault}")
-
-
-class StrategyPolicy(openspiel_policy.Policy):
-    """Both players' strategies as an OpenSpiel policy."""
-
-    def __init__(self, game: pyspiel.Game, strategies: Sequence[Strategy]) -> None:
-        super().__init__(game, [0, 1])
-        self._strategies = strategies
-
-    def action_probabilities(
-        self, state: pyspiel.State, player_id: int | None = None
-    ) -> dict[int, float]:
-        """Lists every legal action, those of probability zero too."""
-        player = state.current_player()
-        if player < 0 or player_id not in (None, player):
-            return {}
-        legal = state.legal_actions()
-        mix = self._strategies[player].at(state, state.information_state_string(player))
-        return dict(zip(legal, mix.of(legal), strict=True))

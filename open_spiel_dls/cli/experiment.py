@@ -17,11 +17,12 @@ from rich.table import Table
 import open_spiel_dls
 from open_spiel_dls.algorithms.storage import replacing
 from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.reports.plots import save_figure
 
-EXPERIMENTS = ("rps_plus", "values")
+EXPERIMENTS = ("rps_plus", "values", "baselines", "opponent_model")
 DEFAULT_RUN = ("rps_plus", "values")
 
 
@@ -35,6 +36,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_integer(
         "iterations", None, "CFR iterations a solve; each experiment has a default.", 1, **own
     )
+    game_flags.define_flags(values)
     for name in EXPERIMENTS:
         _module(name).define_flags(values)
 

@@ -1,0 +1,94 @@
+"""Winnings against exploitability, as the search trusts a model of the opponent more."""
+
+from itertools import product
+from typing import Any
+
+import pyspiel
+from absl import flags as absl_flags
+from matplotlib.figure import Figure
+from open_spiel.python.policy import Policy
+
+from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.algorithms.search.bot import SearchPolicy
+from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
+from open_spiel_dls.experiments import game_flags
+from open_spiel_dls.experiments.head_to_head import exact_winnings
+from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.reports.plots import new_figure, short_name
+
+_PROBABILITIES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 0.9, 1.0)
+_CURVES: dict[str, dict[str, Any]] = {
+    "search": {},
+    "search_with_both_players": {"both_players": True, "portfolio": SelfGenerated(16)},
+}
+_BLUEPRINT_ITERATIONS = 5000
+_OPPONENT_ITERATIONS = 5
+
+
+def define_flags(values: absl_flags.FlagValues) -> None:
+    """It has none of its own."""
+
+
+def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
+    """The blueprint is near exact; the opponent, and the model, is a few iterations of CFR+."""
+    game = game_flags.chosen_game(flags)
+    judge = CFRSolver(game).solve(_BLUEPRINT_ITERATIONS)
+    limit = game_flags.chosen_depth_limit(flags, game)
+    opponent = CFRSolver(game, "cfr_plus").solve(_OPPONENT_ITERATIONS).average_policy()
+
+    def measured(policy: Policy) -> dict[str, float]:
+        return {
+            "winnings": exact_winnings(judge, policy, opponent),
+            "exploitability": judge.exploitability(policy),
+        }
+
+    blueprint = judge.average_policy()
+    curves: dict[str, dict[str, Any]] = {name: {} for name in _CURVES}
+    for done, (name, probability) in enumerate(product(_CURVES, _PROBABILITIES)):
+        progress("opponent_model", done, len(_CURVES) * len(_PROBABILITIES))
+        agent = SearchPolicy(
+            game,
+            blueprint,
+            seed=flags.seed,
+            depth_limit=limit,
+            iterations=flags.iterations,
+            opponent_model=opponent,
+            model_probability=probability,
+            **_CURVES[name],
+        )
+        curves[name][f"{probability:g}"] = measured(agent)
+    response = judge.best_response(opponent)
+    ends = {"blueprint": measured(blueprint), "best_response": measured(response)}
+    results = {"game": str(game), "depth_limit": limit, **curves, **ends}
+    return Outcome(results, [_table(game, curves, ends)], _plot(game, curves, ends))
+
+
+def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> Table:
+    points = [(name, "", point) for name, point in ends.items()]
+    points += [(name, p, point) for name, curve in curves.items() for p, point in curve.items()]
+    rows = [
+        [name.replace("_", " "), p, f"{point['winnings']:.4f}", f"{point['exploitability']:.4f}"]
+        for name, p, point in points
+    ]
+    title = f"{short_name(game)}: against an opponent who follows the model; exact figures"
+    return Table(title, ["Agent", "Probability", "Winnings", "Exploitability"], rows)
+
+
+def _plot(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> Figure:
+    def place(point: dict[str, float]) -> tuple[float, float]:
+        return point["exploitability"], point["winnings"]
+
+    figure, (panel,) = new_figure()
+    for name, curve in curves.items():
+        line = zip(*map(place, curve.values()), strict=True)
+        panel.plot(*line, label=name.replace("_", " "), markersize=4)
+    labels = {f"p = {p}": curves["search"][p] for p in ("0.2", "0.5", "0.8", "1")}
+    for label, point in labels.items():
+        panel.annotate(label, place(point), (4, -11), textcoords="offset points", fontsize="small")
+    for name, point in ends.items():
+        panel.plot(*place(point), linestyle="", label=name.replace("_", " "))
+    panel.set(xlabel="Exploitability", ylabel="Winnings a game against the model")
+    panel.set_title(f"{short_name(game)}: following a model with probability p", fontsize="medium")
+    panel.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,65 @@
+import gc
+
+import pyspiel
+import pytest
+from open_spiel.python.algorithms.exploitability import exploitability
+from open_spiel.python.policy import TabularPolicy
+
+import open_spiel_dls as dls
+from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, strategies_of
+from tests.algorithms.small_games import FunctionPolicy, load, state_after
+
+
+def read(game, policy):
+    return StrategyPolicy(game, strategies_of(game, policy, "blueprint"))
+
+
+def test_the_order_of_a_policys_actions_means_nothing():
+    game = load("rps_plus")
+    policy = read(game, FunctionPolicy(game, lambda state: {2: 1.0, 0: 0.0, 1: 0.0}))
+    assert policy(game.new_initial_state()) == {0: 0.0, 1: 0.0, 2: 1.0}
+
+
+@pytest.mark.parametrize(
+    "empty", [pyspiel.TabularPolicy({}), FunctionPolicy(None, lambda state: {}["unvisited"])]
+)
+def test_a_state_never_visited_is_played_uniformly(empty):
+    game = load("leduc")
+    assert read(game, empty)(state_after(game, [0, 2])) == {1: 0.5, 2: 0.5}
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({0: 0.5, 7: 0.5}, "illegal action 7"),
+        ({0: 0.5, 1: 0.2}, "sum to 1"),
+        ({0: 1.5, 1: -0.5}, "not negative"),
+        ({0: float("nan"), 1: 1.0}, "finite"),
+        ({0: "half", 1: 0.5}, "not numbers"),
+    ],
+)
+def test_a_bad_blueprint_is_refused_with_the_cause(given, cause):
+    game = load("kuhn")
+    with pytest.raises(dls.InputError, match=f"blueprint: at .*{cause}"):
+        dls.DepthLimitedSolver(game, FunctionPolicy(game, lambda state: given), 1)
+
+
+def test_a_table_for_another_game_or_no_policy_at_all_is_refused():
+    with pytest.raises(dls.InputError, match="a table for kuhn_poker"):
+        read(load("leduc"), TabularPolicy(load("kuhn")))
+    with pytest.raises(dls.InputError, match="not an OpenSpiel policy"):
+        read(load("leduc"), {})
+
+
+def test_a_cpp_solvers_policy_outlives_the_solver():
+    game = load("kuhn")
+    solver = pyspiel.CFRPlusSolver(game)
+    for _ in range(10):
+        solver.evaluate_and_update_policy()
+    expected, kept = (
+        exploitability(game, solver.average_policy()),
+        read(game, solver.average_policy()),
+    )
+    del solver
+    gc.collect()
+    assert exploitability(game, kept) == pytest.approx(expected)

@@ -1,0 +1,19 @@
+import subprocess
+import sys
+
+import open_spiel_dls as dls
+
+
+def test_importing_registers_the_games_and_loads_no_heavy_extra(repository):
+    program = (
+        "import sys, pyspiel, open_spiel_dls as dls\n"
+        "[getattr(dls, name) for name in dls.__all__]\n"
+        "print({'rps_plus', 'nlfh', 'hunl'} <= set(pyspiel.registered_names()))\n"
+        "print(sorted({'torch', 'dask', 'matplotlib'} & set(sys.modules)))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    assert printed.split() == ["True", "[]"]
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    assert not hasattr(dls, "Solver")
