@@ -34,12 +34,14 @@ LEAST_SHARE = 1e-3
 class Gadget:
     """What the opponent could have won, with each hand, by not entering the subgame.
 
-    `alternatives` is [hand], in chips. For "reach", add the gifts to them.
+    `alternatives` is [hand], in chips. For "reach", add the gifts to them. `forced` is [hand]:
+    the part of each hand that enters whatever it could have won. Maxmargin ignores it.
     """
 
     safety: str
     opponent: int
     alternatives: ArrayLike
+    forced: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         safety_kind(self.safety)
@@ -55,7 +57,7 @@ class Entry(NamedTuple):
     picks_one_hand: bool = False  # Maxmargin.
     terms: Rows = zero_rows(
         0
-    )  # [block * 3 + i]: the full reach, the alternative, hands in the slot.
+    )  # [block * 3 + i]: the full reach, the alternative, and hands in the slot or `forced`.
     learned: Rows = zero_rows(0)  # [block * 3 + i]: regret for entering, for not; the average.
 
 
@@ -66,6 +68,7 @@ def gadget_entry(
     alternatives: NDArray[np.float64],
     shares: NDArray[np.float64],
     sizes: NDArray[np.float32],
+    forced: NDArray[np.float64],
 ) -> Entry:
     """Starts a gadget. `span` is the opponent's rows of `ranges`; the rest is by slot."""
     picks_one_hand = gadget.safety == Safety.MAXMARGIN
@@ -73,8 +76,10 @@ def gadget_entry(
     if picks_one_hand:
         sizes = sizes * (shares > 0)
         full = (sizes > 0) / np.maximum(shares, LEAST_SHARE)
-    terms = np.stack([term.reshape(-1, LANES) for term in (full, alternatives * shares, sizes)], 1)
-    ranges[span] = terms[:, 0] / (sizes.sum() if picks_one_hand else 2)
+    third = sizes if picks_one_hand else forced
+    terms = np.stack([term.reshape(-1, LANES) for term in (full, alternatives * shares, third)], 1)
+    first = 1 / sizes.sum() if picks_one_hand else (1 + terms[:, 2]) / 2
+    ranges[span] = terms[:, 0] * first
     terms = terms.reshape(-1, LANES).astype(np.float32)
     return Entry(ranges, int(gadget.opponent), picks_one_hand, terms, zero_rows(len(terms)))
 
@@ -103,11 +108,12 @@ def _add_regret(entry: Entry, step: Pass, row: int, gain: Any) -> Any:
 def _update_resolve(entry: Entry, step: Pass, values: Rows, reach: Rows) -> None:
     for block in range(len(entry.terms) // 3):
         full = load(entry.terms, 3 * block)
-        entering = load(reach, block) / maximum(full, splat(1e-37))
+        forced = full * load(entry.terms, 3 * block + 2)
+        entering = (load(reach, block) - forced) / maximum(full - forced, splat(1e-37))
         excess = load(values, block) - load(entry.terms, 3 * block + 1)
         enter = _add_regret(entry, step, 3 * block, excess * (splat(1) - entering))
         leave = _add_regret(entry, step, 3 * block + 1, splat(0) - excess * entering)
-        store(reach, block, full * (enter / (enter + leave)))
+        store(reach, block, forced + (full - forced) * (enter / (enter + leave)))
 
 
 @inlined

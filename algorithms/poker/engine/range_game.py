@@ -62,9 +62,9 @@ class RangeGame:
         groups = np.zeros((2, deck.num_hands), np.intp)
         if leaves is not None:
             groups = leaves.checked_groups(deck, len(tree.leaves), spot.ranges > 0)
-        self._alternatives = self._checked_alternatives()
+        self._alternatives, self._forced = self._checked_alternatives(), self._checked_forced()
         self.plan = _plan(tree, deck, leaves)
-        telling = [*self.ranges, *groups, self._alternatives]
+        telling = [*self.ranges, *groups, self._alternatives, self._forced]
         symmetries = _symmetries(spot, telling if merge_suits else None)
         size = _bytes(spot, self.plan, symmetries, self.threads) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
@@ -131,6 +131,7 @@ class RangeGame:
             self.by_root_slot(opponent, self._alternatives),
             self.by_root_slot(opponent, unblocked_reach(self.deck, self.shares[1 - opponent])),
             self.by_root_slot(opponent, np.bincount(slots)[slots].astype(np.float32)),
+            self.by_root_slot(opponent, self._forced),
         )
 
     def fingerprints(self) -> dict[str, str]:
@@ -162,6 +163,16 @@ class RangeGame:
                 return values
         raise InputError(
             f"gadget: alternatives must give a finite value for each of {self.deck.num_hands} hands"
+        )
+
+    def _checked_forced(self) -> NDArray[np.float64]:
+        if self.gadget is None or self.gadget.forced is None:
+            return np.zeros(self.deck.num_hands)
+        forced = np.asarray(self.gadget.forced, np.float64)
+        if forced.shape == (self.deck.num_hands,) and np.all((forced >= 0) & (forced < 1)):
+            return forced
+        raise InputError(
+            f"gadget: forced must give each of {self.deck.num_hands} hands a part from 0 to below 1"
         )
 
     def _ceiling(self) -> float:

@@ -23,7 +23,6 @@ from open_spiel_dls.games.errors import InputError
 DEFAULT_RULE = RegretRule(alpha=1.5, beta=0, gamma=4)
 
 _FORMAT = FileFormat("range solver", 1)
-_FORGET = 1e-9  # Restarts the average, but keeps a trace for decisions that play then avoids.
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ class RangeSolver:
         t = np.arange(self.iterations + 1, self.iterations + count + 1)
         decay = (np.maximum(t - 1, 1) / t) ** self._rule.gamma
         if restarts_average:
-            decay[0] = _FORGET
+            decay[0] = 0
         discounts = Discounts(schedule.positive, schedule.negative, decay)
         self.game.traversal.iterate((self._pass(0), self._pass(1)), self._entry, discounts)
         self.iterations += count
