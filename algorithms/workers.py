@@ -236,7 +236,7 @@ def _connect(address: Any) -> Any:
 def _run_on_cluster(name: str, function: Callable[[Any, Task], Result], task: Task) -> Result:
     from distributed import Reschedule, get_worker
 
-    shared = get_worker().plugins.get(name)
+    shared: Any = get_worker().plugins.get(name)
     if shared is None:  # This worker has only just joined.
         raise Reschedule
     thread = threading.get_ident()  # A copy for each thread, so that caches need no locks.

@@ -89,9 +89,12 @@ class Agent(abc.ABC):
         game: The rules that it plays by.
         fingerprint: Changes when its play does, as after more training. A match will not resume
             across such a change.
+        is_quick: Whether an answer costs no more than a look-up. AIVAT then asks how it would
+            have met the bets that were not made.
     """
 
     fingerprint = ""
+    is_quick = False
 
     def __init__(self, game: HoldemGame) -> None:
         self.game = game

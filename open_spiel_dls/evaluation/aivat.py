@@ -17,40 +17,45 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.evaluation.runouts import Runouts, Weights, opposing_mass
-from open_spiel_dls.games.poker.betting import NOBODY, Betting
+from open_spiel_dls.games.poker.betting import FOLD, NOBODY, Betting
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, hand_index
 from open_spiel_dls.games.poker.hand import Hand
 
-# Features, in chips for the player concerned, with the weight that each has before any fitting.
-ACTION_FEATURES = {
-    "ended": 1.0,  # The action ends the betting: its exact value.
-    "checked_down": 1.0,  # It leaves no bet to call: the value if no more chips go in.
-    "position": 0.0,  # The same case: the stake.
-    "called": 0.3,  # It is a raise: the value if every hand calls,
-    "folded_to": 0.0,  # if every hand folds,
-    "answered": 0.7,  # and if each does the better of the two.
-    "deep_equity": 0.0,  # Betting goes on: equity, times the chips that may yet go in.
-    "strong_hands": 0.0,  # Likewise the share of the actor's hands that are nearly unbeaten,
-    "opposing_strong_hands": 0.0,  # and of the opponent's.
-    "own_estimate": 0.0,  # The agent's own `values`.
+# Each is in chips, for the player concerned. The numbers are the weights that a fit starts from:
+# roughly those that suit a small blueprint in self-play.
+FEATURES = {
+    # After an action that ends the betting:
+    "ended": 1.0,  # its value.
+    # After one that leaves no bet to call:
+    "checked_down": 1.0,  # the value if no more chips go in,
+    "position": 0.0,  # and the stake.
+    # After a raise, the value if nobody raises again and the opponent
+    "answered": 0.9,  # folds as its strategy says, where that is quick to learn; or else if it
+    "called": 0.0,  # always calls,
+    "folded_to": 0.0,  # always folds,
+    "best_answered": 0.3,  # does the better of the two,
+    "defended": 0.6,  # or calls with its best hands, just often enough to stop a pure bluff.
+    # After any action that leaves betting to come, times the chips that may yet go in:
+    "deep_equity": -0.3,  # P(win) − P(lose),
+    "strong_hands": 0.55,  # the share of the actor's hands that are nearly unbeaten,
+    "opposing_strong_hands": -0.7,  # and that of the opponent's.
+    # After any action:
+    "own_estimate": 0.0,  # the agent's own `values`.
+    # After a deal. Both players have the first two terms, so each carries half:
+    "dealt_equity": 0.58,  # P(win) − P(lose), times the stake,
+    "dealt_deep_equity": 0.03,  # and times the chips that may yet go in;
+    "dealt_made": -0.6,  # likewise the three `Runouts.moments` of the hands as they stand.
+    "dealt_made_strong": 1.0,
+    "dealt_made_nuts": 0.4,
 }
-DEAL_FEATURES = {
-    "equity": 0.5,  # Times the stake. Both players have this term, so each carries half.
-    "deep_equity": 0.0,
-    "made": 0.0,  # The three `Runouts.moments` of the hands as they stand.
-    "made_strong": 0.0,
-    "made_nuts": 0.0,
-}
-FEATURES = (*ACTION_FEATURES, *(f"dealt_{name}" for name in DEAL_FEATURES))
-FIRST_WEIGHTS = np.array([*ACTION_FEATURES.values(), *DEAL_FEATURES.values()])
+FIRST_WEIGHTS = np.array(list(FEATURES.values()))
 LUCK_SHAPE = (2, len(BOARD_SIZES), len(FEATURES))  # [player, round, feature]
 
-_RUNOUTS_PER_BIG_BLIND = 4  # Sampling noise is in proportion to the stake.
-_FEWEST_RUNOUTS = (9, 23, 52, 1)  # By round. These make the turn and the river exact.
+_RUNOUTS_PER_BIG_BLIND = 4  # Of the stake, since their noise counts in proportion to it.
+_FEWEST_RUNOUTS = 8
 _MOST_RUNOUTS = 400
-_OTHER_DEALS = (0, 16, 52, 52)  # By round: deals to set beside the real one.
 
 
 @dataclass(frozen=True)
@@ -71,16 +76,40 @@ class Observation:
 
 
 def observe(
-    hand: Hand, turns: Sequence[Turn], known: Sequence[bool], rng: np.random.Generator
+    hand: Hand, turns: Sequence[Turn], agents: Sequence[Agent | None], rng: np.random.Generator
 ) -> Observation:
-    """Replays a finished hand. `rng` must be independent of all that happened in it."""
-    replay = _Replay(hand, turns[0].state.betting, known, rng)
+    """Replays a finished hand.
+
+    `agents` has None in the seat of an unknown player. `rng` must be independent of the hand.
+    """
+    replay = _Replay(hand, turns[0].state.betting, agents, rng)
     for turn in turns:
         if turn.state.board != replay.board:
             replay.deal(turn.state)
         if turn.strategy is not None:
-            replay.act(turn.state.betting, turn.strategy, turn.action)
+            replay.act(turn.state, turn.strategy, turn.action)
     return Observation(replay.result(hand.betting), replay.luck)
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One player's range, as it stands against the other's."""
+
+    shares: Weights  # The probability of each hand.
+    edges: Weights  # Its P(win) − P(lose). Sampled ones are not clipped, and so stay unbiased.
+
+    def mean(self, by_hand: Weights) -> float:
+        return float(self.shares @ by_hand)
+
+    def strong_share(self) -> float:
+        return self.mean(np.square(np.square((1 + self.edges) / 2)))
+
+    def all_but_best(self, fraction: float) -> Weights:
+        """[hand]: how much of it lies outside the best `fraction` of the range."""
+        order = np.argsort(-self.edges)
+        outside = np.empty_like(self.shares)
+        outside[order] = np.cumsum(self.shares[order]) - fraction
+        return np.clip(outside / np.maximum(self.shares, 1e-300), 0, 1)
 
 
 class _Replay:
@@ -91,55 +120,52 @@ class _Replay:
     """
 
     def __init__(
-        self, hand: Hand, start: Betting, known: Sequence[bool], rng: np.random.Generator
+        self, hand: Hand, start: Betting, agents: Sequence[Agent | None], rng: np.random.Generator
     ) -> None:
-        self.deck, self.start, self.rng = hand.deck, start, rng
+        self.deck, self.start, self.agents, self.rng = hand.deck, start, agents, rng
         self.board: tuple[int, ...] = ()
         self.luck = np.zeros(LUCK_SHAPE)
         self.ranges = np.ones((2, self.deck.num_hands))
         self.dead: list[int] = []
         self._runouts: Runouts | None = None
         for player, hole in enumerate(hand.holes):
-            if not known[player]:
+            if agents[player] is None:
                 self.ranges[player] = np.arange(self.deck.num_hands) == hand_index(*hole)
                 self.dead += hole
         if self.dead:  # Before any card is dealt the players are alike, so the mean is zero.
-            self._credit_equity(start, self._equity(max(start.spent)))
+            self._credit_equity(start, self._equity(start.big_blind))
 
-    def act(self, betting: Betting, strategy: RangeStrategy, action: int) -> None:
-        player = betting.player
+    def act(self, state: PublicState, strategy: RangeStrategy, action: int) -> None:
+        player, taken = state.betting.player, strategy.actions.index(action)
         after = self.ranges[player] * strategy.exact()  # [action, hand]
         mass = opposing_mass(self.deck, self.ranges[1 - player])
-        chances = after @ mass
-        taken = strategy.actions.index(action)
-        possible = np.flatnonzero(chances > 0)
-        if len(possible) > 1:
-            chances /= chances.sum()
-            children = [betting.play(strategy.actions[each]) for each in possible]
-            stakes = np.array([_chips_at_risk(child) for child in children])
-            runouts = self._runouts_for(math.sqrt(chances[possible] @ stakes**2))
-            edges = _ratio(runouts.margins(self.ranges[1 - player]), mass)
-            features = np.zeros((len(after), len(ACTION_FEATURES)))
-            for each, child in zip(possible, children, strict=True):
-                holdings = _shares(after[each] * mass)
-                features[each, :-1] = self._features(
-                    player, child, after[each], holdings, edges, runouts
-                )
+        chances = _shares((after * mass).sum(axis=1))
+        children = {int(each): state.play(strategy.actions[each]) for each in chances.nonzero()[0]}
+        if len(children) > 1:
+            at_risk = sum(
+                chances[each] * _at_risk(children[each].betting) ** 2 for each in children
+            )
+            runouts = self._runouts_for(math.sqrt(at_risk))
+            edges = _edges(runouts.margins(self.ranges[1 - player]), mass)
+            for each, child in children.items():
+                own = _Side(_shares(after[each] * mass), edges)
+                features = self._features(player, child, after[each], own, runouts)
                 if strategy.values is not None:
-                    features[each, -1] = holdings @ np.nan_to_num(strategy.values[each])
-            luck = features[taken] - chances @ features
-            self.luck[player, betting.round, : len(ACTION_FEATURES)] += luck
+                    finite = np.isfinite(strategy.values[each])
+                    features["own_estimate"] = own.mean(np.where(finite, strategy.values[each], 0))
+                self._credit(player, state.betting, features, (each == taken) - chances[each])
         self.ranges[player] = after[taken] / after[taken].max()
 
     def deal(self, state: PublicState) -> None:
-        betting, deck, size = state.betting, self.deck, len(state.board)
-        others = self._deals(self.board, size, _OTHER_DEALS[betting.round])
-        equity, made = self._equity(betting.stake), self._made(others)
+        betting, size = state.betting, len(state.board)
+        equity = self._equity(betting.stake)
+        usual = self._made(self._deals(self.board, size, self._count(_to_come(betting))))
         self.board, self._runouts = state.board, None
-        self.ranges *= deck.live_hands(state.board)
+        self.ranges *= self.deck.live_hands(state.board)
         self._credit_equity(betting, self._equity(betting.stake) - equity)
-        made = self._made(self._deals(state.board, size, 1)) - made
-        self.luck[:, betting.round, -made.shape[1] :] += made * _chips_to_come(betting)
+        names = ("dealt_made", "dealt_made_strong", "dealt_made_nuts")
+        for player, gains in enumerate(self._made(self._deals(state.board, size, 1)) - usual):
+            self._credit(player, betting, dict(zip(names, gains, strict=True)), _to_come(betting))
 
     def result(self, betting: Betting) -> float:
         if betting.folder != NOBODY:
@@ -147,79 +173,94 @@ class _Replay:
         return betting.stake * self._equity(betting.stake)
 
     def _features(
-        self,
-        player: int,
-        child: Betting,
-        own: Weights,
-        holdings: Weights,
-        edges: Weights,
-        runouts: Runouts,
-    ) -> list[float]:
-        """`ACTION_FEATURES` but the last, after an action that leaves the actor the range `own`."""
-        stake, equity = max(child.spent), holdings @ edges
-        if child.is_over:
-            return [equity * stake if child.is_showdown else -child.stake] + [0.0] * 8
-        mass = opposing_mass(self.deck, own)
-        opposing = _shares(self.ranges[1 - player] * mass)
-        opposing_edges = _ratio(runouts.margins(own), mass)
-        if child.to_call:
-            answered = -opposing @ np.maximum(opposing_edges * stake, -child.stake)
-            now = [0, 0, equity * stake, child.stake, answered]
-        else:
-            now = [equity * stake, stake, 0, 0, 0]
-        later = [equity, holdings @ _strong(edges), opposing @ _strong(opposing_edges)]
-        return [0, *now, *(_chips_to_come(child) * each for each in later)]
+        self, player: int, child: PublicState, weights: Weights, own: _Side, runouts: Runouts
+    ) -> dict[str, float]:
+        """After an action that leaves the actor's range at `weights`."""
+        betting = child.betting
+        stake, equity = max(betting.spent), own.mean(own.edges)
+        if betting.is_over:
+            return {"ended": equity * stake if betting.is_showdown else -betting.stake}
+        mass = opposing_mass(self.deck, weights)
+        other = _Side(
+            _shares(self.ranges[1 - player] * mass), _edges(runouts.margins(weights), mass)
+        )
+        features = {
+            "deep_equity": _to_come(betting) * equity,
+            "strong_hands": _to_come(betting) * own.strong_share(),
+            "opposing_strong_hands": _to_come(betting) * other.strong_share(),
+        }
+        if betting.to_call:
+            return features | _after_raise(child, other, self.agents[1 - player])
+        return features | {"checked_down": equity * stake, "position": stake}
+
+    def _credit(
+        self, player: int, betting: Betting, features: dict[str, float], factor: float
+    ) -> None:
+        terms = np.array([features.get(name, 0.0) for name in FEATURES])
+        self.luck[player, betting.round] += factor * terms
 
     def _credit_equity(self, betting: Betting, gain: float) -> None:
-        luck = gain * np.array([max(betting.spent), _chips_to_come(betting)])
-        first = len(ACTION_FEATURES)
-        self.luck[:, betting.round, first : first + 2] += [luck, -luck]
+        scales = {"dealt_equity": float(max(betting.spent)), "dealt_deep_equity": _to_come(betting)}
+        self._credit(0, betting, scales, gain)
+        self._credit(1, betting, scales, -gain)
 
     def _equity(self, stake: float) -> float:
         """An unbiased estimate of player 0's P(win) − P(lose)."""
         return self.ranges[0] @ self._runouts_for(stake).margins(self.ranges[1]) / self._pairs()
 
     def _made(self, deals: Runouts) -> NDArray[np.float64]:
-        first, second = self.ranges
-        return (
-            np.array([deals.moments(first, second), deals.moments(second, first)]) / self._pairs()
-        )
+        moments = [deals.moments(*self.ranges), deals.moments(*self.ranges[::-1])]
+        return np.array(moments) / self._pairs()
 
     def _pairs(self) -> float:
         return self.ranges[0] @ opposing_mass(self.deck, self.ranges[1])
 
     def _runouts_for(self, stake: float) -> Runouts:
         """Keeps a round's runouts while they serve, since then their noise cancels."""
-        wanted = min(int(_RUNOUTS_PER_BIG_BLIND * stake / self.start.big_blind), _MOST_RUNOUTS)
-        held = self._runouts
+        held, wanted = self._runouts, self._count(stake)
         if held is None or (not held.is_exact and wanted > 2 * held.count):
-            count = max(wanted, _FEWEST_RUNOUTS[BOARD_SIZES.index(len(self.board))])
-            held = self._deals(self.board, BOARD_SIZES[self.start.num_rounds - 1], count)
+            held = self._deals(self.board, BOARD_SIZES[self.start.num_rounds - 1], wanted)
         self._runouts = held
         return held
+
+    def _count(self, stake: float) -> int:
+        wanted = int(_RUNOUTS_PER_BIG_BLIND * stake / self.start.big_blind)
+        return min(max(wanted, _FEWEST_RUNOUTS), _MOST_RUNOUTS)
 
     def _deals(self, board: tuple[int, ...], size: int, count: int) -> Runouts:
         return Runouts(self.deck, board, size, count=count, rng=self.rng, dead=self.dead)
 
 
-def _chips_at_risk(betting: Betting) -> float:
+def _after_raise(state: PublicState, caller: _Side, agent: Agent | None) -> dict[str, float]:
+    """The raiser's chips, under each model of the player who is to call."""
+    before, raised = sorted(state.betting.spent)
+
+    def chips(folding: Weights | NDArray[np.bool_] | float) -> float:
+        return caller.mean(folding * before - (1.0 - folding) * caller.edges * raised)
+
+    if agent is not None and agent.is_quick:
+        return {"answered": chips(agent.strategy(state).probability(FOLD))}
+    return {
+        "called": chips(0.0),
+        "folded_to": chips(1.0),
+        "best_answered": chips(caller.edges * raised < -before),
+        "defended": chips(caller.all_but_best(2 * before / (before + raised))),
+    }
+
+
+def _at_risk(betting: Betting) -> float:
     return max(betting.spent) if betting.folder == NOBODY else 0
 
 
-def _chips_to_come(betting: Betting) -> float:
+def _to_come(betting: Betting) -> float:
     """A rough scale of the bets still to be made: the stake, or what is left if that is less."""
     stake = max(betting.spent)
     return min(stake, betting.stack - stake)
-
-
-def _strong(edges: Weights) -> Weights:
-    return np.square(np.square((1 + edges) / 2))
 
 
 def _shares(weights: Weights) -> Weights:
     return weights / max(weights.sum(), 1e-300)
 
 
-def _ratio(margins: Weights, mass: Weights) -> Weights:
-    """[hand]: P(win) − P(lose). It is not clipped, since a sampled one must stay unbiased."""
+def _edges(margins: Weights, mass: Weights) -> Weights:
     return np.divide(margins, mass, out=np.zeros_like(mass), where=mass > 1e-12 * mass.max())

@@ -14,7 +14,7 @@ from open_spiel_dls.evaluation.aivat import FIRST_WEIGHTS, LUCK_SHAPE
 from open_spiel_dls.evaluation.hand_records import HandRecords
 
 _FOLDS = 10
-_SPREAD = 0.15  # How far a weight is expected to lie from its first value.
+_SPREAD = 0.07  # How far a weight is expected to lie from its first value.
 
 
 def mean_and_ci95(samples: NDArray[np.float64]) -> tuple[float, float]:
@@ -50,7 +50,7 @@ def _fit(luck: NDArray[np.float64], chips: NDArray[np.float64]) -> NDArray[np.fl
     prior = _SPREAD**2 * np.kron(np.kron(1 + np.eye(players), 1 + np.eye(rounds)), np.eye(features))
     # A deal with large swings is noisier too. Counted in full, a few would set every weight.
     swings = np.square(luck).sum(axis=1)
-    trust = 1 / (swings + swings.mean() + 1e-9)
+    trust = 1 / (swings + 4 * swings.mean() + 1e-9)
     centred = chips - np.average(chips, weights=trust)
     noise = np.mean(trust * centred**2) + 1e-9
     trusted = luck.T * trust

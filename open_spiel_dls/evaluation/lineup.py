@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyspiel
 
@@ -18,7 +18,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
 
-Player = str | Agent | pyspiel.Bot | Sequence[pyspiel.Bot] | BotMaker
+Player: TypeAlias = str | Agent | pyspiel.Bot | Sequence[pyspiel.Bot] | BotMaker
 
 
 def seat_players(game: HoldemGame, players: Sequence[Player], seed: int, **options: Any) -> Table:

@@ -144,7 +144,7 @@ def _settings(table: Table, speed: str) -> dict[str, Any]:
         "seed": table.seed,
         "speed": speed.strip().lower(),
         "fingerprints": [getattr(player, "fingerprint", "") for player in table.players],
-        "features": FEATURES,
+        "features": list(FEATURES),
     }
 
 

@@ -49,7 +49,7 @@ class Runouts:
         else:
             per_deck = len(free) // to_come
             decks = rng.permuted(np.tile(free, (-(-count // per_deck), 1)), axis=1)
-            deals = decks[:, : per_deck * to_come].reshape(-1, to_come)
+            deals = decks[:, : per_deck * to_come].reshape(-1, to_come)[:count]
         self.deck, self.count = deck, len(deals)
         self._keys = _sort_keys(
             hand_bits(deck), deals.sum(axis=1) + card_set(deck, board), size, deck.num_cards

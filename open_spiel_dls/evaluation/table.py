@@ -62,8 +62,8 @@ class Table:
         rngs = [self._generator(_ACTIONS, number, seat) for seat in (0, 1)]
         state, turns, seconds = _play_hand(self.game, seats, names, cards.tolist(), rngs)
         hand, payoffs = state.hand, state.hand.payoffs()
-        known = [isinstance(each, Agent) for each in seats]
-        seen = observe(hand, turns, known, self._generator(_RUNOUTS, number))
+        agents = [each if isinstance(each, Agent) else None for each in seats]
+        seen = observe(hand, turns, agents, self._generator(_RUNOUTS, number))
         return HandRecords(
             chips=np.array([payoffs[order[0]]]),
             imagined=np.array([-seen.imagined if order[0] else seen.imagined]),

@@ -17,7 +17,7 @@ def test_it_wins_less_than_the_exact_best_response_and_more_than_calling(exact, 
     won = oracle.first_players_mbb(LocalBestResponse(agent), agent)
     assert oracle.first_players_mbb(AlwaysCall(game), agent) < won < oracle.best_response_mbb(agent)
     result = play_match(game, ["lbr", agent], hands=600, workers=1)
-    assert abs(result.mbb_per_game - won) < result.ci95
+    assert abs(result.mbb_per_game - won) < 1.5 * result.ci95  # Three standard errors.
 
 
 def test_where_it_has_only_fold_or_call_it_is_the_exact_best_response(exact, quirky):

@@ -1,0 +1,36 @@
+"""How far AIVAT cuts the deviation of a hand of HUNL, and what that costs.
+
+python benchmarks/match_aivat.py [PLAYER [HANDS]]
+"""
+
+import sys
+
+import pyspiel
+
+import open_spiel_dls as dls
+from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
+from open_spiel_dls.algorithms.poker.players import make_agent
+
+
+def main(player: str = "blueprint", hands: str = "3000") -> None:
+    game = pyspiel.load_game("hunl")
+    agent = make_agent(player, game)
+    opponents = {
+        "itself": (agent, int(hands)),
+        "itself, as a bot": (lambda game, seat, seed: AgentBot(agent, seat, seed=seed), int(hands)),
+        "lbr": ("lbr", int(hands) // 3),
+    }
+    print(f"{'against':<18}{'hands':>6}{'raw':>8}{'AIVAT':>8}{'cut':>6}{'ms':>6}  mbb/g")
+    for name, (opponent, count) in opponents.items():
+        result = dls.play_match(game, [agent, opponent], hands=count, seed=7, workers=1)
+        scoring = result.seconds_per_hand - sum(result.thinking_seconds_per_hand)
+        print(
+            f"{name:<18}{result.hands:>6}{result.raw_deviation:>8.0f}{result.deviation:>8.0f}"
+            f"{result.raw_deviation / result.deviation:>6.1f}{1000 * scoring:>6.1f}  "
+            f"{result.mbb_per_game:+.0f} ± {result.ci95:.0f}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

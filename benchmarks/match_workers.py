@@ -1,0 +1,60 @@
+"""How much faster two workers play a match than one: local processes, then a Dask cluster.
+
+python benchmarks/match_workers.py [HANDS]
+"""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from distributed import Client
+
+import open_spiel_dls as dls
+
+PLAYERS = ["lbr", "always_call"]
+
+
+def timed(hands: int, **where: object) -> tuple[float, float]:
+    """Seconds by the clock, start-up included, and the result."""
+    began = time.perf_counter()
+    result = dls.play_match("hunl", PLAYERS, hands=hands, seed=1, **where)
+    return time.perf_counter() - began, result.mbb_per_game
+
+
+def start(stack: contextlib.ExitStack, role: str, *flags: str) -> None:
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", role, *loopback, *flags]
+    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+    stack.callback(process.kill)
+
+
+def on_cluster(hands: int) -> list[tuple[float, float]]:
+    runs = []
+    with contextlib.ExitStack() as stack:
+        file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scheduler.json")
+        start(stack, "scheduler", "--port=0", f"--scheduler-file={file}")
+        with Client(scheduler_file=str(file)) as client:
+            for count in (1, 2):
+                address = json.loads(file.read_text())["address"]
+                start(stack, "worker", address, "--nthreads=1", "--no-nanny")
+                client.wait_for_workers(count)
+                timed(40, scheduler=client)  # A new worker imports the package.
+                runs.append(timed(hands, scheduler=client))
+    return runs
+
+
+def main(hands: int = 1000) -> None:
+    timed(2, workers=1)  # Compiles.
+    local = [timed(hands, workers=count) for count in (1, 2)]
+    cluster = on_cluster(hands)
+    for name, ((one, _), (two, _)) in {"processes": local, "dask": cluster}.items():
+        print(f"{name:<10} one {one:.1f} s, two {two:.1f} s: {one / two:.2f} times")
+    print(f"distinct results among the four runs: {len({run[1] for run in local + cluster})}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
