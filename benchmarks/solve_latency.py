@@ -1,5 +1,6 @@
 """Times `dls solve` on a river from Enter to exit, beside importing its dependencies alone."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -13,19 +14,28 @@ RIVER = [
 ]
 
 
-def median_seconds(*arguments: str) -> float:
-    seconds = []
+def median_seconds(*arguments: str) -> tuple[float, float]:
+    """On the clock, and of processor time."""
+    wall, processor = [], []
     for _ in range(RUNS + 1):
-        start = time.perf_counter()
+        start, used = time.perf_counter(), _children_seconds()
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds[1:])  # The first run warms the compile cache.
+        wall.append(time.perf_counter() - start)
+        processor.append(_children_seconds() - used)
+    # The first run warms the compile cache.
+    return statistics.median(wall[1:]), statistics.median(processor[1:])
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def main() -> None:
     solve = median_seconds("-m", "open_spiel_dls", "solve", *RIVER)
     imports = median_seconds("-c", "import numba, pyspiel")
-    print(f"dls solve: {solve:.2f} s, {solve / imports:.1f} times the {imports:.2f} s to import")
+    for name, ours, floor in zip(("clock", "processor"), solve, imports, strict=True):
+        print(f"{name}: {ours:.2f} s, {ours / floor:.1f} times the {floor:.2f} s to import")
 
 
 if __name__ == "__main__":

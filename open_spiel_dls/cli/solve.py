@@ -1,5 +1,7 @@
 """`dls solve`: solves a poker spot to the end of the game, range against range."""
 
+import atexit
+import gc
 import json
 import os
 import tempfile
@@ -45,6 +47,19 @@ def define_flags(values: flags.FlagValues) -> None:
         flags.DEFINE_integer(name, None, meaning, lower_bound=1, flag_values=values)
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Loading numba makes many lasting objects. Sweeping them takes a third of a river's run."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_few_collections()
 def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     spot = read_spot(values)
     abstraction = ActionAbstraction.of(

@@ -10,8 +10,9 @@ from open_spiel_dls.games.poker.cards import RANKS, Deck
 
 SIDE = len(RANKS)
 
-_FOLD_COLOUR, _CALL_COLOUR = "#3f76b5", "#2f8f62"
-_BET_COLOURS = np.array([(0xDB, 0x84, 0x2E), (0xCB, 0x3F, 0x38), (0x6E, 0x1C, 0x45)])
+# Saturated enough to stay green and red on a terminal of 16 colours.
+_FOLD_COLOUR, _CALL_COLOUR = "#3f76b5", "#1a9450"
+_BET_COLOURS = np.array([(0xDB, 0x84, 0x2E), (0xCB, 0x3F, 0x38), (0x7D, 0x16, 0x38)])
 
 
 class ActionLook(NamedTuple):
