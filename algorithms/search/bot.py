@@ -48,10 +48,12 @@ class SearchBot(pyspiel.Bot):
         return self._player
 
     def restart(self) -> None:
-        """A new game needs no preparation."""
+        """Begins a game. What was solved in earlier ones is kept."""
+        self._search.new_game()
 
     def restart_at(self, state: pyspiel.State) -> None:
-        """Nor does one that starts at `state`."""
+        """Begins a game at `state`."""
+        self._search.new_game()
 
     def inform_action(self, state: pyspiel.State, player_id: int, action: int) -> None:
         """Ignored, since match loops also report actions that are hidden from this seat."""

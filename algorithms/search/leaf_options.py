@@ -45,6 +45,7 @@ class LeafOptions:
         handicap: Handicap,
         *,
         enumerable: bool = True,
+        both_players: bool = False,
     ) -> "LeafOptions":
         """Fills in what is `None` to suit the rest, and whether the tree below can be walked."""
         chosen = None if portfolio is None else portfolio_from(portfolio)
@@ -55,7 +56,9 @@ class LeafOptions:
         else:
             values = Rollouts()
         if chosen is None:
-            defaults = {ExactValues: SelfGenerated(8), FunctionValues: Naive()}
+            # A searcher with a choice finds the gaps in a small portfolio, and trusts them.
+            generated = SelfGenerated(24 if both_players else 8)
+            defaults = {ExactValues: generated, FunctionValues: Naive()}
             chosen = defaults.get(type(values), Biased())
         if isinstance(chosen, AllPure) and not values.needs_tree:
             raise InputError("portfolio: AllPure() has only exact values; leave out leaf_values")

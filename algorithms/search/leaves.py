@@ -62,6 +62,12 @@ class Leaves:
         assert self._below is not None, "only exact leaves know the tree below them"
         return self._below
 
+    @property
+    def one_depth_each(self) -> bool:
+        """Whether every infoset met so far lies at a single depth."""
+        trees = filter(None, (self.tree, self._below))
+        return all(infosets.one_depth_each for tree in trees for infosets in tree.infosets)
+
     def infosets(self, player: int) -> LeafInfosets:
         """The player's leaf infosets, at each of which they may pick one continuation."""
         if player not in self._infosets:

@@ -1,6 +1,5 @@
 """Nested solving (section 5): a new subgame at each turn, each one starting from the last."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -28,7 +27,7 @@ _ON_TREE: OffTree = frozenset()
 _SUCCESSORS_PER_HISTORY = 20  # So many take about the memory of one history with its state.
 
 
-@dataclass
+@dataclass(eq=False)
 class _Situation:
     """A public state, with all that the searcher has worked out on the way to it."""
 
@@ -45,7 +44,7 @@ class _Situation:
 class NestedSearch:
     """One seat's whole strategy, worked out as it is asked for.
 
-    An answer depends only on the player's infoset and the seed, and not on what was asked before.
+    With a budget in iterations, an answer depends only on the player's infoset and the seed.
     Solved public states are kept until they hold about `remembered` histories.
     """
 
@@ -65,42 +64,57 @@ class NestedSearch:
         self._search = SubgameSearch(game, player, blueprint, options)
         self._start = _Situation(start, Beliefs.at_start(), Solution(self._search.method.blueprint))
         self._held, self._remembered = 0.0, remembered
+        self._rushed: list[_Situation] = []
 
     def strategy_at(self, state: pyspiel.State) -> Mix:
         """What to play at a state where it is this player's turn."""
         deadline = Deadline.after(self._options.seconds)
+        key, line = state.information_state_string(self._player), [self._start]
+        try:
+            self._follow(state, line, deadline)
+        except OutOfTime:
+            return line[-1].previous.strategies[self._player].at(state, key)
+        public = line[-1].public
+        solution, _ = self._solved(line[-1], _ON_TREE, deadline)
+        self._forget_all_but(line)
+        # A history of our own making in the same infoset, so that not even a blueprint can peek.
+        own_turns = np.flatnonzero(public.movers == self._player).tolist()
+        stand_in = next(public.states[h] for h in own_turns if public.key(h) == key)
+        return solution.strategies[self._player].at(stand_in, key)
+
+    def new_game(self) -> None:
+        """Gives the searches that ran out of time another try."""
+        while self._rushed:
+            situation = self._rushed.pop()
+            situation.solved.clear()
+            situation.children.clear()
+
+    def _follow(self, state: pyspiel.State, line: list[_Situation], deadline: Deadline) -> None:
+        """Extends `line` through the public states that led to `state`."""
         seen = list(knowledge_along(state, self._view, self._player))
-        situation, line = self._start, [self._start]
         for done, (knowledge, _) in enumerate(seen):
-            index = self._successors(situation).index.get(knowledge)
+            situation = line[-1]
+            index = self._successors(situation).index(deadline).get(knowledge)
             if index is None:
                 raise InputError(f"the history {state.history()} cannot arise in this game")
             if index not in situation.children:
                 searches = 1 + sum(decision for _, decision in seen[done:])
                 self._advance(situation, index, deadline.share(1 / searches))
-            situation = situation.children[index]
-            line.append(situation)
-        solution, _ = self._solved(situation, _ON_TREE, deadline)
-        self._forget_all_but(line)
-        key = state.information_state_string(self._player)
-        # An equal history of our own making, so that not even a blueprint can peek.
-        knowledge = seen[-1][0] if seen else situation.public.knowledge[self._player][0]
-        stand_in = situation.public.states[
-            situation.public.knowledge[self._player].index(knowledge)
-        ]
-        return solution.strategies[self._player].at(stand_in, key)
+            line.append(situation.children[index])
 
     def _successors(self, situation: _Situation) -> Successors:
         if situation.successors is None:
             most = self._options.max_nodes
             situation.successors = Successors(situation.public, self._view, self._player, most)
-            self._held += len(situation.successors) / _SUCCESSORS_PER_HISTORY
         return situation.successors
 
     def _advance(self, situation: _Situation, index: int, deadline: Deadline) -> None:
         """Moves on to one of the next public states, solving this one first if need be."""
         public, opponent = situation.public, 1 - self._player
-        following, step = self._successors(situation).follow(index)
+        successors = self._successors(situation)
+        following, step = successors.follow(index)
+        if not situation.children:
+            self._held += len(successors) / _SUCCESSORS_PER_HISTORY
         added, abstraction = _ON_TREE, self._search.abstraction
         if (
             abstraction
@@ -124,8 +138,10 @@ class NestedSearch:
         if added not in situation.solved:
             result = (situation.previous, situation.beliefs)
             if self._needs_search(situation):
-                with suppress(OutOfTime):  # Then the last solution is the best answer so far.
+                try:
                     result = self._solve(situation, added, deadline)
+                except OutOfTime:  # The last solution is the best answer so far.
+                    self._rushed.append(situation)
             situation.solved[added] = result
         return situation.solved[added]
 
@@ -162,4 +178,4 @@ class NestedSearch:
         if self._held > self._remembered:
             for situation, following in pairwise(line):
                 situation.children = {following.path[-1]: following}
-            self._held = 0
+            self._held, self._rushed = 0, [s for s in self._rushed if s in line]

@@ -4,12 +4,14 @@ Two histories at one depth share a public state if a chain of infosets, of eithe
 them. The searcher finds theirs from what they have seen alone, so they cannot peek.
 """
 
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyspiel
 
+from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.search.boundaries import joined_labels, numbered
 from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
@@ -18,6 +20,8 @@ from open_spiel_dls.games.errors import InputError, TooLargeError
 
 Knowledge = tuple[str | None, int | None, str]
 """A player's infoset and action at their last turn, and their information-state string now."""
+
+_ALWAYS_AFFORDABLE = 2000  # Successors found whatever the deadline, so that each move gains ground.
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,12 @@ class PublicState:
     def at_start(cls, game: pyspiel.Game) -> "PublicState":
         """The initial state alone."""
         if game.get_parameters().get("obstype") == "reveal-nothing":
-            raise InputError(
-                f"{game} hides how many moves were made, so its infosets span depths and it has "
-                "no public states to search from; load it with obstype=reveal-numturns"
-            )
+            raise hidden_depth(game, "load it with obstype=reveal-numturns")
         state, view = game.new_initial_state(), view_of(game)
-        knowledge = ([(None, None, view(state, 0))], [(None, None, view(state, 1))])
-        return cls([state], knowledge, np.array([state.current_player()]))
+        movers = np.array([state.current_player()])
+        return cls(
+            [state], ([(None, None, view(state, 0))], [(None, None, view(state, 1))]), movers
+        )
 
     def key(self, history: int) -> str:
         """The information-state string of the player to move."""
@@ -62,36 +65,39 @@ class Successors:
     """All that can follow a public state, short of the game's end, split into public states."""
 
     def __init__(self, public: PublicState, view: View, player: int, max_nodes: int) -> None:
-        self._public, self._view, self._max_nodes = public, view, max_nodes
-        outcomes = [_outcomes(state) for state in public.states[:1]]
-        self._require(len(public.states) * len(outcomes[0]), "successors", 2 * max_nodes)
-        numbers: tuple[dict[Knowledge, int], dict[Knowledge, int]] = ({}, {})
-        own, other = numbers[player], numbers[1 - player]
-        rows, chances = [], []
-        for parent, state in enumerate(public.states):
-            self._require(len(rows), "successors", 2 * max_nodes)
-            for action, chance in _outcomes(state):
-                child = state.child(action)
-                if chance > 0 and child.current_player() != TERMINAL:
-                    mine = own.setdefault(self._after(parent, action, child, player), len(own))
-                    theirs = self._after(parent, action, child, 1 - player)
-                    rows.append((parent, action, mine, other.setdefault(theirs, len(other))))
-                    chances.append(chance)
-        parents, actions, mine_of, theirs_of = np.array(rows, np.int64).reshape(-1, 4).T
-        components = joined_labels(mine_of, theirs_of, len(own))
-        self._steps = Step(parents, actions, np.array(chances))
-        self._component = components[mine_of]
-        self.index = dict(zip(own, components.tolist(), strict=True))  # By the player's knowledge.
+        self._public, self._view, self._player, self._max_nodes = public, view, player, max_nodes
+        width = len(_outcomes(public.states[0]))
+        self._require(len(public.states) * width, "successors", 2 * max_nodes)
+        self._numbers: tuple[dict[Knowledge, int], dict[Knowledge, int]] = ({}, {})
+        self._rows = array("d")  # Parent, action, chance, and each player's numbered knowledge.
+        self._expanded = 0
+        self._index: dict[Knowledge, int] | None = None
 
     def __len__(self) -> int:
-        return len(self._component)
+        return len(self._rows) // 5
+
+    def index(self, deadline: Deadline = NEVER) -> dict[Knowledge, int]:
+        """By what the player knows, the public state that follows. It resumes after `OutOfTime`."""
+        if self._index is None:
+            start = len(self)
+            while self._expanded < len(self._public.states):
+                if len(self) - start > _ALWAYS_AFFORDABLE:
+                    deadline.check()
+                self._require(len(self), "successors", 2 * self._max_nodes)
+                self._expand(self._expanded)
+                self._expanded += 1
+            own, other = (self._column(3 + p) for p in (self._player, 1 - self._player))
+            known = self._numbers[self._player]
+            self._components = joined_labels(own, other, len(known))
+            self._index = dict(zip(known, self._components.tolist(), strict=True))
+        return self._index
 
     def follow(self, index: int) -> tuple[PublicState, Step]:
-        """Builds one of the public states."""
-        members = np.flatnonzero(self._component == index)
+        """Builds one of the public states that `index` has found."""
+        members = np.flatnonzero(self._components[self._column(3 + self._player)] == index)
         self._require(len(members), "histories", self._max_nodes // 10)
-        steps = self._steps
-        step = Step(steps.parents[members], steps.actions[members], steps.chance[members])
+        chance = np.frombuffer(self._rows)[2::5]
+        step = Step(self._column(0)[members], self._column(1)[members], chance[members])
         moves = list(zip(step.parents.tolist(), step.actions.tolist(), strict=True))
         states = [self._public.states[parent].child(action) for parent, action in moves]
         first, second = (
@@ -100,6 +106,18 @@ class Successors:
         )
         movers = np.array([state.current_player() for state in states])
         return PublicState(states, (first, second), movers), step
+
+    def _expand(self, parent: int) -> None:
+        state, (first, second) = self._public.states[parent], self._numbers
+        for action, chance in _outcomes(state):
+            child = state.child(action)
+            if chance > 0 and child.current_player() != TERMINAL:
+                seen_by_0 = first.setdefault(self._after(parent, action, child, 0), len(first))
+                seen_by_1 = second.setdefault(self._after(parent, action, child, 1), len(second))
+                self._rows.extend((parent, action, chance, seen_by_0, seen_by_1))
+
+    def _column(self, column: int) -> Ints:
+        return np.frombuffer(self._rows)[column::5].astype(np.int64)
 
     def _after(self, parent: int, action: int, child: pyspiel.State, player: int) -> Knowledge:
         moved = self._public.movers[parent] == player
@@ -114,6 +132,14 @@ class Successors:
                 f"large to search: it has {count:,} {what} or more, and max_nodes="
                 f"{self._max_nodes:,} allows {most:,}; raise max_nodes if memory allows"
             )
+
+
+def hidden_depth(game: pyspiel.Game, advice: str) -> InputError:
+    """The error for a game in which knowing the depth would be peeking."""
+    return InputError(
+        f"{game} hides how many moves were made, so its infosets span depths and it has no public "
+        f"states to search from; {advice}"
+    )
 
 
 def knowledge_along(

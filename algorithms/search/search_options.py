@@ -22,8 +22,8 @@ class SearchOptions:
     Attributes:
         depth_limit: As for `DepthLimitedSolver`, counted from each subgame's root. By default
             "round" where that fits the budget, and otherwise as many moves as fit.
-        portfolio: As for `DepthLimitedSolver`. By default `SelfGenerated(8)` where the rest of
-            the game fits the budget, and otherwise `Biased()`.
+        portfolio: As for `DepthLimitedSolver`. By default `SelfGenerated(8)`, or 24 with
+            `both_players`, where the rest of the game fits the budget, and otherwise `Biased()`.
         leaf_values: Likewise `ExactValues()`, or otherwise `Rollouts()`.
         weaken: As for `DepthLimitedSolver`.
         handicap: As for `DepthLimitedSolver`.

@@ -52,7 +52,7 @@ class Solution:
 
     def covers(self, public: PublicState) -> bool:
         """Whether the public state's decisions lie inside the subgame."""
-        deciding = np.flatnonzero(public.movers >= 0) if self.infosets else ()
+        deciding = np.flatnonzero(public.movers >= 0).tolist() if self.infosets else ()
         return any(public.key(h) in self.infosets[public.movers[h]].index for h in deciding)
 
     def beliefs_after(

@@ -15,6 +15,8 @@ from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Method, OpponentModel
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
+from open_spiel_dls.algorithms.search.portfolios import Portfolio
+from open_spiel_dls.algorithms.search.public_states import hidden_depth
 from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
@@ -24,7 +26,7 @@ from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape, estimate_nodes
-from open_spiel_dls.algorithms.tabular.treeplex import Ints, ratio, sums
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
 from open_spiel_dls.games.errors import TooLargeError
 
 _ITERATIONS = 1000
@@ -56,7 +58,9 @@ class SubgameSearch:
         given = (options.portfolio, options.leaf_values, options.weaken, options.handicap)
         self._setups: dict[bool, _Setup] = {}  # By whether the rest of the game can be walked.
         for enumerable in (True, False):
-            leaf = LeafOptions.checked(*given, enumerable=enumerable)
+            leaf = LeafOptions.checked(
+                *given, enumerable=enumerable, both_players=options.both_players
+            )
             method = leaf.method(
                 game, player, strategies, both_players=options.both_players, model=model
             )
@@ -78,46 +82,56 @@ class SubgameSearch:
         deadline: Deadline,
     ) -> tuple[Solution, Beliefs]:
         """Returns the solution, and the root's beliefs with the gifts that it leaves unspent."""
-        actions = replace(self.abstraction, added=added) if self.abstraction else None
-        enumerable = self._small_game or self._fits(root.states, TreeShape(None, actions))
-        setup = self._setups[enumerable]
-        limit = self._depth_limit(root, actions, setup, enumerable)
-        if limit == 1 and not enumerable and self._only_informs_gifts(root):
+        built = self._build(
+            root, own_infosets, previous, added, rng, deadline.share(_BUILDING_SHARE)
+        )
+        if built is None:
             return previous, root.beliefs
-        shape = TreeShape(leaf_test(limit), actions)
-        most = len(root.states) if enumerable else self._most_roots(root, shape, setup)
-        building = deadline.share(_BUILDING_SHARE)
-
-        def build(count: int) -> Subgame:
-            part = sample_roots(root, own_infosets, count, rng)
-            exact = setup.options.needs_tree
-            leaves = Leaves(self._game, part.states, shape, exact=exact, deadline=building)
-            plan = previous.strategies[setup.method.player]
-            return Subgame(setup.method, leaves, part, plan, rng, building)
-
-        timed = self._options.seconds is not None
-        subgame = largest_in_time(build, most, building) if timed else build(most)
-        iterations = self._options.iterations
-        generating = deadline.share(_GENERATING_SHARE)
-        setup.options.portfolio.extend(subgame, iterations or _ITERATIONS, generating)
-
-        gadget, variant = subgame.posed(), self._options.variant
+        subgame, portfolio = built
+        iterations, variant = self._options.iterations, self._options.variant
+        portfolio.extend(subgame, iterations or _ITERATIONS, deadline.share(_GENERATING_SHARE))
+        gadget = subgame.posed()
         cfr = (
             MCCFR(gadget.game, rng)
             if variant == "mccfr"
             else CFR(gadget.game, regret_rule(variant))
         )
-        iterations = iterations or (_MOST_ITERATIONS if timed else _ITERATIONS)
-        cfr.run(iterations, deadline.share(_SOLVING_SHARE))
+        default = _ITERATIONS if self._options.seconds is None else _MOST_ITERATIONS
+        cfr.run(iterations or default, deadline.share(_SOLVING_SHARE))
         own, opponent = cfr.average()
-
-        size, built = len(root.states), subgame.root.infosets
-        margins = ratio(
-            sums(built, gadget.margins(own), size), sums(built, np.ones(len(built)), size)
-        )
-        unspent = np.clip(margins[root.infosets], 0, root.beliefs.gift)
-        beliefs = replace(root.beliefs, gift=unspent, ceiling=np.full(size, np.nan))
+        beliefs = _with_unspent_gifts(root, subgame.root.infosets, gadget.margins(own))
         return Solution.of(subgame, gadget, own, opponent), beliefs
+
+    def _build(
+        self,
+        root: Root,
+        own_infosets: Ints,
+        previous: Solution,
+        added: OffTree,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> tuple[Subgame, Portfolio] | None:
+        """The largest subgame that the budget allows, or `None` if it would not be worth it."""
+        actions = replace(self.abstraction, added=added) if self.abstraction else None
+        enumerable = self._small_game or self._fits(root.states, TreeShape(None, actions))
+        setup = self._setups[enumerable]
+        limit = self._depth_limit(root, actions, setup, enumerable)
+        if limit == 1 and not enumerable and self._only_informs_gifts(root):
+            return None
+        shape, plan = TreeShape(leaf_test(limit), actions), previous.strategies[self.method.player]
+
+        def build(count: int) -> Subgame:
+            part = sample_roots(root, own_infosets, count, rng)
+            exact = setup.options.needs_tree
+            leaves = Leaves(self._game, part.states, shape, exact=exact, deadline=deadline)
+            if not leaves.one_depth_each:
+                raise hidden_depth(self._game, "DepthLimitedSolver can still solve its opening")
+            return Subgame(setup.method, leaves, part, plan, rng, deadline)
+
+        most = len(root.states) if enumerable else self._most_roots(root, shape, setup)
+        timed = self._options.seconds is not None
+        subgame = largest_in_time(build, most, deadline) if timed else build(most)
+        return subgame, setup.options.portfolio
 
     def _fits(self, states: list[pyspiel.State], shape: TreeShape, cost: int = 1) -> bool:
         return estimate_nodes(states, shape, self._affordable / cost) * cost <= self._affordable
@@ -158,3 +172,15 @@ class SubgameSearch:
                 "leave it out, and use Biased() or a list of policies with Rollouts()"
             )
         return max(1, min(size, int(most_nodes / nodes / setup.method.leaf_values.nodes_per_leaf)))
+
+
+def _with_unspent_gifts(root: Root, infosets: Ints, margins: Floats) -> Beliefs:
+    """A gift passes on as far as the solution kept below the alternative that included it.
+
+    `infosets` and `margins` are those of the root histories that were built.
+    """
+    size = len(root.states)
+    by_infoset = np.zeros(size)
+    by_infoset[infosets] = margins
+    unspent = np.clip(by_infoset[root.infosets], 0, root.beliefs.gift)
+    return replace(root.beliefs, gift=unspent, ceiling=np.full(size, np.nan))

@@ -5,7 +5,7 @@ The paper's other form, a fixed handicap, is a plain addition, made where leaves
 
 import numpy as np
 
-from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, ratio
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, ratio, sums
 
 
 def weakening(values: Floats, blueprint_values: Floats, belief: Floats, infosets: Ints) -> Floats:
@@ -16,5 +16,5 @@ def weakening(values: Floats, blueprint_values: Floats, belief: Floats, infosets
     """
     gains = np.zeros((infosets.max(initial=0) + 1, values.shape[1]))
     np.add.at(gains, infosets, belief[:, None] * (blueprint_values[:, None] - values))
-    total = np.bincount(infosets, belief, len(gains))
+    total = sums(infosets, belief, len(gains))
     return np.maximum(ratio(gains, total[:, None]), 0)[infosets]

@@ -34,6 +34,7 @@ class Infosets:
     index: dict[str, int]  # By information-state string.
     actions: list[list[int]]
     treeplex: Treeplex
+    one_depth_each: bool = True  # Known only if states are kept.
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class _GrowingInfosets:
         self.examples: list[pyspiel.State] = []
         self.parent: list[int] = []
         self.first = [1]
+        self.one_depth_each = True
 
     def visit(self, state: pyspiel.State, parent: int, actions: list[int]) -> int:
         """Returns the first sequence of the state's infoset."""
@@ -102,10 +104,13 @@ class _GrowingInfosets:
                 f"{self.game}: the actions at {key!r} are {self.actions[infoset]} in one history "
                 f"and {actions} in another; they may depend only on what the player knows"
             )
+        elif self.keep_states and self.examples[infoset].move_number() != state.move_number():
+            self.one_depth_each = False
         return self.first[infoset]
 
     def finished(self) -> Infosets:
-        return Infosets(self.index, self.actions, make_treeplex(self.parent, np.diff(self.first)))
+        treeplex = make_treeplex(self.parent, np.diff(self.first))
+        return Infosets(self.index, self.actions, treeplex, self.one_depth_each)
 
 
 class _Walk:

@@ -26,7 +26,7 @@ class MCCFR(CFR):
     def _prepare(self) -> None:
         entries = self.game.entries
         order = np.argsort(entries.roots, kind="stable")
-        self._entries = Entries(*(field[order] for field in entries))
+        self._entries = Entries._make(field[order] for field in entries)
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(entries.roots))])
         # As many roots as cost about as much as the sweeps that follow them.
         self._batch = max(1, self._work * (len(self._starts) - 1) // len(order))

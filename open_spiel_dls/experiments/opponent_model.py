@@ -10,7 +10,6 @@ from open_spiel.python.policy import Policy
 
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.bot import SearchPolicy
-from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.head_to_head import exact_winnings
@@ -20,7 +19,7 @@ from open_spiel_dls.reports.plots import new_figure, short_name
 _PROBABILITIES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 0.9, 1.0)
 _CURVES: dict[str, dict[str, Any]] = {
     "search": {},
-    "search_with_both_players": {"both_players": True, "portfolio": SelfGenerated(16)},
+    "search_with_both_players": {"both_players": True},
 }
 _BLUEPRINT_ITERATIONS = 5000
 _OPPONENT_ITERATIONS = 5

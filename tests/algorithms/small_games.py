@@ -80,7 +80,8 @@ class Pennies(pyspiel.Game):
         return PenniesState(self)
 
     def make_py_observer(self, iig_obs_type=None, params=None):
-        return SimpleNamespace(tensor=None, dict={}, string_from=PenniesState.seen_by)
+        strings = {"string_from": PenniesState.seen_by, "set_from": lambda state, player: None}
+        return SimpleNamespace(tensor=None, dict={}, **strings)
 
 
 class PenniesState(pyspiel.State):

@@ -9,6 +9,7 @@ from open_spiel.python.policy import UniformRandomPolicy
 import open_spiel_dls as dls
 from tests.algorithms.small_games import (
     COIN_TOSS,
+    HIDDEN_DOOR,
     FunctionPolicy,
     all_states,
     good,
@@ -209,6 +210,13 @@ def test_what_it_cannot_search_is_refused_with_the_cause(name, options, cause):
         state.apply_action(state.legal_actions()[0])
     with pytest.raises(dls.InputError, match=cause):
         dls.SearchBot(game, 0, UniformRandomPolicy(game), seed=1, **options).step(state)
+
+
+def test_a_game_whose_infosets_span_depths_is_refused():
+    uneven = HIDDEN_DOOR.replace('p "" 1 3 "at-right" { "wait" } 0\n', "")
+    game = pyspiel.load_efg_game(uneven)
+    with pytest.raises(dls.InputError, match="infosets span depths"):
+        dls.SearchBot(game, 0, UniformRandomPolicy(game)).step(game.new_initial_state())
 
 
 def test_it_refuses_to_move_out_of_turn():

@@ -123,10 +123,10 @@ def test_a_linear_program_on_the_game_gives_our_value(name, player, limit):
 
 
 def test_openspiels_cpp_cfr_plus_reaches_our_value_on_leduc():
-    game, options = load("leduc"), ("round", dls.SelfGenerated(3))
+    game, options = load("leduc"), (1, dls.SelfGenerated(3))
     subgame = dls.depth_limited_game(game, rough("leduc"), 0, *options)
     solver = pyspiel.CFRPlusSolver(subgame)
-    for _ in range(400):
+    for _ in range(200):
         solver.evaluate_and_update_policy()
     theirs = policy_value(subgame.new_initial_state(), [solver.average_policy()] * 2)[0]
     ours = dls.DepthLimitedSolver(game, rough("leduc"), *options).solve(2000).value(0)

@@ -11,7 +11,7 @@ def public_states(game):
         public = stack.pop()
         yield public
         successors = Successors(public, view_of(game), 0, 10**6)
-        stack += [successors.follow(index)[0] for index in set(successors.index.values())]
+        stack += [successors.follow(index)[0] for index in set(successors.index().values())]
 
 
 @pytest.mark.parametrize(("name", "count"), [("kuhn", 4), ("leduc", 6 + 5 * 6 * 6)])
