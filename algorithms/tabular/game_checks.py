@@ -37,7 +37,8 @@ def imperfect_recall(game: pyspiel.Game, player: int, key: str) -> InputError:
     """The error for an infoset whose histories differ in what the player once saw or did."""
     return InputError(
         f"{game} has imperfect recall: at {key!r}, player {player} has forgotten an earlier "
-        "observation or action; use a form of the game whose information-state strings keep them"
+        "observation or action; use a form of the game whose information-state strings keep them, "
+        "as goofspiel's do with imp_info=True"
     )
 
 

@@ -21,6 +21,7 @@ COMMANDS = {
     "train": "build a poker blueprint, or resume building one",
     "match": "play a duplicate poker match, scored with AIVAT",
     "connect": "play poker on an ACPC dealer or on Slumbot",
+    "play": "play an agent in the terminal",
 }
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 

@@ -1,7 +1,5 @@
 """The flags that the experiments on any OpenSpiel game share."""
 
-import difflib
-import re
 from typing import Any
 
 import pyspiel
@@ -13,6 +11,7 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import load_game
 
 ROUGH_ITERATIONS = 30
 
@@ -37,21 +36,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
 
 def chosen_game(flags: absl_flags.FlagValues) -> pyspiel.Game:
     """Loads `--game`."""
-    name, bracket, parameters = (flags.game or "leduc_poker").strip().partition("(")
-    name, names = name.strip().lower(), pyspiel.registered_names()
-    if name not in names:
-        close = difflib.get_close_matches(name, names)
-        hint = f"did you mean {' or '.join(close)}?" if close else "see pyspiel.registered_names()"
-        raise InputError(f"--game: OpenSpiel has no game {name!r}; {hint}")
-    # Spaces inside a value, as in universal_poker's `blind=100 50`, have a meaning.
-    parameters = re.sub(r"\s*([(),=])\s*", r"\1", bracket + parameters)
-    parameters = re.sub(r"=(true|false)\b", lambda m: "=" + m[1].title(), parameters, flags=re.I)
-    try:
-        game = pyspiel.load_game(name + parameters)
-    except (pyspiel.SpielError, IndexError) as error:
-        raise InputError(f"--game: {flags.game}: {' '.join(str(error).split())}") from None
-    if game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS:
-        game = pyspiel.convert_to_turn_based(game)
+    game = load_game(flags.game or "leduc_poker")
     require_solvable(game)
     return game
 

@@ -1,0 +1,29 @@
+"""Loads an OpenSpiel game from a string that a person typed."""
+
+import difflib
+import re
+
+import pyspiel
+
+from open_spiel_dls.games.errors import InputError
+
+
+def load_game(typed: str) -> pyspiel.Game:
+    """Forgives case and spaces, and makes a simultaneous-move game turn-based."""
+    name, bracket, parameters = typed.strip().partition("(")
+    name, names = name.strip().lower(), pyspiel.registered_names()
+    if name not in names:
+        close = [n for n in names if name and n.startswith(name)]
+        close = close or difflib.get_close_matches(name, names)
+        hint = f"did you mean {' or '.join(close)}?" if close else "see pyspiel.registered_names()"
+        raise InputError(f"game: OpenSpiel has no game {name!r}; {hint}")
+    # Spaces inside a value, as in universal_poker's `blind=100 50`, have a meaning.
+    parameters = re.sub(r"\s*([(),=])\s*", r"\1", bracket + parameters)
+    parameters = re.sub(r"=(true|false)\b", lambda m: "=" + m[1].title(), parameters, flags=re.I)
+    try:
+        game = pyspiel.load_game(name + parameters)
+    except (pyspiel.SpielError, IndexError) as error:
+        raise InputError(f"game: {typed}: {' '.join(str(error).split())}") from None
+    if game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS:
+        return pyspiel.convert_to_turn_based(game)
+    return game

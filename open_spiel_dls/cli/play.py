@@ -1,0 +1,121 @@
+"""`dls play`: a person plays an agent in the terminal."""
+
+import itertools
+import secrets
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyspiel
+from absl import flags as absl_flags
+from rich.console import Console
+from rich.text import Text
+
+from open_spiel_dls.algorithms.poker.players import PLAYERS, SPEEDS, make_agent
+from open_spiel_dls.cli.tables.any_game import AnyGameTable
+from open_spiel_dls.cli.tables.holdem import HoldemTable
+from open_spiel_dls.cli.tables.table import Table
+from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import load_game
+from open_spiel_dls.games.poker.holdem import HoldemGame
+
+
+class _Quit(Exception):
+    """The person has left the table."""
+
+
+def define_flags(values: absl_flags.FlagValues) -> None:
+    """Defines the command's flags."""
+    own = {"flag_values": values}
+    absl_flags.DEFINE_string("game", "hunl", "hunl, nlfh, or any small OpenSpiel game.", **own)
+    absl_flags.DEFINE_string(
+        "player",
+        None,
+        f"The agent in hold'em: {', '.join(PLAYERS)}; by default modicum. In other games, search.",
+        **own,
+    )
+    absl_flags.DEFINE_string("speed", "default", f"In hold'em: {', '.join(SPEEDS)}.", **own)
+    absl_flags.DEFINE_integer("hands", None, "Stop after so many.", lower_bound=1, **own)
+    absl_flags.DEFINE_integer("seed", None, "Repeats the same deals.", lower_bound=0, **own)
+    absl_flags.DEFINE_bool("reasoning", False, "Show the agent's reasoning after each hand.", **own)
+
+
+def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
+    """Plays until the person quits; the seats alternate."""
+    seed = secrets.randbits(32) if flags.seed is None else flags.seed
+    table = _table(flags, seed, terminal)
+    screen = terminal.err if flags.json else terminal.out
+    screen.print(f"{table.welcome} Type q to leave.")
+    scores: list[float] = []
+    with suppress(_Quit):
+        for number in itertools.count(1):
+            screen.rule(f"{table.unit} {number}", align="left", style="dim")
+            # The person starts on the button in hold'em, and as the first player elsewhere.
+            person = (number + (not isinstance(table, HoldemTable))) % 2
+            score, reasons = _play_one(
+                table, person, np.random.default_rng([seed, 0, number]), screen
+            )
+            scores.append(score)
+            screen.print(f"You score {score:+,g}; {sum(scores):+,g} in all.", style="bold")
+            if flags.reasoning:
+                screen.print(reasons)
+            if number == flags.hands:
+                break
+            while _ask(screen, "Enter plays on, w shows why it played so: ") in ("w", "why"):
+                screen.print(reasons)
+    played = f"{len(scores)} {table.unit.lower()}{'s' * (len(scores) != 1)}"
+    screen.print(f"\nYou scored {sum(scores):+,g} in {played}, with --seed={seed}.")
+    return {"hands": len(scores), "score": sum(scores), "seed": seed}
+
+
+def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> Table:
+    game = load_game(flags.game)
+    name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
+    if name.lower() != "search":
+        return HoldemTable(make_agent(name, game, seed=seed, speed=flags.speed), name, seed)
+    with terminal.progress() as progress:
+        return AnyGameTable(game, seed, progress)
+
+
+def _play_one(
+    table: Table, person: int, deals: np.random.Generator, screen: Console
+) -> tuple[float, Text]:
+    """Returns the person's score, and the agent's reasoning."""
+    state, reasons = table.game.new_initial_state(), []
+    while not state.is_terminal():
+        if state.is_chance_node():
+            action = pyspiel.sample_action(state.chance_outcomes(), deals.random())[0]
+        elif state.current_player() == person:
+            action = _persons_action(table, state, screen)
+        else:
+            try:
+                with screen.status("thinking"):
+                    action, reasoning = table.decide(state)
+            except KeyboardInterrupt:
+                raise _Quit from None
+            reasons.append(reasoning)
+        if news := table.news(state, action, person):
+            screen.print(news)
+        state.apply_action(action)
+    screen.print(table.result(state, person))
+    return float(state.returns()[person]), Text("\n").join(reasons or [Text("It made no move.")])
+
+
+def _persons_action(table: Table, state: pyspiel.State, screen: Console) -> int:
+    screen.print(table.situation(state))
+    while True:
+        try:
+            return table.read(state, _ask(screen, "> "))
+        except InputError as error:
+            screen.print(str(error), style="yellow")
+
+
+def _ask(screen: Console, prompt: str) -> str:
+    try:
+        typed = screen.input(prompt, markup=False).strip().lower()
+    except (EOFError, KeyboardInterrupt):
+        raise _Quit from None
+    if typed in ("q", "quit", "exit"):
+        raise _Quit
+    return typed

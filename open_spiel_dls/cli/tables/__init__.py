@@ -1,0 +1,1 @@
+"""The tables at which `dls play` seats a person."""

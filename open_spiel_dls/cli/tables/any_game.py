@@ -1,0 +1,73 @@
+"""A table for any small OpenSpiel game, against `SearchBot`."""
+
+import pyspiel
+from rich.text import Text
+
+from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.algorithms.search.bot import SearchBot
+from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
+from open_spiel_dls.algorithms.tabular.game_checks import view_of
+from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
+from open_spiel_dls.cli.tables.table import Decision, Table
+from open_spiel_dls.games.errors import InputError
+
+_MOST_NODES_TO_SOLVE = 1_000_000
+_SECONDS_A_MOVE = 2
+_LEAST_SHOWN = 0.005
+
+
+class AnyGameTable(Table):
+    """It shows the game's own strings."""
+
+    unit = "Game"
+
+    def __init__(self, game: pyspiel.Game, seed: int, progress: Progress) -> None:
+        self.game, self._view = game, view_of(game)
+        nodes = estimate_nodes([game.new_initial_state()], WHOLE_GAME, _MOST_NODES_TO_SOLVE)
+        if nodes <= _MOST_NODES_TO_SOLVE:
+            blueprint = CFRSolver(game).solve(progress=progress).average_policy()
+            basis = "a solution of the whole game"
+        else:
+            blueprint, basis = pyspiel.UniformPolicy(), "random play, as the game is large"
+        budget = {"iterations": 1000, "seconds": _SECONDS_A_MOVE}
+        self._bots = [SearchBot(game, seat, blueprint, seed=seed, **budget) for seat in (0, 1)]
+        self.welcome = f"{game.get_type().long_name}, against a search that builds on {basis}."
+
+    def situation(self, state: pyspiel.State) -> Text:
+        menu = "   ".join(f"[{a}] {state.action_to_string(a)}" for a in state.legal_actions())
+        return Text.assemble((state.information_state_string().strip(), "bold"), "\n", menu)
+
+    def read(self, state: pyspiel.State, typed: str) -> int:
+        legal = state.legal_actions()
+        names = {state.action_to_string(action).lower(): action for action in legal}
+        exact = names | {str(action): action for action in legal}
+        if typed in exact:
+            return int(exact[typed])
+        begun = [action for name, action in names.items() if name.startswith(typed)]
+        if len(begun) != 1 or not typed or typed.isdecimal():
+            raise InputError("type a number from the list, or the name of an action")
+        return int(begun[0])
+
+    def decide(self, state: pyspiel.State) -> Decision:
+        policy, action = self._bots[state.current_player()].step_with_policy(state)
+        lines = [
+            f"  {p:4.0%}  {state.action_to_string(a)}{'  <- chosen' * (a == action)}"
+            for a, p in policy
+            if p >= _LEAST_SHOWN or a == action
+        ]
+        seen = state.information_state_string().strip()
+        return Decision(action, Text("\n".join([f"It knew: {seen}", *lines])))
+
+    def news(self, state: pyspiel.State, action: int, person: int) -> Text | None:
+        if state.current_player() != 1 - person:
+            return None
+        after = state.child(action)
+        if not after.is_terminal():
+            others = (state.child(other) for other in state.legal_actions() if other != action)
+            views = {self._view(other, person) for other in others if not other.is_terminal()}
+            if self._view(after, person) in views or len(state.legal_actions()) == 1:
+                return Text("The agent moves.")
+        return Text(f"The agent plays {state.action_to_string(action)}.")
+
+    def result(self, state: pyspiel.State, person: int) -> Text:
+        return Text(str(state).strip(), "dim")

@@ -1,0 +1,70 @@
+import io
+import json
+
+import pyspiel
+import pytest
+
+from open_spiel_dls.algorithms.poker.players import make_agent
+from open_spiel_dls.cli.main import main
+from open_spiel_dls.cli.tables.holdem import HoldemTable
+from open_spiel_dls.games.errors import InputError
+from tests.algorithms.small_games import state_after
+
+HUNL = pyspiel.load_game("hunl")
+TABLE = HoldemTable(make_agent("always_call", HUNL), "always_call", seed=1)
+# Raised to 300 and called; on the flop the big blind bets 400, which is 700 in the hand.
+FACING_A_BET = state_after(HUNL, [0, 1, 2, 3, 300, 1, 10, 20, 30, 700])
+
+
+@pytest.fixture
+def play(monkeypatch, capsys):
+    def play(lines, *flags):
+        monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(lines) + "\n"))
+        main(["play", "--seed=1", "--json", *flags])
+        printed = capsys.readouterr()
+        return json.loads(printed.out), printed.err
+
+    return play
+
+
+@pytest.mark.parametrize(
+    ("typed", "action"),
+    [
+        ("f", 0),
+        ("call", 1),
+        ("r 1200", 1500),
+        ("raise to 1,200", 1500),
+        ("12bb", 1500),
+        ("pot", 2100),
+        ("r 50%", 1400),
+        ("0.5 pot", 1400),
+        ("all in", 20000),
+    ],
+)
+def test_sizes_are_totals_on_the_street(typed, action):
+    assert TABLE.read(FACING_A_BET, typed) == action
+
+
+@pytest.mark.parametrize("typed", ["", "check", "r", "r 799", "19701", "lots", "%"])
+def test_what_is_not_a_legal_action_is_asked_again(typed):
+    with pytest.raises(InputError):
+        TABLE.read(FACING_A_BET, typed)
+
+
+def test_folding_the_small_blind_loses_it_and_shows_no_cards_until_asked(play):
+    result, screen = play(["oops", "f"], "--player=always_call")
+    assert (result["hands"], result["score"]) == (1, -50)
+    assert "type f, c, a" in screen and "shows " not in screen.replace("w shows why", "")
+
+
+def test_a_showdown_and_the_reasoning_come_after_the_hand(play):
+    result, screen = play(["a", "w", "q"], "--player=always_call")
+    assert abs(result["score"]) in (0, 20000)
+    assert screen.index("River:") < screen.index("always_call shows") < screen.index("<- chosen")
+
+
+def test_a_hidden_move_is_not_announced_and_the_seats_alternate(play):
+    result, screen = play(["rock", "", "P"], "--game=rps_plus", "--hands=2")
+    second_game = screen[screen.index("Game 2") :]
+    assert result["hands"] == 2
+    assert second_game.index("The agent moves.") < second_game.index("[0] Rock")
