@@ -19,6 +19,9 @@ SPEEDS = ("fast", "default", "paper")
 
 # Name -> a module of this package and its `maker(game, *, options)`, imported on first use.
 PLAYERS = {
+    "modicum": "modicum.players:modicum",
+    "modicum_net": "modicum.players:modicum_net",
+    "naive": "modicum.players:naive",
     "blueprint": "blueprint.agent:load_agent",
     "always_call": "simple_agents:AlwaysCall",
     "always_fold": "simple_agents:AlwaysFold",

@@ -22,7 +22,7 @@ from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.reports.plots import save_figure
 
-EXPERIMENTS = ("rps_plus", "values", "baselines", "opponent_model")
+EXPERIMENTS = ("rps_plus", "values", "baselines", "opponent_model", "hunl_head_to_head")
 DEFAULT_RUN = ("rps_plus", "values")
 
 

@@ -1,6 +1,7 @@
 """`dls train`: builds a blueprint and what is learnt from it, or resumes."""
 
 import dataclasses
+import importlib.util
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,11 +13,19 @@ from absl import flags as absl_flags
 from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.memory import format_bytes
+from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint import training
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
+from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
+from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
+from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
+    LEAF_BUDGETS,
+    train_preflop_values,
+)
 from open_spiel_dls.algorithms.poker.players import holdem_game
 from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.algorithms.workers import local_workers
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
@@ -40,9 +49,31 @@ class TrainingJob:
     seconds: float | None  # Its share of --minutes.
     progress: Progress
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that every stage takes."""
+        chunks = Chunks(local_workers(self.threads), self.progress)
+        return {"seed": self.seed, "chunks": chunks, "deadline": Deadline.after(self.seconds)}
+
+
+def _leaf_values(job: TrainingJob) -> dict[str, Any]:
+    path = job.folder / preflop_values.FILE_NAME
+    values = train_preflop_values(job.blueprint, LEAF_BUDGETS[job.preset], path=path, **job.options)
+    return {"leaf_values": str(path), "values_per_leaf": values.size}
+
+
+def _value_network(job: TrainingJob) -> dict[str, Any]:
+    if job.blueprint.start.num_rounds == 2:
+        return {"value_network": "none: in this game the flop has no leaves"}
+    if importlib.util.find_spec("torch") is None:
+        return {"value_network": "none: install torch and run this again, for modicum_net"}
+    path = job.folder / network.FILE_NAME
+    trained = train_network(job.blueprint, NETWORK_BUDGETS[job.preset], path=path, **job.options)
+    return {"value_network": str(path), "huber_loss": trained.report["huber_loss"]}
+
 
 # Each writes its own files into the folder, and returns fields for the JSON output.
-LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = ()
+LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = (_leaf_values, _value_network)
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
@@ -115,7 +146,10 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
         with terminal.progress() as progress:
             job = TrainingJob(preset, folder, blueprint, threads, settings.seed, share, progress)
-            fields.update(stage(job))
+            made = stage(job)
+        fields.update(made)
+        for name, value in made.items():
+            terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
     return fields
 
 
@@ -173,3 +207,9 @@ def _describe(
     if blueprint.iterations < settings.iterations:
         lines.append(f"The same command goes on, up to {settings.iterations:,} iterations.")
     terminal.out.print("\n".join(lines), soft_wrap=True)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name.replace('_', ' ')} {each:.3f}" for name, each in value.items())
+    return str(value)

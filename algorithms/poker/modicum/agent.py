@@ -1,0 +1,276 @@
+"""Modicum's nested solving (section 5 and appendix A): which subgame to solve, and when."""
+
+import collections
+import dataclasses
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
+from open_spiel_dls.algorithms.poker.modicum.subgames import PREFLOP, Subgame, SubgameSolver
+from open_spiel_dls.algorithms.poker.translation import translation_probabilities
+from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting import CALL, FOLD
+from open_spiel_dls.games.poker.cards import BOARD_SIZES
+
+_LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
+_LEAST_PRIOR = 0.1  # Likewise of what the opponent may bring through a gadget.
+_MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
+_KEPT_SITUATIONS = 8
+_KEPT_OPENINGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Situation:
+    """What the searcher holds at one point of a hand."""
+
+    searcher: int
+    ranges: NDArray[np.float64]  # [player, hand]: its own reach, and its belief of the opponent's.
+    gifts: NDArray[np.float64]  # [hand]: chips that the opponent gave up since the last solve.
+    subgame: Subgame | None = None  # The last that was solved, while play is still inside it.
+    solution: Solution | None = None
+
+    def node(self, state: PublicState) -> int | None:
+        return None if self.solution is None else self.solution.node(state.betting)
+
+    def weighted(self, player: int, likelihood: ByHand) -> "_Situation":
+        """Bayes' rule. An action that no hand takes leaves the range as it was."""
+        ranges = self.ranges.copy()
+        ranges[player] *= likelihood + 1e-12
+        ranges[player] /= ranges[player].max()
+        return dataclasses.replace(self, ranges=ranges)
+
+
+class Modicum(Agent):
+    """Plays by depth-limited solving before the turn, and by solving to the end from there."""
+
+    def __init__(self, solver: SubgameSolver) -> None:
+        super().__init__(solver.game)
+        self.solver = solver
+        parts = (solver.blueprint, solver.values, solver.network)
+        play = repr([*(part and part.checksum for part in parts), solver.speed, solver.naive])
+        self.fingerprint = f"{zlib.crc32(play.encode()):08x}"
+        self._situations: _Recent = _Recent(_KEPT_SITUATIONS)
+        self._openings: _Recent = _Recent(_KEPT_OPENINGS)
+
+    def strategy(self, state: PublicState) -> RangeStrategy:
+        situation = self._situations.fetch(
+            state, lambda: self._covering(self._arrival(state, state.betting.player), state)
+        )
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        by_action = [solution.values(child) for child in solution.tree.children(node)]
+        known = [values[situation.searcher] for values in by_action if values is not None]
+        return RangeStrategy(
+            tuple(solution.tree.actions(node)),
+            self._own_strategy(solution, node),
+            np.array(known) if known else None,
+            solution.reasoning,
+        )
+
+    def forecast(self, state: PublicState) -> RangeStrategy:
+        """After a raise, how often it folds to the sizes on either side that it has solved for."""
+        steps = list(state.history(self.game.start))
+        if not steps or steps[-1][1] <= CALL:
+            return self.strategy(state)
+        earlier, action = steps[-1]
+        situation = self._covering(self._arrival(earlier, state.betting.player), earlier)
+        solution, node = situation.solution, situation.node(earlier)
+        assert solution is not None and node is not None
+        folds = np.zeros(self.game.deck.num_hands)
+        offered = solution.tree.actions(node)
+        for reading, chance in translation_probabilities(earlier.betting, action, offered).items():
+            if reading > CALL:
+                child = solution.tree.children(node)[offered.index(reading)]
+                folds += chance * self._own_strategy(solution, child)[0]
+        folds = np.minimum(folds, 1)
+        return RangeStrategy((FOLD, CALL), np.array([folds, 1 - folds]))
+
+    def _arrival(self, state: PublicState, searcher: int) -> _Situation:
+        """Follows the hand to `state`, from the last of the searcher's decisions that is kept."""
+        self._check(state)
+        steps = list(state.history(self.game.start))
+        hands = self.game.deck.num_hands
+        situation = _Situation(searcher, np.ones((2, hands)), np.zeros(hands))
+        own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
+        first = max((place for place in own if steps[place][0] in self._situations), default=0)
+        for earlier, action in steps[first:]:
+            if earlier.betting.player == searcher:
+                situation = self._acted(self._decision(situation, earlier), earlier, action)
+            else:
+                situation = self._observed(situation, earlier, action)
+        return situation
+
+    def _check(self, state: PublicState) -> None:
+        betting = state.betting
+        if betting.is_over:
+            raise InputError(f'nobody is to act after "{betting.line}"')
+        cards = set(state.board).intersection(range(self.game.deck.num_cards))
+        if not len(cards) == len(state.board) == BOARD_SIZES[betting.round]:
+            raise InputError(
+                f'board {state.board}: after "{betting.line}" it needs '
+                f"{BOARD_SIZES[betting.round]} different cards of the deck"
+            )
+
+    def _decision(self, situation: _Situation, state: PublicState) -> _Situation:
+        """With a solution for the searcher's decision."""
+        return self._situations.fetch(state, lambda: self._covering(situation, state))
+
+    def _acted(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        offered = solution.tree.actions(node)
+        if action not in offered:  # Somebody else chose it, so it says nothing of the hand.
+            return dataclasses.replace(situation, subgame=None, solution=None)
+        likelihood = self._own_strategy(solution, node)[offered.index(action)]
+        return situation.weighted(situation.searcher, likelihood)
+
+    def _observed(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+        """After the opponent's action, which is solved for if it is off-tree."""
+        betting, after, node = state.betting, state.play(action), situation.node(state)
+        goes_on = after.betting.round == betting.round
+        if node is None:
+            if not goes_on:
+                return situation
+            return self._updated(self._solved(situation, state, action), state, action)
+        assert situation.solution is not None
+        again = self.solver.speed.solves_every_action and goes_on and betting.round != PREFLOP
+        if action in situation.solution.tree.actions(node) and not again:
+            return self._updated(situation, state, action)
+        if self.solver.reaches_end(betting.round):
+            return self._solved_safely(situation, state, action)
+        if betting.round == PREFLOP and betting.raises < _MOST_PREFLOP_RAISES:
+            return self._updated(self._preflop_again(situation, state, action), state, action)
+        return self._updated(self._solved(situation, state, action), state, action)
+
+    def _updated(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+        """After an action of the opponent's that the solution offers."""
+        solution, node, opponent = situation.solution, situation.node(state), state.betting.player
+        assert solution is not None and node is not None
+        index = solution.tree.actions(node).index(action)
+        if self.solver.reaches_end(state.betting.round):
+            nodes = (node, solution.tree.children(node)[index])
+            before, after = (self._opposing_values(situation, each) for each in nodes)
+            gifts = situation.gifts + np.maximum(before - after, 0)
+            situation = dataclasses.replace(situation, gifts=gifts)
+        return self._believed(situation, solution.strategy(node)[index], opponent)
+
+    def _believed(self, situation: _Situation, likelihood: ByHand, opponent: int) -> _Situation:
+        usual = np.average(likelihood, weights=situation.ranges[opponent])
+        return situation.weighted(opponent, likelihood + self.solver.speed.doubt * usual)
+
+    def _covering(self, situation: _Situation, state: PublicState) -> _Situation:
+        return self._solved(situation, state) if situation.node(state) is None else situation
+
+    def _solved(self, situation: _Situation, state: PublicState, action: int = CALL) -> _Situation:
+        """Solves from a decision, with `action` on offer. It is safe if the last solve went on."""
+        betting, earlier = state.betting, situation.solution
+        is_usual = action in self.solver.bets(betting.round).actions(betting)
+        off_tree = () if is_usual else ((betting.line, action),)
+
+        def solve() -> _Situation:
+            subgame = self._subgame(situation, state, off_tree)
+            if isinstance(earlier, EngineSolution) and self.solver.reaches_end(betting.round - 1):
+                node = earlier.tree.find(betting.line)
+                assert node is not None
+                values = earlier.values_on(state.board, node)[1 - situation.searcher]
+                subgame = self._guarded(subgame, values + situation.gifts)
+            return self._with_solution(situation, subgame)
+
+        return self._openings.fetch((situation.searcher, state, off_tree), solve)
+
+    def _solved_safely(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+        """Reach subgame solving: after its action, the opponent may do no better than before."""
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        offered, strategy = solution.tree.actions(node), solution.strategy(node)
+        readings = {action: 1.0}
+        if action not in offered:
+            readings = translation_probabilities(state.betting, action, offered)
+        likelihood = sum(
+            chance * strategy[offered.index(each)] for each, chance in readings.items()
+        )
+        alternatives = self._opposing_values(situation, node) + situation.gifts
+        situation = self._believed(situation, np.asarray(likelihood), state.betting.player)
+        subgame = self._subgame(situation, state.play(action))
+        return self._with_solution(situation, self._guarded(subgame, alternatives))
+
+    def _preflop_again(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+        """The last subgame with one more raise. What the searcher has played stays as it was."""
+        subgame, solution = situation.subgame, situation.solution
+        assert subgame is not None and solution is not None
+        steps = list(state.history(self.game.start))
+        steps = [step for step in steps if situation.node(step[0]) is not None]
+        played = {
+            earlier.betting.line: self._own_strategy(solution, situation.node(earlier) or 0)
+            + _LEAST_WEIGHT
+            for earlier, _ in steps
+            if earlier.betting.player == situation.searcher
+        }
+        played = {line: each / each.sum(axis=0) for line, each in played.items()}
+        off_tree = (*subgame.off_tree, (state.betting.line, action))
+        subgame = dataclasses.replace(subgame, off_tree=off_tree, played=played)
+        ranges = situation.ranges.copy()
+        ranges[state.betting.player] = subgame.ranges[state.betting.player]
+        situation = self._with_solution(dataclasses.replace(situation, ranges=ranges), subgame)
+        for earlier, taken in steps:
+            if earlier.betting.player != situation.searcher:
+                situation = self._updated(situation, earlier, taken)
+        return situation
+
+    def _subgame(
+        self, situation: _Situation, root: PublicState, off_tree: tuple[tuple[str, int], ...] = ()
+    ) -> Subgame:
+        live = self.game.deck.live_hands(root.board)
+        ranges = np.maximum(situation.ranges, 1e-200) * live
+        ranges = np.maximum(ranges / ranges.max(axis=1, keepdims=True), _LEAST_WEIGHT) * live
+        return Subgame(root, situation.searcher, ranges, off_tree)
+
+    def _guarded(self, subgame: Subgame, alternatives: ByHand) -> Subgame:
+        """With a gadget, through which the opponent may bring any hand."""
+        opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
+        belief = subgame.ranges[opponent]
+        ranges[opponent] = np.where(belief > 0, np.maximum(belief, _LEAST_PRIOR), 0)
+        forced = self.solver.speed.forced_entry * belief / np.maximum(belief, _LEAST_PRIOR)
+        # Differences in the last bits would stop the engine from merging suits.
+        gadget = Gadget(Safety.REACH, opponent, np.round(alternatives, 2), forced=forced)
+        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget)
+
+    def _with_solution(self, situation: _Situation, subgame: Subgame) -> _Situation:
+        ranges = situation.ranges * self.game.deck.live_hands(subgame.root.board)
+        gifts = np.zeros_like(situation.gifts)  # The new solution may have spent them.
+        return _Situation(situation.searcher, ranges, gifts, subgame, self.solver.solve(subgame))
+
+    def _opposing_values(self, situation: _Situation, node: int) -> ByHand:
+        assert isinstance(situation.solution, EngineSolution)
+        return situation.solution.values(node)[1 - situation.searcher]
+
+    def _own_strategy(self, solution: Solution, node: int) -> NDArray[np.float64]:
+        strategy = solution.strategy(node).astype(np.float64)
+        strategy[strategy < self.solver.speed.least_probability] = 0
+        return strategy / strategy.sum(axis=0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.solver,)
+
+
+class _Recent(collections.OrderedDict[Any, _Situation]):
+    """The situations that were used last."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._size = size
+
+    def fetch(self, key: Any, make: Any) -> _Situation:
+        if key not in self:
+            self[key] = make()
+            if len(self) > self._size:
+                self.popitem(last=False)
+        self.move_to_end(key)
+        return self[key]

@@ -1,0 +1,110 @@
+"""The values of the states at the end of the first round, and the file that holds them."""
+
+import functools
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
+from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.storage import FileFormat, FilePath, Stored
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting_tree import CHANCE
+from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.games.poker.hand_ranks import hand_bits
+
+FILE_NAME = "leaf_values.safetensors"
+SHIPPED = Path(__file__).with_name("data")
+
+_FORMAT = FileFormat("leaf values", 1)
+_ARRAYS = ("margins", "baseline", "factors")
+
+
+@dataclass(frozen=True, eq=False)
+class PreflopValues:
+    """What player 0 wins from the flop on, in pots, for each pair of hand classes.
+
+    Leaves are those of `flop_openings`.
+
+    Attributes:
+        blueprint: The checksum of the blueprint that they belong to.
+        margins: [class 0, class 1]: the chance to win a showdown less the chance to lose.
+        baseline: [leaf, class 0, class 1], if both players follow the blueprint.
+        factors: [searcher, leaf, continuation, player, rank, class]. The product of the two
+            players' factors is what a self-generated continuation adds to the baseline.
+        boards: How many were sampled for the baseline.
+    """
+
+    blueprint: str
+    margins: NDArray[np.float32]
+    baseline: NDArray[np.float16]
+    factors: NDArray[np.float16]
+    boards: int
+
+    @property
+    def size(self) -> int:
+        """Values a leaf. The blueprint's counts as one."""
+        return 1 + self.factors.shape[2]
+
+    @functools.cached_property
+    def checksum(self) -> str:
+        return f"{zlib.crc32(self.baseline.tobytes() + self.factors.tobytes()):08x}"
+
+    def pots(self, searcher: int, leaves: Sequence[int], size: int) -> NDArray[np.float32]:
+        """[leaf, continuation, class 0, class 1] for the first `size` continuations."""
+        factors = self.factors[searcher, leaves, : size - 1].astype(np.float32)
+        added = factors[:, :, 0].swapaxes(2, 3) @ factors[:, :, 1]
+        baseline = self.baseline[leaves, None].astype(np.float32)
+        return np.concatenate([baseline, baseline + added], axis=1)
+
+    def all_in(self, deck: Deck) -> NDArray[np.float32]:
+        """A `showdown_table` that is right for all ranges that are blind to suits."""
+        of_hand, bits = hand_classes(deck).of_hand, hand_bits(deck)
+        return self.margins.take(of_hand, axis=0).take(of_hand, axis=1) * (
+            bits[:, None] & bits == 0
+        )
+
+    def save(self, path: FilePath) -> None:
+        about = {"blueprint": self.blueprint, "boards": self.boards}
+        _FORMAT.save(path, {name: getattr(self, name) for name in _ARRAYS}, about)
+
+    @classmethod
+    def load(cls, path: FilePath, blueprint: Blueprint) -> "PreflopValues":
+        """Refuses the values of any other blueprint."""
+        stored = load_for(blueprint, _FORMAT, path)
+        with naming_damage(path):
+            arrays: dict[str, Any] = {name: stored.arrays[name] for name in _ARRAYS}
+            values = cls(blueprint.checksum, **arrays, boards=int(stored.settings["boards"]))
+            leaves, classes = len(flop_openings(blueprint)), len(hand_classes(blueprint.deck))
+            shapes = [array.shape for array in arrays.values()]
+            factors = (2, leaves, shapes[2][2], 2, shapes[2][4], classes)
+            if shapes != [(classes, classes), (leaves, classes, classes), factors]:
+                raise ValueError("its tables do not fit the blueprint")
+        return values
+
+
+def shipped_margins() -> NDArray[np.float32]:
+    """`PreflopValues.margins` of HUNL on the full deck, which no blueprint changes."""
+    return _FORMAT.load(SHIPPED / FILE_NAME).arrays["margins"]
+
+
+def flop_openings(blueprint: Blueprint) -> NDArray[np.int32]:
+    """The first decision of the flop after each preflop line, in rising order."""
+    tree = blueprint.tree
+    return tree.first_child[(tree.kind == CHANCE) & (tree.round == 1)]
+
+
+def load_for(blueprint: Blueprint, file_format: FileFormat, path: FilePath) -> Stored:
+    """Reads something that was learnt from this blueprint."""
+    advice = f"run `dls train` on {Path(path).parent} again, without --blueprint_only"
+    if not Path(path).exists():
+        raise InputError(f"{path}: no such {file_format.kind} file; {advice}")
+    stored = file_format.load(path)
+    if stored.settings.get("blueprint") != blueprint.checksum:
+        raise InputError(f"{path}: made for another blueprint, or before more training; {advice}")
+    return stored

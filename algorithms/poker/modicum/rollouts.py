@@ -1,0 +1,296 @@
+"""Rollouts for every pair of hand groups at once, from a blueprint's leaf to the end of the game.
+
+One sample deals the rest of the board, and each player one hand of every group. A walk of the
+blueprint's tree carries all their reaches, so actions are summed over rather than drawn, except
+that lines which few hands take are followed only now and then, with more weight. What is left
+of the cards' luck is mostly who wins the showdown, and that is known exactly: it is a control
+variate.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.biased_strategy import LEANINGS, RAISE
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
+from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
+from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.games.poker.hand_ranks import hand_bits
+
+# [continuation, fold | call | raise]: the blueprint, and then its three leanings.
+BIASES = np.ones((1 + len(LEANINGS), RAISE + 1), np.float32)
+BIASES[range(1, len(BIASES)), list(LEANINGS.values())] = Biased.factor
+
+THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
+SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the winner's way too.
+
+_ZERO, _ONE = np.float32(0), np.float32(1)
+_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+
+
+class Playbook(NamedTuple):
+    """A blueprint's tree, and how both players go on in it. Arrays are [node] unless marked."""
+
+    kind: NDArray[np.int8]
+    player: NDArray[np.int8]
+    round: NDArray[np.int8]
+    first_child: NDArray[np.int32]
+    num_children: NDArray[np.int32]
+    leaning: NDArray[np.int8]  # Of the action that leads here: fold, call or raise.
+    stake: NDArray[np.float32]
+    offsets: NDArray[np.int64]
+    searcher: int  # Plays the first of `shares`, unbiased.
+    shares: tuple[NDArray[np.uint8], NDArray[np.uint8]]
+    source: NDArray[np.int64]  # [continuation]: which of `shares` the opponent plays,
+    biases: NDArray[np.float32]  # and [continuation, leaning], how they lean.
+
+
+def biased_playbook(blueprint: Blueprint, searcher: int, count: int = len(BIASES)) -> Playbook:
+    """The first `count` of the blueprint and its leanings to fold, to call and to raise."""
+    tree, shares = blueprint.tree, blueprint.table.shares
+    return Playbook(
+        *(tree.kind, tree.player, tree.round, tree.first_child, tree.num_children),
+        leaning=np.minimum(tree.action, RAISE).astype(np.int8),
+        stake=tree.stake.astype(np.float32),
+        offsets=blueprint.table.offsets,
+        searcher=searcher,
+        shares=(shares, shares),
+        source=np.zeros(count, np.int64),
+        biases=BIASES[:count],
+    )
+
+
+def response_playbook(blueprint: Blueprint, searcher: int, response: NDArray[np.uint8]) -> Playbook:
+    """Two continuations: the blueprint, and another table of shares."""
+    return biased_playbook(blueprint, searcher)._replace(
+        shares=(blueprint.table.shares, response), source=np.arange(2), biases=BIASES[[0, 0]]
+    )
+
+
+class Samples(NamedTuple):
+    """Complete boards, with one hand of each group for each player."""
+
+    buckets: NDArray[np.uint16]  # [sample, player, round, group]
+    weight: NDArray[np.float32]  # [sample, group 0, group 1]; 0 if the hands share a card.
+    winner: NDArray[np.float32]  # [sample, group 0, group 1]: 1 for player 0, -1 for player 1.
+
+
+def draw_hands(
+    deck: Deck,
+    groups: NDArray[np.integer],
+    buckets: NDArray[np.uint16],
+    ranks: NDArray[np.uint8],
+    rng: np.random.Generator,
+) -> Samples:
+    """Deals hands on boards that are given by their [sample, round, hand] `buckets`.
+
+    `ranks` is [sample, hand], with 0 for a blocked hand. Every group must have a hand.
+    """
+    order = np.argsort(groups, kind="stable")
+    live = ranks[:, order] > 0
+    starts = np.searchsorted(groups[order], np.arange(groups.max() + 1))
+    counts = np.add.reduceat(live, starts, axis=1, dtype=np.int64)
+    before = np.cumsum(counts).reshape(counts.shape) - counts
+    places = before + (rng.random((2, *counts.shape)) * counts).astype(np.int64)
+    hands = order[np.nonzero(live)[1].take(places, mode="clip")]  # [player, sample, group]
+    rank = np.take_along_axis(ranks[None], hands, axis=2).astype(np.float32)
+    bits, sizes = hand_bits(deck)[hands], counts.astype(np.float32)
+    apart = bits[0, :, :, None] & bits[1, :, None, :] == 0
+    dealt = np.take_along_axis(buckets[None], hands[:, :, None], axis=3)
+    return Samples(
+        np.ascontiguousarray(dealt.swapaxes(0, 1)),
+        apart * sizes[:, :, None] * sizes[:, None, :],
+        np.sign(rank[0, :, :, None] - rank[1, :, None, :]),
+    )
+
+
+class Sums(NamedTuple):
+    """Weighted sums over samples, from player 0's side. Those of two batches may be added."""
+
+    pots: NDArray[np.floating]  # [leaf, continuation, group 0, group 1], in pots at the leaf.
+    winner: NDArray[np.floating]  # [group 0, group 1]
+    weight: NDArray[np.floating]  # [group 0, group 1]
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*(np.add(a, b, dtype=np.float64) for a, b in zip(self, other, strict=True)))
+
+    def values(self, margins: NDArray[np.floating]) -> NDArray[np.float32]:
+        """The mean pots. `margins` is each pair's exact chance to win less its chance to lose."""
+        weight, slope = np.maximum(self.weight, 1e-9), SHOWDOWN_WEIGHT / 2
+        return (self.pots / weight + slope * (margins - self.winner / weight)).astype(np.float32)
+
+
+def roll_out(
+    playbook: Playbook,
+    leaves: Sequence[int],
+    samples: Samples,
+    seed: int,
+    threshold: float = THRESHOLD,
+) -> Sums:
+    """Plays every sample from each of these nodes. A leaf's result ignores the other leaves."""
+    count, groups = len(playbook.source), samples.weight.shape[1]
+    own_view = samples
+    if playbook.searcher:
+        weight, winner = (each.swapaxes(1, 2).copy() for each in samples[1:])
+        own_view = Samples(samples.buckets, weight, -winner)
+    room = _room(playbook, count, groups)
+    totals = np.zeros((len(leaves), groups, count * groups), np.float32)
+    for leaf, total in zip(leaves, totals, strict=True):
+        room.random[0] = seed
+        _roll_out(playbook, int(leaf), own_view, np.float32(threshold), room, total)
+        total /= 2 * playbook.stake[leaf]
+    pots = totals.reshape(len(leaves), groups, count, groups)
+    pots = -pots.transpose(0, 2, 3, 1) if playbook.searcher else pots.swapaxes(1, 2)
+    return Sums(pots, (samples.weight * samples.winner).sum(axis=0), samples.weight.sum(axis=0))
+
+
+class _Room(NamedTuple):
+    """A walk's memory. A reach is the searcher's [group], then each continuation's."""
+
+    pending: NDArray[np.int64]  # [line]: the nodes still to visit,
+    reach: NDArray[np.float32]  # and [line, reach] their reaches.
+    ended: NDArray[np.int64]  # [ending]: the folds and showdowns met,
+    end_reach: NDArray[np.float32]  # and [ending, reach] theirs.
+    parent: NDArray[np.float32]  # [reach]
+    shares: NDArray[np.float32]  # [action, group]
+    scale: NDArray[np.float32]  # [group]
+    row: NDArray[np.float32]  # [fold | showdown, continuation * group]
+    random: NDArray[np.uint64]
+
+
+def _room(playbook: Playbook, count: int, groups: int) -> _Room:
+    nodes, width = len(playbook.kind), (1 + count) * groups
+    # No walk needs more rows than the tree has nodes, and untouched pages cost nothing.
+    return _Room(
+        np.empty(nodes, np.int64),
+        np.empty((nodes, width), np.float32),
+        np.empty(nodes, np.int64),
+        np.empty((nodes, width), np.float32),
+        np.empty(width, np.float32),
+        np.empty((playbook.num_children.max(), groups), np.float32),
+        np.empty(groups, np.float32),
+        np.empty((2, count * groups), np.float32),
+        np.zeros(1, np.uint64),
+    )
+
+
+@_kernel
+def _roll_out(
+    book: Playbook, leaf: int, samples: Samples, threshold: float, room: _Room, total: NDArray
+) -> None:
+    """Adds the searcher's chips to `total`, [own group, continuation * opposing group]."""
+    for sample in range(len(samples.weight)):
+        room.pending[0], lines, endings = leaf, 1, 0
+        for place in range(room.reach.shape[1]):
+            room.reach[0, place] = _ONE
+        while lines:
+            lines -= 1
+            node = room.pending[lines]
+            if book.kind[node] == CHANCE:
+                node = book.first_child[node]
+            if book.kind[node] == DECISION:
+                _branch(book, node, samples.buckets[sample], room, lines)
+                lines = _thin(book, node, threshold * book.stake[leaf], room, lines)
+            else:
+                room.ended[endings] = node
+                _scale(room.end_reach[endings], room.reach[lines], _ONE)
+                endings += 1
+        _settle(book, samples.weight[sample], samples.winner[sample], endings, room, total)
+
+
+@_kernel
+def _scale(target: NDArray, source: NDArray, factor: float) -> None:
+    for place in range(len(target)):
+        target[place] = source[place] * factor
+
+
+@_kernel
+def _branch(book: Playbook, node: int, dealt: NDArray, room: _Room, line: int) -> None:
+    """Replaces a line by one for each action."""
+    width, first, groups = book.num_children[node], book.first_child[node], len(room.scale)
+    is_own, scale = book.player[node] == book.searcher, room.scale
+    buckets = dealt[book.player[node], book.round[node]]
+    _scale(room.parent, room.reach[line], _ONE)
+    for action in range(width):
+        _scale(room.reach[line + action], room.parent, _ONE)
+    source = -1
+    for choice in range(1 if is_own else len(book.source)):
+        if source != book.source[choice]:
+            source = book.source[choice]
+            for action in range(width):
+                table, shares = book.shares[source][book.offsets[node] + action :], room.shares
+                for group in range(groups):
+                    shares[action, group] = table[np.uint64(buckets[group]) * np.uint64(width)]
+        for group in range(groups):
+            scale[group] = _ZERO
+        for action in range(width):
+            bias = book.biases[choice, book.leaning[first + action]]
+            for group in range(groups):
+                scale[group] += bias * room.shares[action, group]
+        for action in range(width):
+            bias = book.biases[choice, book.leaning[first + action]]
+            reach = room.reach[line + action, 0 if is_own else (1 + choice) * groups :]
+            for group in range(groups):
+                reach[group] *= bias * room.shares[action, group] / scale[group]
+
+
+@_kernel
+def _thin(book: Playbook, node: int, threshold: float, room: _Room, line: int) -> int:
+    """Keeps each new line with a chance that follows its importance. Counts all the lines."""
+    groups, kept, luck = len(room.scale), line, uniform(room.random)
+    for action in range(book.num_children[node]):
+        child, reach = book.first_child[node] + action, room.reach[line + action]
+        own, opposing = _mean_square(reach[:groups]), _mean_square(reach[groups:])
+        importance = np.sqrt(own * opposing) * book.stake[child]
+        if importance == 0:
+            continue
+        if importance < threshold:
+            luck += importance / threshold
+            if luck < 1:
+                continue
+            luck -= 1
+            for group in range(groups):
+                reach[group] *= threshold / importance
+        if kept != line + action:
+            _scale(room.reach[kept], reach, _ONE)
+        room.pending[kept] = child
+        kept += 1
+    return kept
+
+
+@_kernel
+def _mean_square(values: NDArray) -> float:
+    total = _ZERO
+    for place in range(len(values)):
+        total += values[place] * values[place]
+    return total / np.float32(len(values))
+
+
+@_kernel
+def _settle(
+    book: Playbook, weight: NDArray, winner: NDArray, endings: int, room: _Room, total: NDArray
+) -> None:
+    groups = len(room.scale)
+    for group in range(groups):
+        for place in range(room.row.shape[1]):
+            room.row[0, place] = room.row[1, place] = _ZERO
+        for ending in range(endings):
+            if room.end_reach[ending, group] == 0:
+                continue
+            node, opposing = room.ended[ending], room.end_reach[ending, groups:]
+            chips = room.end_reach[ending, group] * book.stake[node]
+            if book.player[node] == book.searcher:
+                chips = -chips
+            row = room.row[0 if book.kind[node] == FOLDED else 1]
+            for place in range(len(row)):
+                row[place] += chips * opposing[place]
+        for start in range(0, total.shape[1], groups):
+            folds, showdowns, sums = room.row[0, start:], room.row[1, start:], total[group, start:]
+            for other in range(groups):
+                value = folds[other] + winner[group, other] * showdowns[other]
+                sums[other] += weight[group, other] * value

@@ -1,0 +1,128 @@
+"""What a solve leaves behind for the round that is being played, and a cache of them on disk."""
+
+import abc
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.engine.profile import Profile
+from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
+from open_spiel_dls.algorithms.storage import FileFormat
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
+
+CACHE_BYTES = 64 * 2**20
+
+_FORMAT = FileFormat("preflop solution", 1)
+
+ByHand = NDArray[np.floating]
+Arrays = dict[str, NDArray[np.float32]]
+
+
+class Solution(abc.ABC):
+    """Both players' strategies in a subgame, as far as the end of its first round."""
+
+    def __init__(self, tree: BettingTree, reasoning: str) -> None:
+        self.tree, self.reasoning = tree, reasoning
+
+    def node(self, betting: Betting) -> int | None:
+        """The decision that this is, if it is one of the round's."""
+        return self.tree.find(betting.line) if betting.round == self.tree.round[0] else None
+
+    @abc.abstractmethod
+    def strategy(self, node: int) -> ByHand:
+        """[action, hand]"""
+
+    @abc.abstractmethod
+    def values(self, node: int) -> ByHand | None:
+        """[player, hand]: the chips that each hand expects, if they are known."""
+
+
+class EngineSolution(Solution):
+    """Reads the engine's profile only where play goes."""
+
+    def __init__(self, profile: Profile, best_response: bool, reasoning: str) -> None:
+        super().__init__(profile[0].game.tree, reasoning)
+        self._profile, self._best_response = profile, best_response
+
+    def strategy(self, node: int) -> ByHand:
+        return self._view.strategy(node)
+
+    def values(self, node: int) -> ByHand:
+        return self._view.values(node)
+
+    def values_on(self, board: tuple[int, ...], node: int) -> ByHand:
+        """`values` at a node of the next round."""
+        return self._profile.street(board, best_response=self._best_response).values(node)
+
+    @functools.cached_property
+    def _view(self) -> StreetView:
+        return self._profile.street(best_response=self._best_response)
+
+
+class TabledSolution(Solution):
+    """A solution in arrays, whose columns are those that `column_of_hand` names.
+
+    `arrays["probability"]` is [node, column]: of the action that leads to the node.
+    `arrays["values"]`, if it is there, is [node, player, column].
+    """
+
+    def __init__(
+        self, tree: BettingTree, arrays: Arrays, column_of_hand: NDArray[np.int32], reasoning: str
+    ) -> None:
+        super().__init__(tree, reasoning)
+        self._arrays, self._columns = arrays, column_of_hand
+
+    def strategy(self, node: int) -> ByHand:
+        return self._arrays["probability"][self.tree.children(node)][:, self._columns]
+
+    def values(self, node: int) -> ByHand | None:
+        return self._arrays["values"][node][:, self._columns] if "values" in self._arrays else None
+
+
+def probability_table(tree: BettingTree, strategy: Callable[[int], ByHand]) -> NDArray[np.float32]:
+    """[node, hand] of a tree of one round. Its nodes are in the order of their parents."""
+    rows = [strategy(node) for node in np.flatnonzero(tree.kind == DECISION).tolist()]
+    return np.concatenate([np.ones_like(rows[0][:1]), *rows], dtype=np.float32)
+
+
+class SolutionCache:
+    """Solutions in a folder that many processes may share. The least recently used go first.
+
+    It only ever saves time: a file that cannot be read or written is solved for again.
+    """
+
+    def __init__(self, folder: Path | None, most_bytes: int = CACHE_BYTES) -> None:
+        self._folder, self._most_bytes = folder, most_bytes
+
+    def fetch(self, key: Mapping[str, object], solve: Callable[[], Arrays]) -> Arrays:
+        """`key` must hold all that the solution depends on, as values whose `repr` is whole."""
+        if self._folder is None:
+            return solve()
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()
+        path = self._folder / f"preflop_{digest[:32]}.safetensors"
+        with contextlib.suppress(InputError):
+            arrays = _FORMAT.load(path).arrays
+            with contextlib.suppress(OSError):
+                os.utime(path)
+            return arrays
+        arrays = solve()
+        with contextlib.suppress(InputError, OSError):
+            _FORMAT.save(path, arrays, {})
+            self._trim(self._folder)
+        return arrays
+
+    def _trim(self, folder: Path) -> None:
+        files = [(path.stat(), path) for path in folder.glob(f"preflop_{'?' * 32}.safetensors")]
+        total = 0
+        for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
+            total += status.st_size
+            if total > self._most_bytes:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,265 @@
+"""Solves one subgame: to the end of its round before the turn, and else to the end of the game."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf
+from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
+from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.profile import Profile
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
+from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.modicum import rollouts
+from open_spiel_dls.algorithms.poker.modicum.flop import Flop
+from open_spiel_dls.algorithms.poker.modicum.mccfr import Holdings, SampledLeaves, solve_by_sampling
+from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork, line_features
+from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
+from open_spiel_dls.algorithms.poker.modicum.solutions import (
+    Arrays,
+    ByHand,
+    EngineSolution,
+    Solution,
+    SolutionCache,
+    TabledSolution,
+    probability_table,
+)
+from open_spiel_dls.algorithms.poker.modicum.speeds import Speed
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
+from open_spiel_dls.games.poker.cards import ROUND_NAMES
+from open_spiel_dls.games.poker.hand_ranks import hand_bits
+from open_spiel_dls.games.poker.holdem import HoldemGame
+
+PREFLOP, FLOP, TURN = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Subgame:
+    """What to solve.
+
+    Attributes:
+        ranges: [player, hand], none of which is zero for a hand that the board leaves.
+        off_tree: Raises to offer beside the usual ones, as in `ActionAbstraction.off_tree`.
+        played: Before the flop, the searcher's earlier decisions by line, which stay as they are.
+    """
+
+    root: PublicState
+    searcher: int
+    ranges: NDArray[np.float64]
+    off_tree: tuple[tuple[str, int], ...] = ()
+    gadget: Gadget | None = None
+    played: Mapping[str, ByHand] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubgameSolver:
+    """All that Modicum knows before a hand. It keeps a few recent tables, which do not pickle.
+
+    Attributes:
+        network: Values the flop's leaves, if given; otherwise rollouts do.
+        naive: Gives each leaf one value, the blueprint's.
+    """
+
+    game: HoldemGame
+    blueprint: Blueprint
+    values: PreflopValues
+    speed: Speed
+    network: ValueNetwork | None = None
+    naive: bool = False
+    seed: int = 0
+    threads: int | None = None
+    cache: SolutionCache = field(default_factory=lambda: SolutionCache(None))
+
+    def reaches_end(self, round: int) -> bool:
+        """Whether a subgame of this round has no depth limit."""
+        return round >= min(TURN, self.game.num_rounds - 1)
+
+    def bets(self, round: int) -> ActionAbstraction:
+        """The usual sizes in a subgame that starts on this round."""
+        later = (None, None, self.speed.turn_bets, self.speed.river_bets)[round]
+        return self.game.abstraction or later or self.blueprint.actions
+
+    def solve(self, subgame: Subgame) -> Solution:
+        betting = subgame.root.betting
+        bets = self.bets(betting.round)
+        for line, amount in subgame.off_tree:
+            bets = bets.with_off_tree(line, amount)
+        if self.reaches_end(betting.round):
+            return self._to_the_end(subgame, _tree(betting, bets, None))
+        tree = _tree(betting, bets, betting.round)
+        return (self._preflop if betting.round == PREFLOP else self._flop)(subgame, tree)
+
+    def _preflop(self, subgame: Subgame, tree: BettingTree) -> Solution:
+        classes, size = hand_classes(self.game.deck), 1 if self.naive else self.values.size
+        iterations = self.speed.budgets[PREFLOP].at(subgame.root.betting)
+        played = {tree.find(line) or 0: each for line, each in subgame.played.items()}
+
+        def solve() -> Arrays:
+            places = np.searchsorted(flop_openings(self.blueprint), self._blueprint_leaves(tree))
+            chips = self._chips(tree, self.values.pots(subgame.searcher, places.tolist(), size))
+            all_in = self.values.all_in(self.game.deck)
+            table = LeafTable(chips, 1 - subgame.searcher, classes.of_hand, all_in)
+            if self.speed.samples:
+                leaves = SampledLeaves.tabled(
+                    self._playbook(subgame), all_in, chips, classes.of_hand
+                )
+                arrays = self._sampled(subgame, tree, leaves, classes.of_hand, iterations, played)
+            else:
+                view = self._engine(subgame, tree, iterations, table, played).street()
+                arrays = {
+                    "probability": probability_table(tree, view.strategy),
+                    "values": np.array(list(map(view.values, range(tree.num_nodes))), np.float32),
+                }
+            return {name: array[..., classes.first_hand] for name, array in arrays.items()}
+
+        key = {
+            "leaves": (self.blueprint.checksum, self.values.checksum, size, subgame.searcher),
+            "tree": (self.game.start, tree.states[0], checksum(tree.parent, tree.action)),
+            "hands": (checksum(subgame.ranges, *played.values()), list(played)),
+            "solver": (iterations, self.seed if self.speed.samples else self.speed.rule),
+        }
+        reasoning = self._reasoning(subgame, iterations, f"{_values(size)} from a table")
+        return TabledSolution(tree, self.cache.fetch(key, solve), classes.of_hand, reasoning)
+
+    def _flop(self, subgame: Subgame, tree: BettingTree) -> Solution:
+        board, playbook = subgame.root.board, self._playbook(subgame)
+        flop, starts = self._recent_flop(board), self._blueprint_leaves(tree)
+        iterations = self.speed.budgets[FLOP].at(subgame.root.betting)
+        source = "the network" if self.network else "rollouts"
+        about = f"{_values(len(playbook.source))} from {source}"
+        reasoning = self._reasoning(subgame, iterations, about)
+        if self.speed.samples and self.network is None:
+            runouts = self.blueprint.cards.runouts(board)
+            leaves = SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
+        else:
+            chips = self._chips(tree, self._flop_pots(board, playbook, starts))
+            if not self.speed.samples:
+                table = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
+                profile = self._engine(subgame, tree, iterations, table)
+                return EngineSolution(profile, False, reasoning)
+            leaves = SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
+        hands = np.arange(self.game.deck.num_hands, dtype=np.int32)
+        arrays = self._sampled(subgame, tree, leaves, hands, iterations)
+        return TabledSolution(tree, arrays, hands, reasoning)
+
+    def _flop_pots(
+        self, board: tuple[int, ...], playbook: rollouts.Playbook, starts: NDArray[np.int64]
+    ) -> NDArray[np.float32]:
+        """[leaf, continuation, group 0, group 1], worked out once for each of the blueprint's."""
+        flop, count = self._recent_flop(board), len(playbook.source)
+        distinct, of_leaf = np.unique(starts, return_inverse=True)
+        if self.network is not None:
+            lines = [line_features(self.blueprint, node, playbook.searcher) for node in distinct]
+            return self.network.pots(flop, lines)[of_leaf, :count]
+        sums = rollouts.roll_out(
+            playbook, distinct.tolist(), self._recent_samples(board), self.seed
+        )
+        return sums.values(flop.margins)[of_leaf]
+
+    def _to_the_end(self, subgame: Subgame, tree: BettingTree) -> Solution:
+        betting = subgame.root.betting
+        is_last = betting.round == betting.num_rounds - 1
+        iterations = self.speed.budgets[-1 if is_last else TURN].at(betting)
+        profile = self._engine(subgame, tree, iterations)
+        reasoning = self._reasoning(subgame, iterations, "to the end of the game")
+        return EngineSolution(profile, self.speed.best_response_alternatives, reasoning)
+
+    def _engine(
+        self,
+        subgame: Subgame,
+        tree: BettingTree,
+        iterations: int,
+        leaves: LeafTable | None = None,
+        played: Mapping[int, ByHand] | None = None,
+    ) -> Profile:
+        game = RangeGame(
+            tree,
+            subgame.root.board,
+            subgame.ranges,
+            deck=self.game.deck,
+            leaves=leaves,
+            gadget=subgame.gadget,
+            threads=self.threads,
+        )
+        solver = RangeSolver(game, self.speed.rule)
+        if played:
+            earlier = Strategy(game, subgame.searcher)
+            for node, probabilities in played.items():
+                earlier.set(node, probabilities)
+            solver.fix(earlier, played)
+        solver.solve(iterations)
+        return solver.average
+
+    def _sampled(
+        self,
+        subgame: Subgame,
+        tree: BettingTree,
+        leaves: SampledLeaves,
+        infosets: NDArray[np.int32],
+        iterations: int,
+        played: Mapping[int, ByHand] | None = None,
+    ) -> Arrays:
+        holdings = Holdings(subgame.ranges, hand_bits(self.game.deck), infosets)
+        seed = int(subgame.root.generator(self.seed).integers(2**63))
+        strategies = solve_by_sampling(tree, holdings, leaves, iterations, seed, played)
+        return {"probability": probability_table(tree, strategies.__getitem__)}
+
+    def _playbook(self, subgame: Subgame) -> rollouts.Playbook:
+        count = 1 if self.naive else len(rollouts.BIASES)
+        return rollouts.biased_playbook(self.blueprint, subgame.searcher, count)
+
+    def _blueprint_leaves(self, tree: BettingTree) -> NDArray[np.int64]:
+        """[leaf]: the blueprint's node that is most like it."""
+        states = (tree.states[leaf] for leaf in tree.leaves)
+        nodes = [nearest_leaf(self.blueprint, state, start=self.game.start) for state in states]
+        return np.array(nodes, np.int64)
+
+    def _chips(self, tree: BettingTree, pots: NDArray[np.float32]) -> NDArray[np.float32]:
+        """The blueprint's leaf may have more chips behind than the real one can lose."""
+        chips = pots * 2 * tree.stake[tree.leaves, None, None, None].astype(np.float32)
+        return np.clip(chips, -self.game.start.stack, self.game.start.stack, out=chips)
+
+    def _reasoning(self, subgame: Subgame, iterations: int, depth: str) -> str:
+        betting = subgame.root.betting
+        sampled = self.speed.samples and not self.reaches_end(betting.round)
+        parts = [
+            f"solved the {ROUND_NAMES[betting.round]} {'safely' if subgame.gadget else 'unsafely'}",
+            depth,
+            f"{iterations:,} {'sampled ' * sampled}iterations",
+            *(f"with a raise to {amount} added" for _, amount in subgame.off_tree),
+        ]
+        return ", ".join(parts)
+
+    @functools.cached_property
+    def _recent_flop(self) -> Any:
+        return functools.lru_cache(maxsize=2)(
+            lambda board: Flop(self.blueprint.cards, board, self.speed.groups)
+        )
+
+    @functools.cached_property
+    def _recent_samples(self) -> Any:
+        return functools.lru_cache(maxsize=2)(
+            lambda board: self._recent_flop(board).samples(self.speed.runouts, self.seed)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+@functools.lru_cache(maxsize=64)
+def _tree(root: Betting, bets: ActionAbstraction, last_round: int | None) -> BettingTree:
+    return build_betting_tree(root, bets, last_round=last_round)
+
+
+def _values(count: int) -> str:
+    return f"{count} value{'s' * (count > 1)} a leaf"

@@ -1,0 +1,43 @@
+"""A match in one process: winnings, time by the clock and on the CPU, and memory as it goes."""
+
+import resource
+import time
+
+import psutil
+from absl import app, flags
+
+from open_spiel_dls.evaluation.match import play_match
+
+PLAYERS = flags.DEFINE_list("players", ["modicum", "blueprint"], "As in `dls match`.")
+HANDS = flags.DEFINE_integer("hands", 1000, "How many.", lower_bound=1)
+SPEED = flags.DEFINE_string("speed", "fast", "fast, default or paper.")
+SEED = flags.DEFINE_integer("seed", 1, "Of the deals and the players.")
+OUTPUT_DIR = flags.DEFINE_string("output_dir", None, "Keeps the match, for `dls match` to extend.")
+
+
+def main(_: list[str]) -> None:
+    marks: list[tuple[int, float]] = []
+
+    def note(_: str, done: int, total: int) -> None:
+        marks.append((done, time.process_time()))
+        if done % 100 == 0 or done == total:
+            megabytes = psutil.Process().memory_info().rss / 2**20
+            print(f"{done:>7,} hands {megabytes:>7,.0f} MB", flush=True)
+
+    options = {"speed": SPEED.value, "seed": SEED.value, "output_dir": OUTPUT_DIR.value}
+    result = play_match(
+        "hunl", PLAYERS.value, hands=HANDS.value, workers=1, progress=note, **options
+    )
+    print(f"{result.players[0]} wins {result.mbb_per_game:.0f} ± {result.ci95:.0f} mbb/g by AIVAT")
+    print(f"raw {result.raw_mbb_per_game:.0f} ± {result.raw_ci95:.0f}")
+    print(f"deviation of a hand {result.deviation:.0f} mbb")
+    print(f"thinking {result.thinking_seconds_per_hand[0]:.2f} s a hand by the clock")
+    print(f"slowest decision {result.slowest_decision_seconds[0]:.1f} s by the clock")
+    if marks:
+        (first, began), (last, ended) = marks[0], marks[-1]
+        print(f"CPU {(ended - began) / (last - first):.2f} s a hand, for both players and scoring")
+    print(f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB")
+
+
+if __name__ == "__main__":
+    app.run(main)

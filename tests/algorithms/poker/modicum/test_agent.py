@@ -1,0 +1,231 @@
+import os
+import pickle
+
+import numpy as np
+import pyspiel
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
+from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
+from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
+from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.exact import agent_profile
+from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
+    LeafBudget,
+    train_preflop_values,
+)
+from open_spiel_dls.algorithms.poker.modicum.solutions import SolutionCache
+from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
+from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
+from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.games.poker.hand_ranks import hand_strengths
+
+BOARD = (1, 4, 11, 6, 2)
+
+
+def state_of(agent, line):
+    betting = parse_betting(line, agent.game.start)
+    return PublicState(betting, BOARD[: BOARD_SIZES[betting.round]])
+
+
+def assert_answers_legally(agent, betting):
+    """At every decision of a line, in both seats, whatever it would have played itself."""
+    for state, _ in PublicState(betting, BOARD).history(agent.game.start):
+        found = agent.strategy(state)
+        assert all(map(state.betting.is_legal, found.actions))
+        assert found.probabilities.min() >= 0
+        np.testing.assert_allclose(found.probabilities.sum(axis=0), 1)
+        assert found.values is None or np.isfinite(found.values).all()
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """Each subgame that is solved, with its solution."""
+    seen, solve = [], SubgameSolver.solve
+
+    def spy(self, subgame):
+        seen.append((subgame, solve(self, subgame)))
+        return seen[-1][1]
+
+    monkeypatch.setattr(SubgameSolver, "solve", spy)
+    return seen
+
+
+@pytest.mark.parametrize(
+    "log", ["deepstack_vs_players", "hyperborean14_vs_lbr", "deepstack_vs_lbr"]
+)
+def test_it_answers_legally_through_the_betting_of_real_hands(make_modicum, shared_data, log):
+    agent = make_modicum(20000, iterations=4)
+    for logged in list(read_log(shared_data / "hands" / f"{log}.log"))[:15]:
+        assert_answers_legally(agent, logged.hand.betting)
+
+
+@pytest.mark.parametrize("speed", ["fast", "paper"])
+@pytest.mark.parametrize("before", ["", "cc/", "cc/cc/", "cc/cc/cc/"])
+def test_it_answers_legally_through_a_war_of_least_raises(make_modicum, speed, before):
+    agent = make_modicum(speed=speed, iterations=4)
+    betting = parse_betting(before, agent.game.start)
+    while betting.raise_amounts():
+        betting = betting.play(betting.raise_amounts()[0])
+    assert betting.raises == 19
+    assert_answers_legally(agent, betting.play(CALL))
+
+
+@pytest.mark.parametrize(
+    "line", ["r299r1999c/cc/cr2000c", "r301c/r902r1999r2000c", "cr1999c/r2000f"]
+)
+def test_it_answers_legally_one_chip_from_a_size_or_from_all_in(make_modicum, line):
+    agent = make_modicum(iterations=4)
+    assert_answers_legally(agent, parse_betting(line, agent.game.start))
+
+
+@settings(max_examples=20)
+@given(st.data(), st.sampled_from([101, 350, 2000, 10**6]), st.sampled_from(["fast", "paper"]))
+def test_it_answers_legally_at_any_stack_on_any_line(make_modicum, data, stack, speed):
+    betting = Betting.from_blinds(stack=stack)
+    while not betting.is_over:
+        amounts = betting.raise_amounts()[:500] if betting.raises < 3 else []
+        choices = [st.just(CALL)] + [st.sampled_from(amounts)] * bool(amounts)
+        betting = betting.play(data.draw(st.one_of(choices)))
+    assert_answers_legally(make_modicum(stack, speed, iterations=3), betting)
+
+
+def test_the_opponents_cards_change_nothing(make_modicum):
+    answers = []
+    for hidden in ("2c3c", "7c6d", "5d6c"):
+        agent = make_modicum(iterations=20)
+        cards = f"4d3d|{hidden}/2d4c7d/5c"
+        hand = parse_hand("r250c/cr600c/cr999", cards, start=agent.game.start, deck=agent.game.deck)
+        answers.append(AgentPolicy(agent).action_probabilities(agent.game.state_of(hand)))
+    assert answers[0] == answers[1] == answers[2]
+
+
+@pytest.mark.parametrize("speed", ["fast", "paper"])
+def test_an_answer_ignores_earlier_questions_threads_and_pickling(make_modicum, speed):
+    used, fresh = (make_modicum(2000, speed, 20, threads=threads) for threads in (1, 2))
+    for line in ("r250", "r260r700", "r250c/cr600c/cr900", "r250c/cr600c/cr999c/r1300"):
+        used.forecast(state_of(used, line))
+        used.strategy(state_of(used, line))
+    state = state_of(used, "r250c/cr600c/cr999c/cr1200")
+    expected = fresh.strategy(state).probabilities
+    for agent in (used, pickle.loads(pickle.dumps(used))):
+        np.testing.assert_array_equal(agent.strategy(state).probabilities, expected)
+
+
+def test_the_subgames_are_those_of_appendix_a(make_modicum, solved):
+    agent = make_modicum(iterations=10)
+    agent.strategy(state_of(agent, "cr250c/cr383c/cr544c/cr655"))
+    assert [(each.root.betting.line, each.off_tree, bool(each.gadget)) for each, _ in solved] == [
+        ("", (), False),
+        ("cr250c/", (), False),
+        ("cr250c/c", (("cr250c/c", 383),), False),
+        ("cr250c/cr383c/", (), False),
+        ("cr250c/cr383c/cr544", (), True),
+        ("cr250c/cr383c/cr544c/", (), True),
+        ("cr250c/cr383c/cr544c/cr655", (), True),
+    ]
+    solved.clear()
+    agent.strategy(state_of(agent, "r300r777"))
+    assert [(each.root.betting.line, each.off_tree, list(each.played)) for each, _ in solved] == [
+        ("", (), []),
+        ("", (("r300", 777),), [""]),
+    ]
+    before, after = (solution.strategy(0) for _, solution in solved)
+    np.testing.assert_allclose(after, before, atol=0.03)
+
+
+@pytest.mark.parametrize("amount", [201, 202, 1234])
+def test_an_off_tree_bet_is_solved_at_its_own_size(make_modicum, amount):
+    agent = make_modicum()
+    found = agent.strategy(state_of(agent, f"cc/cc/cc/cr{amount}"))
+    strengths = hand_strengths(agent.game.deck, BOARD)
+    best = strengths.argmax()
+    assert np.count_nonzero(strengths == strengths[best]) == 1
+    assert found.values[:2, best] == pytest.approx([-100, amount], abs=0.1)
+    assert found.probability(FOLD)[best] == 0
+
+
+def test_a_gadget_holds_every_opposing_hand_to_its_alternative(make_modicum, solved):
+    agent = make_modicum(iterations=1000)
+    agent.strategy(state_of(agent, "r300c/cc/cc/cr777"))
+    subgame, solution = solved[-1]
+    live = agent.game.deck.live_hands(BOARD)
+    excess = (solution.values(0)[1] - subgame.gadget.alternatives)[live]
+    assert excess.max() < 30  # Of a pot of 600.
+
+
+def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(make_modicum, solved):
+    agent = make_modicum(iterations=30)
+    known = state_of(agent, "cc/cr300")
+    folds = agent.strategy(known).probability(FOLD)
+    solved.clear()
+    np.testing.assert_allclose(agent.forecast(known).probability(FOLD), folds)
+    assert agent.forecast(state_of(agent, "cc/cr444")).probability(FOLD).any()
+    assert not solved
+
+
+def test_naive_search_has_one_value_a_leaf(make_modicum):
+    for naive, counts in ((True, ["1 value", "1 value"]), (False, ["3 values", "4 values"])):
+        agent = make_modicum(iterations=2, naive=naive)
+        for line, count in zip(("", "cc/"), counts, strict=True):
+            assert f"{count} a leaf" in agent.strategy(state_of(agent, line)).reasoning
+
+
+def test_a_state_that_cannot_be_is_refused(make_modicum):
+    agent = make_modicum()
+    with pytest.raises(InputError, match="nobody is to act"):
+        agent.strategy(state_of(agent, "f"))
+    with pytest.raises(InputError, match="needs 3 different cards"):
+        agent.strategy(PublicState(parse_betting("cc/", agent.game.start), (1, 1, 4)))
+
+
+def test_preflop_solutions_come_back_from_disk_and_damage_is_mended(make_modicum, tmp_path):
+    def answer(**options):
+        agent = make_modicum(iterations=20, cache=SolutionCache(tmp_path), **options)
+        return agent.strategy(state_of(agent, "r250")).probabilities
+
+    first = answer()
+    (path,) = tmp_path.iterdir()
+    written = path.stat().st_ino
+    np.testing.assert_array_equal(answer(), first)
+    assert path.stat().st_ino == written
+    path.write_bytes(path.read_bytes()[:100])
+    np.testing.assert_array_equal(answer(), first)
+    assert not np.array_equal(answer(naive=True), first)
+
+
+def test_the_cache_drops_what_was_used_longest_ago_and_nothing_foreign(tmp_path):
+    cache, made = SolutionCache(tmp_path, most_bytes=9000), []
+    (tmp_path / "mine.safetensors").write_bytes(bytes(20_000))
+    for key in "abacab":
+        for path in tmp_path.iterdir():  # The clock may be too coarse to order the files.
+            os.utime(path, (0, path.stat().st_mtime - 10))
+        cache.fetch({"key": key}, lambda key=key: made.append(key) or {"x": np.zeros(1000, "f")})
+    assert made == list("abcb")
+    assert len(list(tmp_path.iterdir())) == 3
+    blocked = SolutionCache(tmp_path / "mine.safetensors" / "below")
+    assert blocked.fetch({}, lambda: {"x": np.ones(1, "f")})["x"] == 1
+
+
+def test_many_values_are_less_exploitable_than_one_and_search_than_the_blueprint():
+    game = pyspiel.load_game("nlfh(ranks=5,suits=2,stack=1000,bets=[1])")
+    abstraction = {"actions": game.abstraction, "buckets": (3,), "iterations": 5000}
+    small = BlueprintSettings(ranks=5, suits=2, stack=1000, num_rounds=2, **abstraction)
+    blueprint = train_blueprint(small, threads=1).blueprint
+    budget = LeafBudget(
+        baseline_boards=4000, response_iterations=500, response_boards=400, solve_iterations=100
+    )
+    parts = {"values": train_preflop_values(blueprint, budget), "speed": SPEEDS["fast"]}
+    found = {}
+    for naive in (False, True):
+        agent = Modicum(SubgameSolver(game=game, blueprint=blueprint, naive=naive, **parts))
+        found[naive] = agent_profile(agent).exploitability()
+    assert found[False] < found[True]
+    assert found[False] < profile_of(blueprint).exploitability()
