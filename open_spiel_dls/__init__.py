@@ -27,6 +27,8 @@ _HOMES = {
     "SearchPolicy": "algorithms.search.bot",
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
+    "Blueprint": "algorithms.poker.blueprint.blueprint",
+    "BlueprintPolicy": "algorithms.poker.blueprint.policy",
     "make_bot": "algorithms.poker.players",
     "play_match": "evaluation.match",
 }

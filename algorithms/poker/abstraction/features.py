@@ -11,10 +11,11 @@ Features are integers, so every machine puts a hand in the same bucket.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
@@ -120,6 +121,15 @@ def _dense_ranks(values: NDArray[np.int64]) -> NDArray[np.uint8]:
     return ranks
 
 
+@register_jitable
+def _stretched(equity: Any) -> Any:
+    """The best hands play the largest pots, so the top of the scale is five times as fine."""
+    return SCALE * (2 * equity + equity**8) / 3
+
+
+_EQUITY_OF_STRENGTH = _stretched(np.arange(SCALE + 1) / SCALE).searchsorted(np.arange(_ABSENT + 1))
+
+
 @numba.njit(cache=True)
 def _strengths(counts: NDArray[np.int32], top: int) -> Feature:
     """[rank]: how it fares against a range that holds `counts[rank]` hands of each rank."""
@@ -130,8 +140,7 @@ def _strengths(counts: NDArray[np.int32], top: int) -> Feature:
     strengths[0] = _ABSENT
     for rank in range(1, top + 1):
         equity = (beaten + counts[rank] / 2) / total if total else 0.5
-        # The best hands play the largest pots, so the top of the scale is stretched.
-        strengths[rank] = int(SCALE * (2 * equity + equity**8) / 3 + 0.5)
+        strengths[rank] = int(_stretched(equity) + 0.5)
         beaten += counts[rank]
     return strengths
 
@@ -219,5 +228,6 @@ def flop_features(turn_quarters: Feature) -> Feature:
 
 
 def mean_strength(features: Feature) -> Feature:
-    """What is left of flop or turn features when only the expected strength counts."""
-    return np.repeat(features.sum(axis=1) // WIDTH, WIDTH).reshape(-1, WIDTH).astype(np.int16)
+    """What is left of flop or turn features when only plain equity counts."""
+    means = _EQUITY_OF_STRENGTH[features].sum(axis=1) // WIDTH
+    return np.repeat(means, WIDTH).reshape(-1, WIDTH).astype(np.int16)

@@ -28,6 +28,8 @@ _Readings = dict[int, Any]  # From a node to its weight: [hand], or one number f
 class BlueprintAgent(Agent):
     """Plays a blueprint. The game needs its cards, but may have other chips and bet sizes."""
 
+    is_quick = True
+
     def __init__(self, blueprint: Blueprint, game: HoldemGame) -> None:
         super().__init__(game)
         settings = blueprint.settings

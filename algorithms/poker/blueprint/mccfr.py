@@ -50,14 +50,15 @@ class Sampling:
             it, times its stake in big blinds to the `power`, is at least this. Large pots are
             rare and decide much, so they are the ones to look at. A threshold of 1 with a power
             of 0 is external sampling.
-        pruning: The part of the iterations that skip the actions which no hand takes.
+        pruning: The part of the iterations that skip the actions which no hand takes. It is
+            off: among hundreds of hands nearly every action has a taker, so it saves little.
     """
 
     rule: RegretRule = _LINEAR
     pile: int = 26
-    threshold: float = 1.0
-    pruning: float = 0.9
-    power: float = 1.0
+    threshold: float = 0.15
+    pruning: float = 0.0
+    power: float = 0.5
 
 
 class _Work(NamedTuple):

@@ -101,7 +101,7 @@ PRESETS = {
             ((0.5, 1, 2), (1,)),
             ((0.33, 0.75, 1.5), (1,)),
         ),
-        buckets=(600, 300, 160),
+        buckets=(500, 250, 150),
         iterations=3_000_000,
     ),
     "paper": BlueprintSettings(
