@@ -1,0 +1,40 @@
+"""The hands that play alike before the flop: 169 classes on the full deck."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+
+
+@dataclass(frozen=True, eq=False)
+class HandClasses:
+    """A deck's hands, up to the names of the suits."""
+
+    of_hand: NDArray[np.int32]  # [hand]: its class.
+    first_hand: NDArray[np.intp]  # [class]: a hand that stands for it.
+    pairs: NDArray[np.float64]  # [class, class]: the ways to deal one hand of each.
+
+    def __len__(self) -> int:
+        return len(self.first_hand)
+
+    def pair_means(self, table: NDArray[np.floating]) -> NDArray[np.float64]:
+        """[class, class]: the means of a [hand, hand] table that is 0 where hands share a card."""
+        members = np.eye(len(self))[self.of_hand]
+        return members.T @ table @ members / np.maximum(self.pairs, 1)
+
+
+@functools.cache
+def hand_classes(deck: Deck) -> HandClasses:
+    """Sorts a deck's hands into classes.
+
+    >>> len(hand_classes(Deck()))
+    169
+    """
+    first_hand, of_hand = np.unique(suit_symmetries(deck).canonical_hands(), return_inverse=True)
+    members = np.eye(len(first_hand))[of_hand]
+    live = np.array([deck.live_hands(cards) for cards in deck.hands])
+    return HandClasses(of_hand.astype(np.int32), first_hand, members.T @ live @ members)
