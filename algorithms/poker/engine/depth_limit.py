@@ -18,7 +18,7 @@ from open_spiel_dls.algorithms.poker.engine.runouts import Runouts
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_of, zero_rows
 from open_spiel_dls.algorithms.poker.engine.workers import run_together
 
-_ROWS_WORTH_A_THREAD = 200_000
+_ROWS_WORTH_A_THREAD = 2_000
 
 
 class DepthLimit:
@@ -57,7 +57,7 @@ class DepthLimit:
                 values = self._values[(panel - self._panels.start) * size :]
                 self._value_panel(player, panel, panels[(panel + 1) * size :], values)
 
-        heavy = len(self._panels) * size * 100 > _ROWS_WORTH_A_THREAD
+        heavy = len(self._panels) * size > _ROWS_WORTH_A_THREAD
         run_together(work, min(threads, len(self._panels)) if heavy else 1)
         panels[self._panels.start * size : self._panels.stop * size] = self._values
 

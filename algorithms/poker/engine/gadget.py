@@ -48,40 +48,53 @@ class Gadget:
         if self.opponent not in (0, 1):
             raise InputError(f"gadget: the opponent is player 0 or 1, not {self.opponent}")
 
+    def checked_terms(self, held: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """[2, hand]: the alternatives and the forced parts, zero for hands that are not held."""
+        forced = np.zeros(len(held)) if self.forced is None else self.forced
+        for name, values in (("alternatives", self.alternatives), ("forced", forced)):
+            if np.shape(values) != held.shape or not np.isfinite(np.asarray(values)[held]).all():
+                raise InputError(f"gadget: {name} must give a number for each of {len(held)} hands")
+        terms = np.where(held, np.array([self.alternatives, forced], np.float64), 0)
+        if not ((terms[1] >= 0) & (terms[1] < 1)).all():
+            raise InputError("gadget: forced must give each hand a part from 0 to below 1")
+        return terms
+
 
 class Entry(NamedTuple):
-    """What the players bring to the root. Arrays are [block, LANES] over the root's slots."""
+    """What the players bring to the root, as [block, LANES] over its slots.
 
-    ranges: Rows  # Player 0's blocks, then player 1's, as on the root board.
+    `terms` has three rows a block: the most reach, the alternative as a counterfactual value,
+    and the forced part (for maxmargin, the hands in the slot). So has `learned`: the regrets
+    for entering and for staying out, and the average reach.
+    """
+
+    ranges: Rows  # Player 0's blocks, then player 1's.
     opponent: int = -1  # Who plays a gadget, if anyone.
     picks_one_hand: bool = False  # Maxmargin.
-    terms: Rows = zero_rows(
-        0
-    )  # [block * 3 + i]: the full reach, the alternative, and hands in the slot or `forced`.
-    learned: Rows = zero_rows(0)  # [block * 3 + i]: regret for entering, for not; the average.
+    terms: Rows = zero_rows(0)
+    learned: Rows = zero_rows(0)
 
 
 def gadget_entry(
-    gadget: Gadget,
-    ranges: Rows,
-    span: slice,
-    alternatives: NDArray[np.float64],
-    shares: NDArray[np.float64],
-    sizes: NDArray[np.float32],
-    forced: NDArray[np.float64],
+    gadget: Gadget, plain: Entry, alternatives: Any, forced: Any, met: Any, sizes: Any
 ) -> Entry:
-    """Starts a gadget. `span` is the opponent's rows of `ranges`; the rest is by slot."""
+    """Starts a gadget. Arrays are by the opponent's slot.
+
+    `met` is the share of the other range that a hand can meet, and `sizes` its slot's hands.
+    """
+    ranges, blocks = plain.ranges.copy(), len(sizes) // LANES
+    reach = (ranges[-blocks:] if gadget.opponent else ranges[:blocks]).reshape(-1)
     picks_one_hand = gadget.safety == Safety.MAXMARGIN
-    ranges, full = ranges.copy(), ranges[span].ravel()
     if picks_one_hand:
-        sizes = sizes * (shares > 0)
-        full = (sizes > 0) / np.maximum(shares, LEAST_SHARE)
-    third = sizes if picks_one_hand else forced
-    terms = np.stack([term.reshape(-1, LANES) for term in (full, alternatives * shares, third)], 1)
-    first = 1 / sizes.sum() if picks_one_hand else (1 + terms[:, 2]) / 2
-    ranges[span] = terms[:, 0] * first
-    terms = terms.reshape(-1, LANES).astype(np.float32)
-    return Entry(ranges, int(gadget.opponent), picks_one_hand, terms, zero_rows(len(terms)))
+        sizes = sizes * (met > 0)
+        terms = np.array([(sizes > 0) / np.maximum(met, LEAST_SHARE), alternatives * met, sizes])
+        reach[:] = terms[0] / sizes.sum()
+    else:
+        terms = np.array([reach, alternatives * met, forced])
+        reach *= (1 + forced) / 2
+    rows = terms.reshape(3, blocks, LANES).transpose(1, 0, 2).reshape(-1, LANES)
+    rows = np.ascontiguousarray(rows, np.float32)
+    return Entry(ranges, int(gadget.opponent), picks_one_hand, rows, zero_rows(len(rows)))
 
 
 @inlined

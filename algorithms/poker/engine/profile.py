@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from open_spiel_dls.algorithms.poker.engine.layout import FOLLOW, MAXIMISE, RECORD_BEST, Pass
-from open_spiel_dls.algorithms.poker.engine.showdowns import unblocked_reach
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView, reading_pass
 from open_spiel_dls.games.errors import InputError
@@ -53,8 +50,5 @@ class Profile:
         return StreetView(self._strategies, board, MAXIMISE if best_response else FOLLOW)
 
     def _expected(self, step: Pass) -> float:
-        game, player = self.game, step.player
-        values = game.traversal.root_values(step, game.entry)
-        held, share = game.runouts.held[player], game.shares[player]
-        won = np.sum(share[held] * values[game.runouts.root.slots[player, held]])
-        return float(won / np.sum(share * unblocked_reach(game.deck, game.shares[1 - player])))
+        values = self.game.traversal.root_values(step, self.game.entry)
+        return float((values * self.game.value_weights[step.player]).sum())

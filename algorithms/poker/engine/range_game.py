@@ -62,9 +62,11 @@ class RangeGame:
         groups = np.zeros((2, deck.num_hands), np.intp)
         if leaves is not None:
             groups = leaves.checked_groups(deck, len(tree.leaves), spot.ranges > 0)
-        self._alternatives, self._forced = self._checked_alternatives(), self._checked_forced()
+        self._gadget_terms = np.zeros((0, deck.num_hands))
+        if self.gadget is not None:
+            self._gadget_terms = self.gadget.checked_terms(self.ranges[self.gadget.opponent] > 0)
         self.plan = _plan(tree, deck, leaves)
-        telling = [*self.ranges, *groups, self._alternatives, self._forced]
+        telling = [*self.ranges, *(groups if leaves else ()), *self._gadget_terms]
         symmetries = _symmetries(spot, telling if merge_suits else None)
         size = _bytes(spot, self.plan, symmetries, self.threads) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
@@ -104,17 +106,10 @@ class RangeGame:
             self._showdowns = {frozenset(board): showdown_table(self.deck, board, board_size=size)}
         return self._showdowns[frozenset(board)]
 
-    def by_root_slot(self, player: int, by_hand: NDArray[Any]) -> NDArray[Any]:
-        """[hand] as [slot], with zeros for padding."""
-        hands = self.runouts.slots.hands[self.runouts.slot_span(0, player)]
-        by_slot = np.zeros(blocks_of(len(hands)) * LANES, by_hand.dtype)
-        by_slot[: len(hands)] = by_hand[hands]
-        return by_slot
-
     @functools.cached_property
     def entry(self) -> Entry:
         """Both ranges, with no gadget."""
-        ranges = np.concatenate([self.by_root_slot(p, self.shares[p]) for p in (0, 1)])
+        ranges = np.concatenate([self._by_root_slot(p, self.shares[p]) for p in (0, 1)])
         return Entry(ranges.astype(np.float32).reshape(-1, LANES))
 
     def new_entry(self) -> Entry:
@@ -122,17 +117,18 @@ class RangeGame:
         if self.gadget is None:
             return self.entry
         opponent = self.gadget.opponent
-        first, second = self.runouts.boards["blocks"][0].tolist()
         slots = self.runouts.root.slots[opponent]
-        return gadget_entry(
-            self.gadget,
-            self.entry.ranges,
-            slice(first, first + second) if opponent else slice(first),
-            self.by_root_slot(opponent, self._alternatives),
-            self.by_root_slot(opponent, unblocked_reach(self.deck, self.shares[1 - opponent])),
-            self.by_root_slot(opponent, np.bincount(slots)[slots].astype(np.float32)),
-            self.by_root_slot(opponent, self._forced),
-        )
+        met = unblocked_reach(self.deck, self.shares[1 - opponent])
+        by_hand = [*self._gadget_terms, met, np.bincount(slots)[slots]]
+        by_slot = [self._by_root_slot(opponent, values) for values in by_hand]
+        return gadget_entry(self.gadget, self.entry, *by_slot)
+
+    @functools.cached_property
+    def value_weights(self) -> list[NDArray[np.float64]]:
+        """[player][slot]: what turns counterfactual values at the root into expected chips."""
+        meetings = np.sum(self.shares[0] * unblocked_reach(self.deck, self.shares[1]))
+        held, slots = self.runouts.held, self.runouts.root.slots
+        return [np.bincount(slots[p, held[p]], self.shares[p, held[p]]) / meetings for p in (0, 1)]
 
     def fingerprints(self) -> dict[str, str]:
         """Checksums of what a stored strategy depends on, by a name fit for an error."""
@@ -153,27 +149,12 @@ class RangeGame:
             )
         return round - first
 
-    def _checked_alternatives(self) -> NDArray[np.float64]:
-        if self.gadget is None:
-            return np.zeros(self.deck.num_hands)
-        values = np.asarray(self.gadget.alternatives, np.float64)
-        if values.shape == (self.deck.num_hands,):
-            values = np.where(self.ranges[self.gadget.opponent] > 0, values, 0)
-            if np.isfinite(values).all():
-                return values
-        raise InputError(
-            f"gadget: alternatives must give a finite value for each of {self.deck.num_hands} hands"
-        )
-
-    def _checked_forced(self) -> NDArray[np.float64]:
-        if self.gadget is None or self.gadget.forced is None:
-            return np.zeros(self.deck.num_hands)
-        forced = np.asarray(self.gadget.forced, np.float64)
-        if forced.shape == (self.deck.num_hands,) and np.all((forced >= 0) & (forced < 1)):
-            return forced
-        raise InputError(
-            f"gadget: forced must give each of {self.deck.num_hands} hands a part from 0 to below 1"
-        )
+    def _by_root_slot(self, player: int, by_hand: NDArray[Any]) -> NDArray[np.float64]:
+        """[hand] as [slot], with zeros for padding."""
+        hands = self.runouts.slots.hands[self.runouts.slot_span(0, player)]
+        by_slot = np.zeros(blocks_of(len(hands)) * LANES)
+        by_slot[: len(hands)] = by_hand[hands]
+        return by_slot
 
     def _ceiling(self) -> float:
         most_reach = (

@@ -1,5 +1,6 @@
 """Who wins when no more betting is left: hand against hand, over every runout."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,17 +9,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
-from open_spiel_dls.games.poker.hand_ranks import (
-    BLOCKED,
-    card_bits,
-    card_set,
-    hand_bits,
-    strength,
-)
+from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
 from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetries
 
-_RUNOUTS_A_BATCH = 128  # Their ranks fit the cache, and 24 of each fit a 16-bit count.
+_RUNOUTS_A_BATCH = 256  # Their ranks fit the cache, and 24 of each fit a 16-bit count.
+_HANDS_A_BLOCK = 8
+_BLOCKED = np.iinfo(np.int16).max  # The rank of a hand that shares a card with the board.
+_HASH_BITS = 14  # Room for the 7,462 strengths that there are.
 
 
 def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> NDArray[np.float32]:
@@ -27,19 +26,33 @@ def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> 
     The board is run out to `board_size` cards, which is 3 in flop hold'em.
     """
     missing = board_size - len(board)
+    if not 3 <= board_size <= 5 or missing < 0 or deck.num_cards < board_size + 4:
+        raise InputError(
+            f"a board of {len(board)} cards cannot be run out to {board_size} "
+            f"with a deck of {deck.num_cards}"
+        )
+    bits, shown = hand_bits(deck), card_set(deck, board)
+    if not missing:
+        ranks = _ranks(_strengths(bits, np.array([shown])))[0]
+        live = ranks != _BLOCKED
+        return (np.sign(ranks[:, None] - ranks) * (_apart(deck) & live & live[:, None])).astype(
+            "f4"
+        )
     symmetries = suit_symmetries(deck, board)
-    runouts, counts = np.zeros(1, np.int64), np.ones(1, np.int32)
-    if missing:
-        deals = canonical_deals(deck, symmetries, board, missing)
-        runouts, counts = card_bits(deck)[deals.canonical].sum(axis=1), deals.multiplicity
+    deals = canonical_deals(deck, symmetries, board, missing)
+    padding = (0, -len(deals.canonical) % 4)
+    runouts = np.pad(card_bits(deck)[deals.canonical].sum(axis=1) | shown, padding, "edge")
+    counts = np.pad(deals.multiplicity.astype(np.int16), padding)
+    # Hands that hold every card fill the rows up, so that no loop ends on a part of a vector.
+    bits = np.pad(bits, (0, -len(bits) % 128), constant_values=-1)
     wins = np.zeros((deck.num_hands, deck.num_hands), np.int32)
     for first in range(0, len(runouts), _RUNOUTS_A_BATCH):
         batch = slice(first, first + _RUNOUTS_A_BATCH)
-        strengths = _strengths(hand_bits(deck), runouts[batch] | card_set(deck, board))
-        _count_wins(_ranks(strengths), counts[batch].astype(np.int16), wins)
-    table = np.zeros(wins.shape, np.float32)
-    scale = len(symmetries) * math.comb(deck.num_cards - len(board) - 4, missing)
-    _average(wins - wins.T, symmetries.hands, hand_bits(deck), 1 / scale, table)
+        _count_wins(_ranks(_strengths(bits, runouts[batch])), counts[batch], wins)
+    # Only one runout of each class was counted, so average over the suit permutations.
+    wins = sum((wins.take(image, 0).take(image, 1) for image in symmetries.hands[1:]), wins)
+    table = ((wins - wins.T) * _apart(deck)).astype(np.float32)
+    table /= len(symmetries) * math.comb(deck.num_cards - len(board) - 4, missing)
     return table
 
 
@@ -52,46 +65,70 @@ def unblocked_reach(deck: Deck, reach: NDArray[np.float64]) -> NDArray[np.float6
     return np.where(met > total * 1e-12, met, 0)
 
 
+@functools.cache
+def _apart(deck: Deck) -> NDArray[np.bool_]:
+    """[hand, hand]: whether they share no card."""
+    return np.array([hand_bits(deck) & bits == 0 for bits in hand_bits(deck)])
+
+
 def _ranks(strengths: NDArray[np.int32]) -> NDArray[np.int16]:
-    """The same order in 16 bits, with 0 for a blocked hand."""
-    levels = np.unique(np.append(strengths, BLOCKED))
-    return np.searchsorted(levels, strengths).astype(np.int16)
+    """The same order in 16 bits, of which a vector compares twice as many."""
+    levels, places = _hashed(strengths.ravel())
+    ranks = np.searchsorted(np.sort(levels), levels).astype(np.int16)
+    ranks[levels < 0] = _BLOCKED
+    return ranks[places].reshape(strengths.shape)
 
 
 @numba.njit(cache=True, nogil=True)
 def _strengths(hands: NDArray[np.int64], boards: NDArray[np.int64]) -> NDArray[np.int32]:
+    """[board, hand], with -1 for a blocked hand."""
     strengths = np.empty((len(boards), len(hands)), np.int32)
     for row, board in enumerate(boards):
         for column, hand in enumerate(hands):
-            strengths[row, column] = BLOCKED if hand & board else strength(hand | board)
+            strengths[row, column] = -1 if hand & board else strength(hand | board)
     return strengths
 
 
 @numba.njit(cache=True, nogil=True)
-def _count_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArray[Any]) -> None:
-    batch_wins = np.empty(ranks.shape[1], np.int16)
-    for hand in range(ranks.shape[1]):
-        batch_wins[:] = 0
-        for runout in range(len(ranks)):
-            opposing, count = ranks[runout], counts[runout]
-            if opposing[hand]:
-                below = np.uint16(opposing[hand] - 1)
-                for other in range(len(opposing)):
-                    # Unsigned, a blocked hand's rank less one is above all others.
-                    batch_wins[other] += count if np.uint16(opposing[other] - 1) < below else 0
-        for other in range(len(batch_wins)):
-            wins[hand, other] += batch_wins[other]
+def _hashed(strengths: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
+    """A hash table of the distinct strengths, with zeros between, and each one's place in it."""
+    levels, places = np.zeros(1 << _HASH_BITS, np.int32), np.empty(len(strengths), np.int16)
+    for index, level in enumerate(strengths):
+        place = (level * 2654435761 >> 24) % (1 << _HASH_BITS)
+        while levels[place] != level and levels[place] != 0:
+            place = (place + 1) % (1 << _HASH_BITS)
+        levels[place], places[index] = level, place
+    return levels, places
 
 
 @numba.njit(cache=True, nogil=True)
-def _average(
-    margins: NDArray[np.int32], images: NDArray[np.int32], bits: Any, scale: float, table: Any
-) -> None:
-    """Averages over the suit permutations, since only one runout of each class was counted."""
-    for hand in range(len(bits)):
-        for other in range(len(bits)):
-            if not bits[hand] & bits[other]:
-                total = 0
-                for permutation in range(len(images)):
-                    total += margins[images[permutation, hand], images[permutation, other]]
-                table[hand, other] = total * scale
+def _count_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArray[Any]) -> None:
+    """Takes a few hands against four runouts at a time, which stay in the first-level cache."""
+    hands = len(wins)
+    for first in range(0, hands, _HANDS_A_BLOCK):
+        block_wins = np.zeros((min(_HANDS_A_BLOCK, hands - first), ranks.shape[1]), np.int16)
+        for runout in range(0, len(ranks), 4):
+            for row in range(len(block_wins)):
+                _add_wins(ranks[runout:], counts[runout:], first + row, block_wins[row])
+        for row in range(len(block_wins)):
+            for other in range(hands):
+                wins[first + row, other] += block_wins[row, other]
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _add_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], hand: int, wins: Any) -> None:
+    first, second, third, fourth = ranks[0], ranks[1], ranks[2], ranks[3]
+    own = first[hand], second[hand], third[hand], fourth[hand]
+    worth = counts[0], counts[1], counts[2], counts[3]
+    for other in range(len(wins)):
+        wins[other] += (
+            _won(own[0], first[other], worth[0])
+            + _won(own[1], second[other], worth[1])
+            + _won(own[2], third[other], worth[2])
+            + _won(own[3], fourth[other], worth[3])
+        )
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _won(own: int, opposing: int, count: int) -> int:
+    return (count if own != _BLOCKED else 0) & -int(opposing < own)

@@ -170,7 +170,19 @@ def _list_hands(board: Any, keys: NDArray[np.int64], hands: Hands, slots: Slots)
         count0 += held0
         count1 += held1
     slots.ties[tie, 0], slots.ties[tie, 1] = count0, count1
-    board.end_tie = tie + 1
+    board.end_tie = _merge_ties(slots.ties, board.first_tie, tie + 1)
+
+
+@numba.njit(_nrt=False)
+def _merge_ties(ties: NDArray[np.uint16], first: int, end: int) -> int:
+    """Joins neighbouring runs in which the same player has no hand. Returns the new end."""
+    kept, before0, before1 = first, 0, 0
+    for tie in range(first + 1, end):
+        if ties[tie, 0] != before0 and ties[tie, 1] != before1:
+            before0, before1 = ties[kept, 0], ties[kept, 1]
+            kept += 1
+        ties[kept, 0], ties[kept, 1] = ties[tie, 0], ties[tie, 1]
+    return kept + 1
 
 
 @numba.njit(_nrt=False, error_model="numpy")

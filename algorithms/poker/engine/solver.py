@@ -20,7 +20,8 @@ from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
 from open_spiel_dls.algorithms.storage import FileFormat, FilePath, require_same_settings
 from open_spiel_dls.games.errors import InputError
 
-DEFAULT_RULE = RegretRule(alpha=1.5, beta=0, gamma=4)
+# The discounts that took the fewest iterations to 0.1% of the pot; see docs/poker-engine.md.
+DEFAULT_RULE = RegretRule(alpha=1.3, beta=0.2, gamma=3)
 
 _FORMAT = FileFormat("range solver", 1)
 
@@ -36,7 +37,10 @@ class Report:
 
 
 class RangeSolver:
-    """Solves a game by one of the variants in `regret_rules`."""
+    """Solves a game by one of the variants in `regret_rules`.
+
+    `average` and `current` are live views of the mean strategies and of the latest ones.
+    """
 
     def __init__(self, game: RangeGame, variant: str | RegretRule = DEFAULT_RULE) -> None:
         self.game, self._rule = game, regret_rule(variant)
@@ -48,6 +52,7 @@ class RangeSolver:
         self._regrets = self._policies = [Strategy(game, 0), Strategy(game, 1)]
         if self._rule.predictive:
             self._policies = [Strategy(game, 0), Strategy(game, 1)]
+        self.current = Profile(*self._policies)
         self._fixed = np.zeros(len(game.plan.decisions), np.bool_)
         self._entry = game.new_entry()
 

@@ -12,6 +12,8 @@ from open_spiel_dls.algorithms.poker.engine.layout import CARD_ROWS, Layout
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
+    at,
+    following,
     inlined,
     kernel,
     load,
@@ -34,39 +36,41 @@ def value_terminals(layout: Layout, player: int, scratch: Rows, board: Any, chun
 def _value_panel(
     layout: Layout, player: int, scratch: Rows, board: Any, chunk: Any, panel: int, merged: bool
 ) -> None:
-    place = layout.streets[board.street].panels + panel * layout.panel_rows
-    values, reach = scratch[place:], scratch[place + layout.panel_rows :]
+    values = at(scratch, layout.streets[board.street].panels + panel * layout.panel_rows)
+    reach, by_card = at(values, layout.panel_rows), at(scratch, 0)
     holes, count = layout.slots.holes[board.first_slot[player] :], board.slots[player]
     opposing_holes = layout.slots.holes[board.first_slot[1 - player] :]
     shares = layout.slots.shares[board.first_slot[1 - player] :]
     fold = load(layout.payoffs, 3 * (chunk.first_panel + panel) + player)
     stake = load(layout.payoffs, 3 * (chunk.first_panel + panel) + 2)
     for card in range(CARD_ROWS):
-        store(scratch, card, splat(0))
+        store(by_card, card, splat(0))
     total = splat(0)
     if panel < chunk.showdown_panels:
         # Wins less losses = the reach below a hand + the reach not above it - all the reach.
-        start = opposing_start = 0
-        for tie in range(board.first_tie, board.end_tie):
-            end, opposing_end = layout.slots.ties[tie, player], layout.slots.ties[tie, 1 - player]
-            for slot in range(start, end):
-                store(values, slot, _unblocked(scratch, total, holes[slot]))
-            for slot in range(opposing_start, opposing_end):
+        slot = other = 0
+        for tie in layout.slots.ties[board.first_tie : board.end_tie]:
+            again, end, opposing_end = slot, tie[player], tie[1 - player]
+            while slot < end:
+                store(values, slot, _unblocked(by_card, total, holes[slot]))
+                slot = following(slot)
+            while other < opposing_end:
                 total += _add(
-                    scratch, load(reach, slot), opposing_holes[slot], shares[slot], merged
+                    by_card, load(reach, other), opposing_holes[other], shares[other], merged
                 )
-            for slot in range(start, end):
-                store(values, slot, load(values, slot) + _unblocked(scratch, total, holes[slot]))
-            start, opposing_start = end, opposing_end
+                other = following(other)
+            while again < end:
+                store(values, again, load(values, again) + _unblocked(by_card, total, holes[again]))
+                again = following(again)
         for slot in range(count):
-            met = _unblocked(scratch, total, holes[slot])
+            met = _unblocked(by_card, total, holes[slot])
             folded = fold * (met + load(reach, holes[slot].twin))
             store(values, slot, stake * (load(values, slot) - met) + folded)
     else:
         for slot in range(board.slots[1 - player]):
-            total += _add(scratch, load(reach, slot), opposing_holes[slot], shares[slot], merged)
+            total += _add(by_card, load(reach, slot), opposing_holes[slot], shares[slot], merged)
         for slot in range(count):
-            met = _unblocked(scratch, total, holes[slot])
+            met = _unblocked(by_card, total, holes[slot])
             store(values, slot, fold * (met + load(reach, holes[slot].twin)))
     for slot in range(count, board.blocks[player] * LANES):
         store(values, slot, splat(0))

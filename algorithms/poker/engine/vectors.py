@@ -1,7 +1,7 @@
 """Vectors of 16 floats for numba, written as generic LLVM that lowers on any CPU.
 
 Kernels keep their data in C-contiguous float32 arrays of shape [row, 16], and a vector is one
-row. A tile is 16 vectors. Nothing here checks bounds.
+row. `at` gives a bare pointer to a row, which serves as an array that starts there. A tile is 16 vectors. Nothing here checks bounds.
 """
 
 import inspect
@@ -63,7 +63,7 @@ _TILE = types.UniTuple(_VECTOR, LANES)
 
 
 def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
-    """Makes an intrinsic of `emit(builder, *values)`. A parameter of None is any array."""
+    """Makes an intrinsic of `emit(builder, *values)`. A parameter of None is any rows."""
 
     def define(emit: Any) -> Any:
         def typer(typing_context: Any, *given: Any) -> Any:
@@ -72,8 +72,10 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
-                value if wanted else context.make_array(kind)(context, builder, value).data
-                for wanted, kind, value in zip(parameters, signature.args, arguments, strict=True)
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(signature.args, arguments, strict=True)
             ]
             value = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else value
@@ -109,6 +111,20 @@ def _splat(builder: Any, number: Any) -> Any:
 def _call(builder: Any, name: str, *arguments: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
     builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@_instruction(types.CPointer(types.float32), None, types.intp)
+def at(builder: Any, rows: Any, row: Any) -> Any:
+    return builder.bitcast(_row(builder, rows, row), ir.FloatType().as_pointer())
+
+
+@_instruction(types.intp, types.intp)
+def following(builder: Any, index: Any) -> Any:
+    """`index + 1`, hidden from the compiler, whose unrolling slows loops of a few turns."""
+    kind = ir.FunctionType(index.type, [index.type])
+    hidden = builder.asm(kind, "", "=r,0", [builder.add(index, index.type(1))], side_effect=False)
+    builder.assume(builder.icmp_signed(">=", hidden, index.type(0)))
+    return hidden
 
 
 @_instruction(_VECTOR, None, types.intp)

@@ -17,6 +17,7 @@ from open_spiel_dls.algorithms.poker.engine.layout import (
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
+    at,
     gather_tile,
     if_greater,
     inlined,
@@ -24,6 +25,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     load,
     load_tile,
     maximum,
+    prefetch,
     scatter_tile,
     splat,
     store,
@@ -35,6 +37,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
 # That of regrets is the higher one: then the average is defined even where play never goes.
 REGRET_FLOOR = 1e-22
 POLICY_FLOOR = 1e-36
+_AHEAD = 128  # Rows by which the tables are prefetched.
 
 
 @kernel
@@ -78,18 +81,20 @@ def _split(
     step: Pass, scratch: Rows, table: int, decision: Any, actions: int, learning: bool
 ) -> None:
     """Shares a decision's reach among its actions."""
-    first, floor = decision.row, splat(REGRET_FLOOR if learning else POLICY_FLOOR)
-    total = maximum(load(step.opposing_policy, table + first), floor)
+    policy = at(step.opposing_policy, table + decision.row)
+    average = at(step.opposing_average, table + decision.row)
+    reaches, floor = at(scratch, decision.row), splat(REGRET_FLOOR if learning else POLICY_FLOOR)
+    total = maximum(load(policy, 0), floor)
     for action in range(1, actions):
-        total += maximum(load(step.opposing_policy, table + first + action), floor)
+        total += maximum(load(policy, action), floor)
     scale = load(scratch, decision.parent) / total
     for action in range(actions):
-        row = first + action
-        reach = maximum(load(step.opposing_policy, table + row), floor) * scale
-        store(scratch, row, reach)
+        reach = maximum(load(policy, action), floor) * scale
+        store(reaches, action, reach)
+        prefetch(policy, action + _AHEAD)
         if learning:
-            average = load(step.opposing_average, table + row)
-            store(step.opposing_average, table + row, average * splat(step.decay) + reach)
+            prefetch(average, action + _AHEAD)
+            store(average, action, load(average, action) * splat(step.decay) + reach)
 
 
 @kernel
@@ -101,7 +106,7 @@ def gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: 
     sequences = chunk.sequences[player]
     lane_rows, lane_priors = layout.lane_rows[player], layout.lane_priors[player]
     store(scratch, sequences, splat(0))
-    for block in range(board.blocks[player] - 1, -1, -1):
+    for block in range(board.blocks[player]):
         for panel in range(chunk.panels):
             tile = load_tile(scratch, street.panels + panel * layout.panel_rows + block * LANES)
             lane = (chunk.first_panel + panel) * LANES
@@ -151,21 +156,22 @@ def _learn(
     step: Pass, scratch: Rows, table: int, decision: Any, actions: int, predicting: bool
 ) -> Any:
     """Updates a decision's regrets, and returns its value."""
-    first, floor = decision.row, splat(REGRET_FLOOR)
-    total = maximum(load(step.policy, table + first), floor)
-    value = total * load(scratch, first)
+    regrets, values = at(step.target, table + decision.row), at(scratch, decision.row)
+    policy = at(step.policy, table + decision.row) if predicting else regrets
+    total = maximum(load(policy, 0), splat(REGRET_FLOOR))
+    value = total * load(values, 0)
     for action in range(1, actions):
-        weight = maximum(load(step.policy, table + first + action), floor)
+        weight = maximum(load(policy, action), splat(REGRET_FLOOR))
         total += weight
-        value += weight * load(scratch, first + action)
+        value += weight * load(values, action)
     value = value / total
     for action in range(actions):
-        row = first + action
-        gain = load(scratch, row) - value
-        regret = discounted(load(step.target, table + row) + gain, step)
-        store(step.target, table + row, regret)
+        prefetch(regrets, action + 2 * _AHEAD)
+        gain = load(values, action) - value
+        regret = discounted(load(regrets, action) + gain, step)
+        store(regrets, action, regret)
         if predicting:
-            store(step.policy, table + row, regret + gain)
+            store(policy, action, regret + gain)
     return value
 
 
