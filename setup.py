@@ -51,6 +51,7 @@ setup(
             "pytest",
             "pytest-xdist",
             "ruff",
+            "threadpoolctl",
             "torch==2.13.0",
         ],
     },

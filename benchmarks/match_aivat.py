@@ -4,6 +4,7 @@ python benchmarks/match_aivat.py [PLAYER [HANDS]]
 """
 
 import sys
+import time
 
 import pyspiel
 
@@ -20,13 +21,14 @@ def main(player: str = "blueprint", hands: str = "3000") -> None:
         "itself, as a bot": (lambda game, seat, seed: AgentBot(agent, seat, seed=seed), int(hands)),
         "lbr": ("lbr", int(hands) // 3),
     }
-    print(f"{'against':<18}{'hands':>6}{'raw':>8}{'AIVAT':>8}{'cut':>6}{'ms':>6}  mbb/g")
+    print(f"{'against':<18}{'hands':>6}{'raw':>8}{'AIVAT':>8}{'cut':>6}{'CPU ms':>8}  mbb/g")
     for name, (opponent, count) in opponents.items():
+        began = time.process_time()
         result = dls.play_match(game, [agent, opponent], hands=count, seed=7, workers=1)
-        scoring = result.seconds_per_hand - sum(result.thinking_seconds_per_hand)
+        seconds = (time.process_time() - began) / result.hands
         print(
             f"{name:<18}{result.hands:>6}{result.raw_deviation:>8.0f}{result.deviation:>8.0f}"
-            f"{result.raw_deviation / result.deviation:>6.1f}{1000 * scoring:>6.1f}  "
+            f"{result.raw_deviation / result.deviation:>6.1f}{1000 * seconds:>8.1f}  "
             f"{result.mbb_per_game:+.0f} ± {result.ci95:.0f}",
             flush=True,
         )

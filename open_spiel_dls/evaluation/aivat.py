@@ -7,7 +7,7 @@ what happened, less its mean over what might have. Every such term has mean zero
 feature and whatever an unknown player does, so any fixed mix of them may be subtracted.
 `estimates` chooses the mix.
 
-The paper takes its values from a solved abstraction. Ours are equities, which need no training.
+Its authors take their values from a solved abstraction. Ours are equities, and need no training.
 """
 
 import math
