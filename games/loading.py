@@ -27,3 +27,8 @@ def load_game(typed: str) -> pyspiel.Game:
     if game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS:
         return pyspiel.convert_to_turn_based(game)
     return game
+
+
+def short_name(game: pyspiel.Game) -> str:
+    """The game's name without its parameters; for a turn-based form, that of the game inside."""
+    return str(game).removeprefix("turn_based_simultaneous_game(game=").partition("(")[0]

@@ -64,8 +64,7 @@ class SearchBot(pyspiel.Bot):
 
     def get_policy(self, state: pyspiel.State) -> list[tuple[int, float]]:
         """Every legal action with its probability."""
-        legal = state.legal_actions()
-        return list(zip(legal, self._strategy_at(state).of(legal), strict=True))
+        return _listed(self._strategy_at(state), state)
 
     def step(self, state: pyspiel.State) -> int:
         """Searches, and draws an action."""
@@ -73,7 +72,8 @@ class SearchBot(pyspiel.Bot):
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[list[tuple[int, float]], int]:
         """The policy, and an action drawn from it."""
-        return self.get_policy(state), self.step(state)
+        mix = self._strategy_at(state)
+        return _listed(mix, state), mix.pick(self._rng.random())
 
     def _strategy_at(self, state: pyspiel.State) -> Mix:
         if state.current_player() != self._player:
@@ -104,6 +104,11 @@ class _Searching(Strategy):
 
     def _decide(self, state: pyspiel.State, key: str) -> Mix:
         return self._search.strategy_at(state)
+
+
+def _listed(mix: Mix, state: pyspiel.State) -> list[tuple[int, float]]:
+    legal = state.legal_actions()
+    return list(zip(legal, mix.of(legal), strict=True))
 
 
 def _load_kernels(options: SearchOptions) -> None:

@@ -15,6 +15,7 @@ from open_spiel_dls.algorithms.search.leaf_options import (
 )
 from open_spiel_dls.algorithms.search.method import Handicap
 from open_spiel_dls.algorithms.search.solver import opening_subgames
+from open_spiel_dls.algorithms.tabular.game_checks import utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
@@ -38,7 +39,7 @@ def depth_limited_game(
     carries over. At a leaf the opponent's action k picks continuation k, and the game ends.
     """
     whole_number("player", player, 0, 1)
-    options = LeafOptions.checked(portfolio, leaf_values, weaken, handicap)
+    options = LeafOptions.checked(blueprint, portfolio, leaf_values, weaken, handicap)
     (subgame,) = opening_subgames(game, blueprint, [player], depth_limit, options, seed)
     infosets, choices = subgame.leaves.infosets(1 - player).of_leaf, subgame.choices
     leaves = {
@@ -130,7 +131,7 @@ class DepthLimitedState(pyspiel.State):
         at = self.position
         if at.leaf and at.choice is not None:
             won = float(at.leaf.values[at.choice])
-            lost = at.rules.game.utility_sum() - won
+            lost = utility_sum(at.rules.game) - won
             return [lost, won] if at.rules.searcher else [won, lost]
         # Rewards along the way are part of the leaf values, so they are all paid at the end.
         return list(at.inner.returns()) if at.inner.is_terminal() else [0.0, 0.0]
@@ -197,13 +198,13 @@ def _game_info(rules: _Rules) -> pyspiel.GameInfo:
     game, values = rules.game, [leaf.values for leaf in rules.leaves.values()]
     # Rounding, weakening and users' functions can all take a value beyond the game's own bounds.
     won = np.concatenate([[game.min_utility(), game.max_utility()], *values])
-    utilities = np.concatenate([won, game.utility_sum() - won])
+    utilities = np.concatenate([won, utility_sum(game) - won])
     return pyspiel.GameInfo(
         num_distinct_actions=max([game.num_distinct_actions(), *map(len, values)]),
         max_chance_outcomes=game.max_chance_outcomes(),
         num_players=2,
         min_utility=utilities.min(),
         max_utility=utilities.max(),
-        utility_sum=game.utility_sum(),
+        utility_sum=utility_sum(game),
         max_game_length=game.max_game_length(),
     )

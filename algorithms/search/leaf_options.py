@@ -39,6 +39,7 @@ class LeafOptions:
     @classmethod
     def checked(
         cls,
+        blueprint: Any,
         portfolio: PortfolioOption,
         leaf_values: LeafValuesOption,
         weaken: bool,
@@ -48,7 +49,7 @@ class LeafOptions:
         both_players: bool = False,
     ) -> "LeafOptions":
         """Fills in what is `None` to suit the rest, and whether the tree below can be walked."""
-        chosen = None if portfolio is None else portfolio_from(portfolio)
+        chosen = None if portfolio is None else portfolio_from(portfolio, blueprint)
         if leaf_values is not None:
             values = leaf_values_from(leaf_values)
         elif enumerable or (chosen and chosen.needs_tree):
@@ -95,6 +96,14 @@ class LeafOptions:
             known = self.portfolio.known(game, player, blueprint[player])
             own = [strategy for strategy in known if strategy is not blueprint[player]]
         opponent = self.portfolio.known(game, 1 - player, blueprint[1 - player])
+        exempt = blueprint[1 - player] in opponent and not isinstance(self.portfolio, AllPure)
+        if self.handicap and not exempt:
+            raise InputError("handicap: it favours the blueprint, which this portfolio lacks")
+        if isinstance(self.leaf_values, FunctionValues):
+            if model:
+                raise InputError("opponent_model: a leaf_values function cannot value the model")
+            if own == []:
+                raise InputError("both_players: with a leaf_values function, name the portfolio")
         return Method(
             player, blueprint, self.leaf_values, opponent, own, self.weaken, self.handicap, model
         )

@@ -1,5 +1,7 @@
 """Nested solving (section 5): a new subgame at each turn, each one starting from the last."""
 
+import warnings
+import zlib
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -14,6 +16,7 @@ from open_spiel_dls.algorithms.search.public_states import (
     PublicState,
     Successors,
     knowledge_along,
+    shortcut,
 )
 from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
@@ -22,6 +25,8 @@ from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable, view_of
 from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.games.errors import InputError
+
+_Branch = tuple[int | None, int]  # Which `Successors`, and which of their public states.
 
 _ON_TREE: OffTree = frozenset()
 _SUCCESSORS_PER_HISTORY = 20  # So many take about the memory of one history with its state.
@@ -34,11 +39,11 @@ class _Situation:
     public: PublicState
     beliefs: Beliefs
     previous: Solution
-    path: tuple[int, ...] = ()
+    path: tuple[_Branch, ...] = ()
     opponent_moved: bool = False
     solved: dict[OffTree, tuple[Solution, Beliefs]] = field(default_factory=dict)
-    successors: Successors | None = None
-    children: dict[int, "_Situation"] = field(default_factory=dict)
+    successors: dict[int | None, Successors] = field(default_factory=dict)
+    children: dict[_Branch, "_Situation"] = field(default_factory=dict)
 
 
 class NestedSearch:
@@ -65,6 +70,7 @@ class NestedSearch:
         self._start = _Situation(start, Beliefs.at_start(), Solution(self._search.method.blueprint))
         self._held, self._remembered = 0.0, remembered
         self._rushed: list[_Situation] = []
+        self._unsearched: set[str] = set()
 
     def strategy_at(self, state: pyspiel.State) -> Mix:
         """What to play at a state where it is this player's turn."""
@@ -73,46 +79,59 @@ class NestedSearch:
         try:
             self._follow(state, line, deadline)
         except OutOfTime:
-            return line[-1].previous.strategies[self._player].at(state, key)
-        public = line[-1].public
-        solution, _ = self._solved(line[-1], _ON_TREE, deadline)
-        self._forget_all_but(line)
-        # A history of our own making in the same infoset, so that not even a blueprint can peek.
-        own_turns = np.flatnonzero(public.movers == self._player).tolist()
-        stand_in = next(public.states[h] for h in own_turns if public.key(h) == key)
-        return solution.strategies[self._player].at(stand_in, key)
+            self._warn_of_time()
+            self._unsearched.add(key)
+            solution = line[-1].previous
+        else:
+            solution, _ = self._solved(line[-1], _ON_TREE, deadline)
+            self._forget_all_but(line)
+            # A history of our own making, so that not even a blueprint can peek.
+            state = self._own_turns(line[-1].public)[key]
+        mix, abstraction = (
+            solution.strategies[self._player].at(state, key),
+            self._search.abstraction,
+        )
+        return mix.within(abstraction(state)) if abstraction else mix
 
     def new_game(self) -> None:
         """Gives the searches that ran out of time another try."""
+        self._unsearched.clear()
         while self._rushed:
             situation = self._rushed.pop()
             situation.solved.clear()
             situation.children.clear()
 
+    def _own_turns(self, public: PublicState) -> dict[str, pyspiel.State]:
+        histories = np.flatnonzero(public.movers == self._player).tolist()
+        return {public.key(h): public.states[h] for h in histories}
+
     def _follow(self, state: pyspiel.State, line: list[_Situation], deadline: Deadline) -> None:
-        """Extends `line` through the public states that led to `state`."""
-        seen = list(knowledge_along(state, self._view, self._player))
-        for done, (knowledge, _) in enumerate(seen):
-            situation = line[-1]
-            index = self._successors(situation).index(deadline).get(knowledge)
+        """Extends `line` through the public states that led to `state`.
+
+        All that it takes from the real history is what this player saw.
+        """
+        moves = state.full_history()
+        for done, knowledge in enumerate(knowledge_along(state, self._view, self._player)):
+            situation, action = line[-1], moves[done].action
+            only: int | None = action
+            if action not in situation.successors:
+                only = shortcut(situation.public, self._view, action)
+            if only not in situation.successors:
+                arguments = (self._view, self._player, self._options.max_nodes, only)
+                situation.successors[only] = Successors(situation.public, *arguments)
+            index = situation.successors[only].index(deadline).get(knowledge)
             if index is None:
                 raise InputError(f"the history {state.history()} cannot arise in this game")
-            if index not in situation.children:
-                searches = 1 + sum(decision for _, decision in seen[done:])
-                self._advance(situation, index, deadline.share(1 / searches))
-            line.append(situation.children[index])
+            if (only, index) not in situation.children:
+                searches = 1 + sum(move.player >= 0 for move in moves[done:])
+                self._advance(situation, (only, index), deadline.share(1 / searches))
+            line.append(situation.children[only, index])
 
-    def _successors(self, situation: _Situation) -> Successors:
-        if situation.successors is None:
-            most = self._options.max_nodes
-            situation.successors = Successors(situation.public, self._view, self._player, most)
-        return situation.successors
-
-    def _advance(self, situation: _Situation, index: int, deadline: Deadline) -> None:
+    def _advance(self, situation: _Situation, branch: _Branch, deadline: Deadline) -> None:
         """Moves on to one of the next public states, solving this one first if need be."""
         public, opponent = situation.public, 1 - self._player
-        successors = self._successors(situation)
-        following, step = successors.follow(index)
+        successors = situation.successors[branch[0]]
+        following, step = successors.follow(branch[1])
         if not situation.children:
             self._held += len(successors) / _SUCCESSORS_PER_HISTORY
         added, abstraction = _ON_TREE, self._search.abstraction
@@ -123,11 +142,11 @@ class NestedSearch:
         ):
             added = abstraction.missing(public, step, opponent)
         solution, beliefs = self._solved(situation, added, deadline)
-        situation.children[index] = _Situation(
+        situation.children[branch] = _Situation(
             following,
             solution.beliefs_after(public, beliefs, step, self._search.method),
             solution,
-            (*situation.path, index),
+            (*situation.path, branch),
             situation.opponent_moved or opponent in public.movers,
         )
         self._held += len(following.states)
@@ -137,13 +156,24 @@ class NestedSearch:
     ) -> tuple[Solution, Beliefs]:
         if added not in situation.solved:
             result = (situation.previous, situation.beliefs)
-            if self._needs_search(situation):
+            # Where we have already moved without a search, our range must follow that move.
+            if self._unsearched and self._unsearched & self._own_turns(situation.public).keys():
+                self._rushed.append(situation)
+            elif self._needs_search(situation):
                 try:
                     result = self._solve(situation, added, deadline)
                 except OutOfTime:  # The last solution is the best answer so far.
+                    self._warn_of_time()
                     self._rushed.append(situation)
             situation.solved[added] = result
         return situation.solved[added]
+
+    def _warn_of_time(self) -> None:
+        warnings.warn(
+            f"seconds={self._options.seconds} ran out before a subgame was built, so the last "
+            "solution or the blueprint stands in; allow more time, or lower depth_limit",
+            stacklevel=1,
+        )
 
     def _needs_search(self, situation: _Situation) -> bool:
         """Unsafe subgames are rooted before the opponent's action, and safe ones after it.
@@ -165,9 +195,8 @@ class NestedSearch:
         # Until the opponent moves their range is known, so that unsafe solving is exact.
         safety = Safety(self._options.safety) if situation.opponent_moved else Safety.UNSAFE
         root = Root(public.states, public.infosets(1 - self._player), situation.beliefs, safety)
-        rng = np.random.default_rng(
-            [self._seed, self._player, len(situation.path), *situation.path]
-        )
+        path = zlib.crc32(repr(situation.path).encode())
+        rng = np.random.default_rng([self._seed, self._player, path])
         own = public.infosets(self._player)
         solution, beliefs = self._search.solve(root, own, situation.previous, added, rng, deadline)
         self._held += sum(len(infosets.index) for infosets in solution.infosets)
@@ -178,4 +207,6 @@ class NestedSearch:
         if self._held > self._remembered:
             for situation, following in pairwise(line):
                 situation.children = {following.path[-1]: following}
+                only = following.path[-1][0]
+                situation.successors = {only: situation.successors[only]}
             self._held, self._rushed = 0, [s for s in self._rushed if s in line]

@@ -25,8 +25,9 @@ class Abstraction:
             infoset = (state.current_player(), state.information_state_string())
             actions.update(added[2] for added in self.added if added[:2] == infoset)
         legal = state.legal_actions()
-        if not actions or not actions.issubset(legal):
-            fault = f"the illegal action {min(actions.difference(legal))}" if actions else "nothing"
+        illegal = [action for action in actions if action not in legal]
+        if illegal or not actions:
+            fault = f"the illegal action {min(illegal)}" if illegal else "nothing"
             raise InputError(
                 f"action_abstraction: at {state.information_state_string()!r} it lists {fault}"
             )

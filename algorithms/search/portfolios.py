@@ -36,19 +36,21 @@ class Policies(Portfolio):
     """A user's own policies, and no others."""
 
     policies: Sequence[Any]
+    blueprint: Any  # As the user gave it, so that it is known if it is listed.
 
     def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
         return [
-            strategies_of(game, p, f"portfolio[{k}]")[seat] for k, p in enumerate(self.policies)
+            blueprint if p is self.blueprint else strategies_of(game, p, f"portfolio[{k}]")[seat]
+            for k, p in enumerate(self.policies)
         ]
 
 
-def portfolio_from(given: Portfolio | Sequence[Any]) -> Portfolio:
+def portfolio_from(given: Portfolio | Sequence[Any], blueprint: Any) -> Portfolio:
     """Accepts a list of policies too."""
     if isinstance(given, Portfolio):
         return given
     if isinstance(given, list | tuple) and given:
-        return Policies(tuple(given))
+        return Policies(tuple(given), blueprint)
     raise InputError(
         f"portfolio: {given!r} is not Naive(), Biased(), SelfGenerated(size), AllPure(), "
         "or a list of one or more policies"

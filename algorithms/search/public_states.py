@@ -14,7 +14,7 @@ import pyspiel
 from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.search.boundaries import joined_labels, numbered
 from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
-from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
+from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
 from open_spiel_dls.games.errors import InputError, TooLargeError
 
@@ -22,6 +22,8 @@ Knowledge = tuple[str | None, int | None, str]
 """A player's infoset and action at their last turn, and their information-state string now."""
 
 _ALWAYS_AFFORDABLE = 2000  # Successors found whatever the deadline, so that each move gains ground.
+_MANY_SUCCESSORS = 100_000
+_ACTIONS_COMPARED = 64
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,17 @@ class Step:
 
 
 class Successors:
-    """All that can follow a public state, short of the game's end, split into public states."""
+    """All that can follow a public state, short of the game's end, split into public states.
 
-    def __init__(self, public: PublicState, view: View, player: int, max_nodes: int) -> None:
+    With `only`, an action that both players see, it is all that can follow that action.
+    """
+
+    def __init__(
+        self, public: PublicState, view: View, player: int, max_nodes: int, only: int | None = None
+    ) -> None:
+        self._only = only
         self._public, self._view, self._player, self._max_nodes = public, view, player, max_nodes
-        width = len(_outcomes(public.states[0]))
+        width = len(_outcomes(public.states[0], only))
         self._require(len(public.states) * width, "successors", 2 * max_nodes)
         self._numbers: tuple[dict[Knowledge, int], dict[Knowledge, int]] = ({}, {})
         self._rows = array("d")  # Parent, action, chance, and each player's numbered knowledge.
@@ -109,9 +117,9 @@ class Successors:
 
     def _expand(self, parent: int) -> None:
         state, (first, second) = self._public.states[parent], self._numbers
-        for action, chance in _outcomes(state):
+        for action, chance in _outcomes(state, self._only):
             child = state.child(action)
-            if chance > 0 and child.current_player() != TERMINAL:
+            if child.current_player() != TERMINAL:
                 seen_by_0 = first.setdefault(self._after(parent, action, child, 0), len(first))
                 seen_by_1 = second.setdefault(self._after(parent, action, child, 1), len(second))
                 self._rows.extend((parent, action, chance, seen_by_0, seen_by_1))
@@ -134,6 +142,29 @@ class Successors:
             )
 
 
+def shortcut(public: PublicState, view: View, action: int) -> int | None:
+    """The action, if it is seen by both players and the alternatives are too many to list.
+
+    A no-limit bet has thousands. Being seen is tested, not proved: the waiting player must tell
+    the action from its neighbours in every history, and from a spread of others in the first.
+    """
+    mover, first = int(public.movers[0]), public.states[0].legal_actions()
+    if mover < 0 or (public.movers != mover).any():
+        return None
+    if len(public.states) * len(first) <= _MANY_SUCCESSORS or action not in first:
+        return None
+    place = first.index(action)
+    neighbours = first[max(place - 1, 0) : place + 2]
+    spread = first[:: 1 + len(first) // _ACTIONS_COMPARED]
+    seen: tuple[set[str], set[str]] = (set(), set())  # After other actions, and after this one.
+    for history, state in enumerate(public.states):
+        legal = state.legal_actions()
+        for other in neighbours if history else neighbours + spread:
+            if other in legal and not (child := state.child(other)).is_terminal():
+                seen[other == action].add(view(child, 1 - mover))
+    return action if seen[0].isdisjoint(seen[1]) else None
+
+
 def hidden_depth(game: pyspiel.Game, advice: str) -> InputError:
     """The error for a game in which knowing the depth would be peeking."""
     return InputError(
@@ -142,20 +173,15 @@ def hidden_depth(game: pyspiel.Game, advice: str) -> InputError:
     )
 
 
-def knowledge_along(
-    state: pyspiel.State, view: View, player: int
-) -> Iterator[tuple[Knowledge, bool]]:
-    """What the player knew after each action that led to `state`, and whether a player moved next.
-
-    This is all that the search ever learns of the real history.
-    """
+def knowledge_along(state: pyspiel.State, view: View, player: int) -> Iterator[Knowledge]:
+    """What the player knew after each action that led to `state`."""
     replay = state.get_game().new_initial_state()
     knowledge: Knowledge = (None, None, view(replay, player))
     for action in state.history():
         moved = replay.current_player() == player
         replay.apply_action(action)
         knowledge = _learnt(knowledge, action if moved else None, view(replay, player))
-        yield knowledge, replay.current_player() != CHANCE
+        yield knowledge
 
 
 def _learnt(before: Knowledge, own_action: int | None, now: str) -> Knowledge:
@@ -164,7 +190,10 @@ def _learnt(before: Knowledge, own_action: int | None, now: str) -> Knowledge:
     return before[2], own_action, now
 
 
-def _outcomes(state: pyspiel.State) -> list[tuple[int, float]]:
+def _outcomes(state: pyspiel.State, only: int | None) -> list[tuple[int, float]]:
     if state.is_chance_node():
         return list(state.chance_outcomes())
-    return [(action, 1.0) for action in state.legal_actions()]
+    legal = state.legal_actions()
+    if only is not None:
+        return [(only, 1.0)] if only in legal else []
+    return [(action, 1.0) for action in legal]

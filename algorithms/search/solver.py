@@ -64,7 +64,7 @@ class DepthLimitedSolver:
         seed: int = 0,
     ) -> None:
         rule = regret_rule(variant)
-        options = LeafOptions.checked(portfolio, leaf_values, weaken, handicap)
+        options = LeafOptions.checked(blueprint, portfolio, leaf_values, weaken, handicap)
         self.game = game
         self._subgames = opening_subgames(game, blueprint, (0, 1), depth_limit, options, seed)
         self._seats = [CFR(subgame.posed().game, rule) for subgame in self._subgames]

@@ -12,7 +12,7 @@ import numpy as np
 from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.memory import require_memory
 from open_spiel_dls.algorithms.search.gadgets import Gadget, Root
-from open_spiel_dls.algorithms.search.leaf_values import FunctionValues, Matchups
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Method
 from open_spiel_dls.algorithms.search.weakening import weakening
@@ -86,18 +86,18 @@ class Subgame:
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
         method, values = self.method, self._values
-        starts_with_blueprint = self.opponent[:1] == [method.blueprint[method.opponent]]
+        blueprint = method.blueprint[method.opponent]
         if method.weaken:
-            reference = values
-            if not (starts_with_blueprint or isinstance(method.leaf_values, FunctionValues)):
-                reference = self._table(self.own[:1], [method.blueprint[method.opponent]], NEVER)
+            if blueprint in self.opponent:
+                reference = values[:, 0, self.opponent.index(blueprint)]
+            else:
+                reference = self._table(self.own[:1], [blueprint], NEVER)[:, 0, 0]
             infosets = self.leaves.infosets(method.opponent).of_leaf
             belief = self.leaf_weights_under_plan()
-            shift = weakening(values[:, 0], reference[:, 0, 0], belief, infosets)
-            values = values + shift[:, None, :]
+            values = values + weakening(values[:, 0], reference, belief, infosets)[:, None, :]
         if method.handicap:
-            values = values.copy()
-            values[:, :, int(starts_with_blueprint) :] += self._handicaps()[:, None, None]
+            others = np.arange(values.shape[2]) != self.opponent.index(blueprint)
+            values = values + self._handicaps()[:, None, None] * others
         return values
 
     def posed(self) -> Gadget:
@@ -184,8 +184,6 @@ class Subgame:
     def _against_model(self, own: Sequence[Strategy], deadline: Deadline) -> Floats:
         if self.method.model is None:
             return np.empty((len(self.leaves), 0))
-        if isinstance(self.method.leaf_values, FunctionValues):
-            return self._values[:, :, 0]  # A function knows only its own continuations.
         return self._table(own, [self.method.model.strategy], deadline)[:, :, 0]
 
     def _handicaps(self) -> Floats:

@@ -1,13 +1,15 @@
 """One search: builds the subgame at a public state, within the budget, and solves it."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
@@ -32,6 +34,7 @@ from open_spiel_dls.games.errors import TooLargeError
 _ITERATIONS = 1000
 _MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not use them all.
 _NODES_PER_SECOND = 50_000  # A cautious pace for walking states; it only guides the defaults.
+_ALWAYS_SMALL = 20_000  # In a game of so few nodes, even the blueprint beats a few rollouts.
 # Of a search's time: building comes first, then generating continuations, then solving.
 _BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.75, 0.6, 0.7
 
@@ -55,7 +58,13 @@ class SubgameSearch:
             strategy = strategies_of(game, options.opponent_model, "opponent_model")[1 - player]
             # A trace of freedom keeps the opponent's values, which later gadgets need, defined.
             model = OpponentModel(strategy, min(options.model_probability, 1 - 1e-9))
-        given = (options.portfolio, options.leaf_values, options.weaken, options.handicap)
+        given = (
+            blueprint,
+            options.portfolio,
+            options.leaf_values,
+            options.weaken,
+            options.handicap,
+        )
         self._setups: dict[bool, _Setup] = {}  # By whether the rest of the game can be walked.
         for enumerable in (True, False):
             leaf = LeafOptions.checked(
@@ -70,7 +79,9 @@ class SubgameSearch:
         self.abstraction = Abstraction(listed) if listed else None
         seconds = math.inf if options.seconds is None else options.seconds
         self._affordable = min(options.max_nodes, seconds * _NODES_PER_SECOND)
-        self._small_game = self._fits([game.new_initial_state()], TreeShape(None, self.abstraction))
+        small = max(self._affordable, min(_ALWAYS_SMALL, options.max_nodes))
+        whole = TreeShape(None, self.abstraction)
+        self._small_game = estimate_nodes([game.new_initial_state()], whole, small) <= small
 
     def solve(
         self,
@@ -118,19 +129,28 @@ class SubgameSearch:
         limit = self._depth_limit(root, actions, setup, enumerable)
         if limit == 1 and not enumerable and self._only_informs_gifts(root):
             return None
-        shape, plan = TreeShape(leaf_test(limit), actions), previous.strategies[self.method.player]
+        plan, exact = previous.strategies[self.method.player], setup.options.needs_tree
 
-        def build(count: int) -> Subgame:
+        def build(limit: DepthLimit, count: int) -> Subgame:
             part = sample_roots(root, own_infosets, count, rng)
-            exact = setup.options.needs_tree
+            shape = TreeShape(leaf_test(limit), actions)
             leaves = Leaves(self._game, part.states, shape, exact=exact, deadline=deadline)
             if not leaves.one_depth_each:
                 raise hidden_depth(self._game, "DepthLimitedSolver can still solve its opening")
             return Subgame(setup.method, leaves, part, plan, rng, deadline)
 
-        most = len(root.states) if enumerable else self._most_roots(root, shape, setup)
-        timed = self._options.seconds is not None
-        subgame = largest_in_time(build, most, deadline) if timed else build(most)
+        size = len(root.states)
+        most = size if enumerable else self._most_roots(root, limit, actions, setup)
+        if self._options.seconds is None or enumerable or exact:
+            return build(limit, most), setup.options.portfolio
+        # Only a trial shows what rollouts cost in this game, so an estimated limit is a ceiling.
+        limits = [limit]
+        if self._options.depth_limit is None:
+            limits = [*range(1, limit + 1)] if isinstance(limit, int) else [1, limit]
+        subgame = largest_in_time(partial(build, limits[0]), most, deadline)
+        with suppress(OutOfTime):
+            for deeper in limits[1:] if len(subgame.root.states) == size else ():
+                subgame = build(deeper, size)
         return subgame, setup.options.portfolio
 
     def _fits(self, states: list[pyspiel.State], shape: TreeShape, cost: int = 1) -> bool:
@@ -158,20 +178,27 @@ class SubgameSearch:
             return False
         return all(state.current_player() != self.method.player for state in root.states)
 
-    def _most_roots(self, root: Root, shape: TreeShape, setup: _Setup) -> int:
-        size, most_nodes = len(root.states), self._options.max_nodes
-        if setup.options.needs_tree:
-            if self._options.seconds is None:
-                return size  # Exact values were asked for, so only memory sets a limit.
-            shape = TreeShape(None, shape.actions)
-        nodes = estimate_nodes(root.states, shape, most_nodes * size) / size
-        if nodes > most_nodes:
+    def _most_roots(
+        self, root: Root, limit: DepthLimit, actions: Abstraction | None, setup: _Setup
+    ) -> int:
+        size, most_nodes, exact = (
+            len(root.states),
+            self._options.max_nodes,
+            setup.options.needs_tree,
+        )
+        if exact and self._options.seconds is None:
+            return size  # Exact values were asked for, so only memory sets a limit.
+        shape = TreeShape(None if exact else leaf_test(limit), actions)
+        least = size if exact else 1  # Roots that it cannot do without.
+        nodes = estimate_nodes(root.states, shape, most_nodes * size / least) / size
+        if nodes * least > most_nodes:
             raise TooLargeError(
-                f"{self._game}: the subgame is too large to search: one root history alone has "
-                f"{nodes:.2g} nodes or more, and max_nodes is {most_nodes:,}; lower depth_limit or "
-                "leave it out, and use Biased() or a list of policies with Rollouts()"
+                f"{self._game}: the subgame is too large to search: it needs {nodes * least:.2g} "
+                f"nodes or more, and max_nodes is {most_nodes:,}; lower depth_limit or leave it "
+                "out, and use Biased() or a list of policies with Rollouts()"
             )
-        return max(1, min(size, int(most_nodes / nodes / setup.method.leaf_values.nodes_per_leaf)))
+        cost = nodes * setup.method.leaf_values.nodes_per_leaf
+        return max(least, min(size, int(most_nodes / cost)))
 
 
 def _with_unspent_gifts(root: Root, infosets: Ints, margins: Floats) -> Beliefs:

@@ -22,6 +22,8 @@ def require_solvable(game: pyspiel.Game) -> None:
         raise InputError(
             f"{game} is general-sum; only zero-sum and constant-sum games can be solved"
         )
+    if kind.utility == _Type.Utility.CONSTANT_SUM and game.utility_sum() is None:
+        raise InputError(f"{game} is constant-sum, but its GameInfo gives no utility_sum")
     if not kind.provides_information_state_string:
         raise InputError(f"{game} has no information-state strings, which name the infosets")
     if kind.dynamics != _Type.Dynamics.SEQUENTIAL:
@@ -31,6 +33,11 @@ def require_solvable(game: pyspiel.Game) -> None:
         )
     if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
         raise InputError(f"{game} samples its own chance events; solving needs them listed")
+
+
+def utility_sum(game: pyspiel.Game) -> float:
+    """What the two returns add up to. A zero-sum game written in Python need not say."""
+    return float(game.utility_sum() or 0.0)
 
 
 def imperfect_recall(game: pyspiel.Game, player: int, key: str) -> InputError:

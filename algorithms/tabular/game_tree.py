@@ -9,7 +9,7 @@ import pyspiel
 
 from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.memory import available_memory, format_bytes
-from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall
+from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall, utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import (
     CHANCE,
     TERMINAL,
@@ -61,7 +61,7 @@ class GameTree:
 
     def payoffs(self, player: int) -> Floats:
         """What each terminal pays the player."""
-        return self.returns if player == 0 else self.game.utility_sum() - self.returns
+        return self.returns if player == 0 else utility_sum(self.game) - self.returns
 
 
 def walk(
@@ -191,12 +191,12 @@ class _Walk:
             )
 
     def _require_constant_sum(self, returns: Floats) -> None:
-        errors = np.abs(returns.sum(axis=1) - self.game.utility_sum())
+        errors = np.abs(returns.sum(axis=1) - utility_sum(self.game))
         wrong = np.flatnonzero(~(errors <= 1e-6 * (1 + np.abs(returns[:, 0]))))
         if len(wrong):
             raise InputError(
                 f"{self.game} is general-sum, though it says otherwise: the returns "
-                f"{returns[wrong[0]].tolist()} do not add up to {self.game.utility_sum():g}"
+                f"{returns[wrong[0]].tolist()} do not add up to {utility_sum(self.game):g}"
             )
 
 

@@ -12,7 +12,7 @@ import pyspiel
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, Infosets
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, normalized
 
-_REMEMBERED_INFOSETS = 20_000  # Bounds the memory of a bot that plays a large game for days.
+_REMEMBERED_ACTIONS = 300_000  # Bounds the memory of a bot that plays a large game for days.
 
 
 class Mix:
@@ -34,6 +34,11 @@ class Mix:
         known = dict(zip(self.actions, self.probabilities, strict=True))
         return [known.get(action, 0.0) for action in actions]
 
+    def within(self, actions: Sequence[int]) -> "Mix":
+        """Renormalised over the given actions; uniform if it plays none of them."""
+        weights = self.of(actions)
+        return Mix(actions, weights if any(weights) else [1.0] * len(actions))
+
     def probability(self, action: int) -> float:
         """The probability of one action."""
         return self.probabilities[self.actions.index(action)] if action in self.actions else 0.0
@@ -48,14 +53,16 @@ class Strategy(ABC):
 
     def __init__(self) -> None:
         self._answers: dict[str, Mix] = {}
+        self._actions_held = 0
 
     def at(self, state: pyspiel.State, key: str) -> Mix:
         """What to play at a state of this player's, whose information-state string is `key`."""
         mix = self._answers.get(key)
         if mix is None:
-            if len(self._answers) >= _REMEMBERED_INFOSETS:
-                self._answers.clear()
+            if self._actions_held > _REMEMBERED_ACTIONS:
+                self._answers, self._actions_held = {}, 0
             mix = self._answers[key] = self._decide(state, key)
+            self._actions_held += len(mix.actions) + 10  # An entry itself weighs about ten.
         return mix
 
     def over(self, tree: GameTree, player: int) -> Floats:

@@ -15,7 +15,8 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags, rivals
 from open_spiel_dls.experiments.head_to_head import exact_winnings, sampled_winnings
 from open_spiel_dls.experiments.outcome import Outcome, Table
-from open_spiel_dls.reports.plots import COLOURS, new_figure, short_name
+from open_spiel_dls.games.loading import short_name
+from open_spiel_dls.reports.plots import COLOURS, new_figure
 
 _BLUEPRINT_ITERATIONS = (10, game_flags.ROUGH_ITERATIONS, 100, 300)
 _LEAST_SHOWN = 1e-9

@@ -9,6 +9,7 @@ from open_spiel.python.algorithms.evaluate_bots import evaluate_bots
 from open_spiel.python.bots.policy import PolicyBot
 
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
+from open_spiel_dls.algorithms.tabular.game_checks import utility_sum
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, UserStrategy
 from open_spiel_dls.evaluation.estimates import by_deal, mean_and_ci95
 
@@ -30,7 +31,7 @@ def sampled_winnings(
         seat = episode % 2
         table = [bots[p] if p == seat else PolicyBot(p, rng, policy) for p in (0, 1)]
         returns.append(evaluate_bots(game.new_initial_state(), table, rng)[seat])
-    return mean_and_ci95(by_deal(np.array(returns) - game.utility_sum() / 2))
+    return mean_and_ci95(by_deal(np.array(returns) - utility_sum(game) / 2))
 
 
 def _seated(game: pyspiel.Game, first: Any, second: Any) -> StrategyPolicy:

@@ -14,7 +14,8 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.head_to_head import exact_winnings
 from open_spiel_dls.experiments.outcome import Outcome, Table
-from open_spiel_dls.reports.plots import new_figure, short_name
+from open_spiel_dls.games.loading import short_name
+from open_spiel_dls.reports.plots import new_figure
 
 _PROBABILITIES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 0.9, 1.0)
 _CURVES: dict[str, dict[str, Any]] = {

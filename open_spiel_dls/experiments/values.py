@@ -17,7 +17,8 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.games.errors import InputError, TooLargeError
-from open_spiel_dls.reports.plots import COLOURS, new_figure, short_name
+from open_spiel_dls.games.loading import short_name
+from open_spiel_dls.reports.plots import COLOURS, new_figure
 
 _GOOD_ITERATIONS = 5000
 _HANDICAP = 0.0005  # Of the range of the game's payoffs.

@@ -33,12 +33,6 @@ def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
-def short_name(game: Any) -> str:
-    """An OpenSpiel game's name for a title; the JSON beside the plot has its parameters."""
-    text = str(game).removeprefix("turn_based_simultaneous_game(game=")
-    return text.partition("(")[0]
-
-
 def save_figure(figure: Figure, path: FilePath) -> None:
     """Writes a PNG."""
     with replacing(path) as draft:

@@ -7,6 +7,7 @@ from open_spiel.python.algorithms.exploitability import best_response, exploitab
 from open_spiel.python.policy import UniformRandomPolicy
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms.search import public_states
 from tests.algorithms.small_games import (
     COIN_TOSS,
     HIDDEN_DOOR,
@@ -17,6 +18,8 @@ from tests.algorithms.small_games import (
     rough,
     state_after,
 )
+
+pytestmark = pytest.mark.filterwarnings("ignore:seconds=.* ran out")
 
 SAFE = ["resolve", "maxmargin", "reach"]
 DICE = "liars_dice(numdice=2)"
@@ -182,6 +185,41 @@ def test_a_bot_short_of_time_still_plays_legally(seconds):
         assert bot.step(state) in state.legal_actions()
 
 
+def test_a_timed_bot_deepens_from_one_move_and_takes_a_win_in_connect_four():
+    game = load("connect_four")
+    bot = dls.SearchBot(game, 0, pyspiel.UniformPolicy(), seed=1, seconds=1)
+    assert dict(bot.get_policy(state_after(game, [0, 1, 0, 1, 0, 1])))[0] > 0.9
+
+
+def test_thousands_of_legal_bets_do_not_swell_the_search():
+    rules = {"betting": "nolimit", "bettingAbstraction": "fullgame", "numRounds": 1}
+    cards = {"numSuits": 1, "numRanks": 13, "numHoleCards": 1, "numBoardCards": "0"}
+    chips = {"blind": "100 100", "stack": "2000 2000", "firstPlayer": "1"}
+    game = pyspiel.load_game("universal_poker", rules | cards | chips)
+
+    def abstraction(state):
+        return [action for action in (0, 1, 2000) if action in state.legal_actions()]
+
+    options = {"seed": 1, "action_abstraction": abstraction, "max_nodes": 20_000}
+    bot = dls.SearchBot(game, 1, pyspiel.UniformPolicy(), **options)
+    with_an_ace = dict(bot.get_policy(state_after(game, [3, 12, 250])))
+    assert with_an_ace[1] + with_an_ace[2000] > 0.99
+
+
+def test_a_hidden_action_is_no_shortcut(monkeypatch):
+    monkeypatch.setattr(public_states, "_MANY_SUCCESSORS", 0)
+    for name in ("kuhn", "goofspiel"):
+        with monkeypatch.context() as without:
+            without.setattr(public_states, "_MANY_SUCCESSORS", 10**9)
+            expected = gap(name, rough(name), iterations=30)
+        assert gap(name, rough(name), iterations=30) == pytest.approx(expected)
+
+
+def test_a_history_that_chance_never_deals_still_has_a_policy():
+    game = pyspiel.load_efg_game(COIN_TOSS.replace("1/2", "1", 1).replace("1/2", "0"))
+    assert exploitability(game, dls.SearchPolicy(game, UniformRandomPolicy(game))) < 0.01
+
+
 def test_it_plays_in_both_of_openspiels_match_loops():
     game, rng = load("leduc"), np.random.RandomState(1)
     bots = [dls.SearchBot(game, 0, rough("leduc"), seed=1), pyspiel.make_uniform_random_bot(1, 1)]
@@ -196,6 +234,7 @@ def test_it_plays_in_both_of_openspiels_match_loops():
         ("liars_dice(numdice=3)", {"max_nodes": 50_000}, "public state .* too large"),
         (DICE, {"depth_limit": "round"}, "subgame is too large"),
         ("phantom_ttt", {}, "obstype=reveal-numturns"),
+        ("kuhn", {"leaf_values": max, "opponent_model": pyspiel.UniformPolicy()}, "the model"),
         ("kuhn", {"safety": "safe"}, "safety: 'safe'"),
         ("kuhn", {"variant": "mc"}, "mccfr"),
         ("kuhn", {"seconds": -1}, "seconds: -1"),

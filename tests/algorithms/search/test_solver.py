@@ -108,6 +108,13 @@ def test_a_users_function_can_supply_the_values():
     assert exploitability(load("rps_plus"), policy) < 2e-3
 
 
+def test_a_listed_blueprint_bears_no_handicap():
+    game, blueprint = load("kuhn"), rough("kuhn")
+    naive = dls.DepthLimitedSolver(game, blueprint, 1, dls.Naive())
+    listed = dls.DepthLimitedSolver(game, blueprint, 1, [good("kuhn"), blueprint], handicap=9)
+    assert listed.solve().value() == pytest.approx(naive.solve().value(), abs=1e-4)
+
+
 def test_iterations_add_up_however_they_are_asked_for():
     stepped, whole = (dls.DepthLimitedSolver(load("kuhn"), rough("kuhn"), 1) for _ in range(2))
     for _ in range(20):
@@ -132,6 +139,7 @@ def test_iterations_add_up_however_they_are_asked_for():
         ({"leaf_values": lambda s, p: [0] * len(s.history())}, "at another leaf"),
         ({"leaf_values": lambda s, p: [0], "portfolio": dls.Biased()}, "portfolio needs 4"),
         ({"leaf_values": lambda s, p: [0], "portfolio": dls.SelfGenerated(2)}, "cannot value"),
+        ({"handicap": 1, "portfolio": dls.AllPure()}, "portfolio lacks"),
         ({"handicap": -1}, "handicap: -1"),
     ],
 )

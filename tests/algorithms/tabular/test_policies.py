@@ -7,7 +7,7 @@ from open_spiel.python.policy import TabularPolicy
 
 import open_spiel_dls as dls
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, strategies_of
-from tests.algorithms.small_games import FunctionPolicy, load, state_after
+from tests.algorithms.small_games import FunctionPolicy, load, rough, state_after
 
 
 def read(game, policy):
@@ -49,6 +49,11 @@ def test_a_table_for_another_game_or_no_policy_at_all_is_refused():
         read(load("leduc"), TabularPolicy(load("kuhn")))
     with pytest.raises(dls.InputError, match="not an OpenSpiel policy"):
         read(load("leduc"), {})
+
+
+def test_a_blueprint_that_knows_no_infoset_of_the_game_draws_a_warning():
+    with pytest.warns(UserWarning, match="was it made for this game"):
+        dls.DepthLimitedSolver(load("leduc_poker(starting_player=1)"), rough("leduc"))
 
 
 def test_a_cpp_solvers_policy_outlives_the_solver():
