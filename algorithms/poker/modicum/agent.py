@@ -1,16 +1,15 @@
 """Modicum's nested solving (section 5 and appendix A): which subgame to solve, and when."""
 
-import collections
 import dataclasses
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
+from open_spiel_dls.algorithms.poker.modicum.caches import Recent
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
 from open_spiel_dls.algorithms.poker.modicum.subgames import PREFLOP, Subgame, SubgameSolver
 from open_spiel_dls.algorithms.poker.translation import translation_probabilities
@@ -56,8 +55,8 @@ class Modicum(Agent):
         parts = (solver.blueprint, solver.values, solver.network)
         play = repr([*(part and part.checksum for part in parts), solver.speed, solver.naive])
         self.fingerprint = f"{zlib.crc32(play.encode()):08x}"
-        self._situations: _Recent = _Recent(_KEPT_SITUATIONS)
-        self._openings: _Recent = _Recent(_KEPT_OPENINGS)
+        self._situations: Recent[_Situation] = Recent(_KEPT_SITUATIONS)
+        self._openings: Recent[_Situation] = Recent(_KEPT_OPENINGS)
 
     def strategy(self, state: PublicState) -> RangeStrategy:
         situation = self._situations.fetch(
@@ -99,7 +98,7 @@ class Modicum(Agent):
         hands = self.game.deck.num_hands
         situation = _Situation(searcher, np.ones((2, hands)), np.zeros(hands))
         own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
-        first = max((place for place in own if steps[place][0] in self._situations), default=0)
+        first = max((place for place in own if self._situations.keep(steps[place][0])), default=0)
         for earlier, action in steps[first:]:
             if earlier.betting.player == searcher:
                 situation = self._acted(self._decision(situation, earlier), earlier, action)
@@ -255,22 +254,3 @@ class Modicum(Agent):
         strategy = solution.strategy(node).astype(np.float64)
         strategy[strategy < self.solver.speed.least_probability] = 0
         return strategy / strategy.sum(axis=0)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.solver,)
-
-
-class _Recent(collections.OrderedDict[Any, _Situation]):
-    """The situations that were used last."""
-
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self._size = size
-
-    def fetch(self, key: Any, make: Any) -> _Situation:
-        if key not in self:
-            self[key] = make()
-            if len(self) > self._size:
-                self.popitem(last=False)
-        self.move_to_end(key)
-        return self[key]

@@ -114,10 +114,13 @@ def solve_by_sampling(
         is_fixed[node] = True
         game.regrets[holdings.infoset, first[node] : first[node] + width[node]] = probabilities.T
     walk = _Walk(
-        np.zeros(2, np.int64),
-        *np.zeros((2, tree.num_nodes), np.int64),
-        *(np.zeros(size) for size in (shape[1], tree.num_nodes, width.max())),
-        np.array([seed], np.uint64),
+        hands=np.zeros(2, np.int64),
+        visited=np.zeros(tree.num_nodes, np.int64),
+        drawn=np.zeros(tree.num_nodes, np.int64),
+        strategy=np.zeros(shape[1]),
+        values=np.zeros(tree.num_nodes),
+        options=np.zeros(width.max()),
+        random=np.array([seed], np.uint64),
     )
     running = np.cumsum(holdings.ranges, axis=1)
     live = np.flatnonzero(holdings.ranges.any(axis=0))

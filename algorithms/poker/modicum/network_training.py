@@ -41,7 +41,7 @@ class NetworkBudget:
 
 NETWORK_BUDGETS = {
     "tiny": NetworkBudget(flops=30, runouts=49, steps=1500),
-    "laptop": NetworkBudget(flops=400, runouts=147, steps=20_000),
+    "laptop": NetworkBudget(flops=200, runouts=98, steps=15_000),
     "paper": NetworkBudget(flops=10_000, runouts=490, steps=500_000),
 }
 

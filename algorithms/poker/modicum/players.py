@@ -8,9 +8,9 @@ import platformdirs
 from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
 from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import SHIPPED, PreflopValues
-from open_spiel_dls.algorithms.poker.modicum.solutions import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.storage import FilePath

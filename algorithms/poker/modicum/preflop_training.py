@@ -61,10 +61,10 @@ class LeafBudget:
 
 LEAF_BUDGETS = {
     "tiny": LeafBudget(
-        baseline_boards=2000, response_iterations=1000, response_boards=300, solve_iterations=100
+        baseline_boards=2000, response_iterations=400, response_boards=200, solve_iterations=100
     ),
     "laptop": LeafBudget(
-        baseline_boards=30_000, response_iterations=6000, response_boards=1500, solve_iterations=150
+        baseline_boards=16_000, response_iterations=1600, response_boards=640, solve_iterations=100
     ),
     "paper": LeafBudget(
         baseline_boards=2_000_000,
@@ -167,7 +167,7 @@ class _Trainer:
     def _best_response(self, solution: Strategy, number: int, deadline: Deadline) -> NDArray:
         """The shares of a response to `solution` and the blueprint after it."""
         blueprint, tree = self._blueprint, self._blueprint.tree
-        sampling = Sampling(rule=RegretRule(gamma=2))
+        sampling = Sampling(rule=RegretRule(gamma=2), threshold=_THRESHOLD)
         solver = MonteCarloCFR(
             tree, blueprint.cards.sizes, seed=1000 * self._seed + number, sampling=sampling
         )
@@ -175,7 +175,7 @@ class _Trainer:
         weight = np.where(tree.player == solution.player, _FROZEN, _WARM_START) / WHOLE
         regrets[:] = np.repeat(weight.astype(np.float32), np.diff(offsets))
         regrets *= blueprint.table.shares
-        for node in np.flatnonzero(self._tree.kind == DECISION):
+        for node in np.flatnonzero(self._tree.kind == DECISION).tolist():
             if self._tree.player[node] == solution.player:
                 same = tree.find(self._tree.states[node].line)
                 by_class = solution.get(node)[:, self._classes.first_hand] + _TREMBLE

@@ -127,7 +127,7 @@ class Sums(NamedTuple):
 
 def roll_out(
     playbook: Playbook,
-    leaves: Sequence[int],
+    leaves: Sequence[int] | NDArray[np.integer],
     samples: Samples,
     seed: int,
     threshold: float = THRESHOLD,
@@ -264,7 +264,7 @@ def _thin(book: Playbook, node: int, threshold: float, room: _Room, line: int) -
 
 
 @_kernel
-def _mean_square(values: NDArray) -> float:
+def _mean_square(values: NDArray) -> np.float32:
     total = _ZERO
     for place in range(len(values)):
         total += values[place] * values[place]

@@ -1,29 +1,19 @@
-"""What a solve leaves behind for the round that is being played, and a cache of them on disk."""
+"""What a solve leaves behind for the round that is being played."""
 
 import abc
-import contextlib
 import functools
-import hashlib
-import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
-from open_spiel_dls.algorithms.storage import FileFormat
-from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.algorithms.poker.modicum.caches import Arrays
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 
-CACHE_BYTES = 64 * 2**20
-
-_FORMAT = FileFormat("preflop solution", 1)
-
 ByHand = NDArray[np.floating]
-Arrays = dict[str, NDArray[np.float32]]
 
 
 class Solution(abc.ABC):
@@ -91,38 +81,3 @@ def probability_table(tree: BettingTree, strategy: Callable[[int], ByHand]) -> N
     """[node, hand] of a tree of one round. Its nodes are in the order of their parents."""
     rows = [strategy(node) for node in np.flatnonzero(tree.kind == DECISION).tolist()]
     return np.concatenate([np.ones_like(rows[0][:1]), *rows], dtype=np.float32)
-
-
-class SolutionCache:
-    """Solutions in a folder that many processes may share. The least recently used go first.
-
-    It only ever saves time: a file that cannot be read or written is solved for again.
-    """
-
-    def __init__(self, folder: Path | None, most_bytes: int = CACHE_BYTES) -> None:
-        self._folder, self._most_bytes = folder, most_bytes
-
-    def fetch(self, key: Mapping[str, object], solve: Callable[[], Arrays]) -> Arrays:
-        """`key` must hold all that the solution depends on, as values whose `repr` is whole."""
-        if self._folder is None:
-            return solve()
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()
-        path = self._folder / f"preflop_{digest[:32]}.safetensors"
-        with contextlib.suppress(InputError):
-            arrays = _FORMAT.load(path).arrays
-            with contextlib.suppress(OSError):
-                os.utime(path)
-            return arrays
-        arrays = solve()
-        with contextlib.suppress(InputError, OSError):
-            _FORMAT.save(path, arrays, {})
-            self._trim(self._folder)
-        return arrays
-
-    def _trim(self, folder: Path) -> None:
-        files = [(path.stat(), path) for path in folder.glob(f"preflop_{'?' * 32}.safetensors")]
-        total = 0
-        for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
-            total += status.st_size
-            if total > self._most_bytes:
-                path.unlink(missing_ok=True)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +18,15 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.modicum import rollouts
+from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, Recent, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
 from open_spiel_dls.algorithms.poker.modicum.mccfr import Holdings, SampledLeaves, solve_by_sampling
 from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork, line_features
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
-    Arrays,
     ByHand,
     EngineSolution,
     Solution,
-    SolutionCache,
     TabledSolution,
     probability_table,
 )
@@ -63,7 +61,7 @@ class Subgame:
 
 @dataclass(frozen=True, kw_only=True)
 class SubgameSolver:
-    """All that Modicum knows before a hand. It keeps a few recent tables, which do not pickle.
+    """All that Modicum knows before a hand.
 
     Attributes:
         network: Values the flop's leaves, if given; otherwise rollouts do.
@@ -78,7 +76,9 @@ class SubgameSolver:
     naive: bool = False
     seed: int = 0
     threads: int | None = None
-    cache: SolutionCache = field(default_factory=lambda: SolutionCache(None))
+    cache: SolutionCache = field(default_factory=SolutionCache)
+    _flops: Recent[Flop] = field(default_factory=lambda: Recent(2), init=False)
+    _samples: Recent[rollouts.Samples] = field(default_factory=lambda: Recent(2), init=False)
 
     def reaches_end(self, round: int) -> bool:
         """Whether a subgame of this round has no depth limit."""
@@ -240,20 +240,14 @@ class SubgameSolver:
         ]
         return ", ".join(parts)
 
-    @functools.cached_property
-    def _recent_flop(self) -> Any:
-        return functools.lru_cache(maxsize=2)(
-            lambda board: Flop(self.blueprint.cards, board, self.speed.groups)
+    def _recent_flop(self, board: tuple[int, ...]) -> Flop:
+        return self._flops.fetch(
+            board, lambda: Flop(self.blueprint.cards, board, self.speed.groups)
         )
 
-    @functools.cached_property
-    def _recent_samples(self) -> Any:
-        return functools.lru_cache(maxsize=2)(
-            lambda board: self._recent_flop(board).samples(self.speed.runouts, self.seed)
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+    def _recent_samples(self, board: tuple[int, ...]) -> rollouts.Samples:
+        flop = self._recent_flop(board)
+        return self._samples.fetch(board, lambda: flop.samples(self.speed.runouts, self.seed))
 
 
 @functools.lru_cache(maxsize=64)

@@ -13,12 +13,12 @@ from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.exact import agent_profile
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
-from open_spiel_dls.algorithms.poker.modicum.solutions import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.games.errors import InputError
@@ -202,11 +202,12 @@ def test_preflop_solutions_come_back_from_disk_and_damage_is_mended(make_modicum
 
 
 def test_the_cache_drops_what_was_used_longest_ago_and_nothing_foreign(tmp_path):
-    cache, made = SolutionCache(tmp_path, most_bytes=9000), []
+    made = []
     (tmp_path / "mine.safetensors").write_bytes(bytes(20_000))
     for key in "abacab":
         for path in tmp_path.iterdir():  # The clock may be too coarse to order the files.
             os.utime(path, (0, path.stat().st_mtime - 10))
+        cache = SolutionCache(tmp_path, most_bytes=9000)
         cache.fetch({"key": key}, lambda key=key: made.append(key) or {"x": np.zeros(1000, "f")})
     assert made == list("abcb")
     assert len(list(tmp_path.iterdir())) == 3

@@ -1,0 +1,86 @@
+"""Bounded caches, in memory and on disk. Neither ever changes an answer."""
+
+import collections
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from open_spiel_dls.algorithms.storage import FileFormat
+from open_spiel_dls.games.errors import InputError
+
+CACHE_BYTES = 64 * 2**20
+
+_FORMAT = FileFormat("preflop solution", 1)
+_KEPT_IN_MEMORY = 32
+
+Arrays = dict[str, NDArray[np.float32]]
+T = TypeVar("T")
+
+
+class Recent(Generic[T]):
+    """The values that were used last. It pickles empty."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._values: collections.OrderedDict[Hashable, T] = collections.OrderedDict()
+
+    def keep(self, key: Hashable) -> bool:
+        """Counts as a use. False if the key is not there."""
+        if key in self._values:
+            self._values.move_to_end(key)
+        return key in self._values
+
+    def fetch(self, key: Hashable, make: Callable[[], T]) -> T:
+        if not self.keep(key):
+            self._values[key] = make()
+            if len(self._values) > self._size:
+                self._values.popitem(last=False)
+        return self._values[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._size,)
+
+
+class SolutionCache:
+    """Solutions in a folder that many processes may share. The least recently used go first.
+
+    A file that cannot be read or written is solved for again.
+    """
+
+    def __init__(self, folder: Path | None = None, most_bytes: int = CACHE_BYTES) -> None:
+        self._folder, self._most_bytes = folder, most_bytes
+        self._recent: Recent[Arrays] = Recent(_KEPT_IN_MEMORY)
+
+    def fetch(self, key: Mapping[str, object], solve: Callable[[], Arrays]) -> Arrays:
+        """`key` must hold all that the solution depends on, as values whose `repr` is whole."""
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+        return self._recent.fetch(digest, lambda: self._stored(digest, solve))
+
+    def _stored(self, digest: str, solve: Callable[[], Arrays]) -> Arrays:
+        if self._folder is None:
+            return solve()
+        path = self._folder / f"preflop_{digest}.safetensors"
+        with contextlib.suppress(InputError):
+            arrays = _FORMAT.load(path).arrays
+            with contextlib.suppress(OSError):
+                os.utime(path)
+            return arrays
+        arrays = solve()
+        with contextlib.suppress(InputError, OSError):
+            _FORMAT.save(path, arrays, {})
+            self._trim(self._folder)
+        return arrays
+
+    def _trim(self, folder: Path) -> None:
+        files = [(path.stat(), path) for path in folder.glob(f"preflop_{'?' * 32}.safetensors")]
+        total = 0
+        for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
+            total += status.st_size
+            if total > self._most_bytes:
+                path.unlink(missing_ok=True)
