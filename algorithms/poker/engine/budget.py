@@ -17,7 +17,7 @@ _STALL = 8  # With no other limit, give up after this many times the best check'
 
 
 class Batch(NamedTuple):
-    count: int
+    iterations: int
     restarts_average: bool
 
 

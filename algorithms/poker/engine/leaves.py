@@ -36,9 +36,12 @@ class LeafTable:
     groups: ArrayLike | None = None
     all_in: NDArray[np.floating] | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "chips", np.asarray(self.chips))
+
     def checked_groups(self, deck: Deck, num_leaves: int, held: NDArray[np.bool_]) -> NDArray[Any]:
         """[player, hand], with 0 for hands that are not held."""
-        shape = np.shape(self.chips)
+        shape = self.chips.shape
         if len(shape) != 4 or shape[0] != num_leaves or shape[1] == 0:
             raise InputError(
                 f"leaves: chips has shape {shape}, and the tree needs "
@@ -82,7 +85,7 @@ def leaf_side(
     """`groups` is each player's, by slot."""
     used, own = np.unique(groups[player], return_inverse=True)
     opposing_used, opposing = np.unique(groups[1 - player], return_inverse=True)
-    columns = np.asarray(table.chips).reshape(-1, *np.shape(table.chips)[2:])
+    columns = table.chips.reshape(-1, *table.chips.shape[2:])
     columns = columns.transpose(0, 2, 1) if player else columns
     chips = zero_rows(blocks_of(len(columns)) * len(used) * len(opposing_used))
     panels = chips.reshape(-1, len(used), len(opposing_used), LANES)

@@ -17,7 +17,7 @@ from open_spiel_dls.algorithms.poker.engine.slots import (
 )
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck, round_of_board
+from open_spiel_dls.games.poker.cards import BOARD_SIZES, round_of_board
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits
 from open_spiel_dls.games.poker.isomorphism import Symmetries, canonical_deals
 from open_spiel_dls.games.poker.spot import Spot
@@ -193,7 +193,7 @@ def estimate_slots(spot: Spot, symmetries: Symmetries, num_streets: int) -> NDAr
     By Burnside's lemma, it is the mean number of (board, hand) pairs that a permutation keeps.
     This counts those of which it keeps every card, which is all but a few percent.
     """
-    deck: Deck = spot.deck
+    deck = spot.deck
     kept = symmetries.cards == np.arange(deck.num_cards)
     kept[:, list(spot.board)] = False
     held = (spot.ranges > 0) & (symmetries.hands == np.arange(deck.num_hands))[:, None]

@@ -51,9 +51,8 @@ def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> 
         _count_wins(_ranks(_strengths(bits, runouts[batch])), counts[batch], wins)
     # Only one runout of each class was counted, so average over the suit permutations.
     wins = sum((wins.take(image, 0).take(image, 1) for image in symmetries.hands[1:]), wins)
-    table = ((wins - wins.T) * _apart(deck)).astype(np.float32)
-    table /= len(symmetries) * math.comb(deck.num_cards - len(board) - 4, missing)
-    return table
+    runouts_met = len(symmetries) * math.comb(deck.num_cards - len(board) - 4, missing)
+    return np.divide((wins - wins.T) * _apart(deck), runouts_met, dtype=np.float32)
 
 
 def unblocked_reach(deck: Deck, reach: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -73,9 +73,8 @@ def count_slots(boards: NDArray[Any], hands: Hands) -> None:
                 board.slots[1] += hands.held[1, hand]
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
-def sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int64]) -> None:
-    """Fills in keys that put the board's slots in order, with unused keys last."""
+@numba.njit(_nrt=False)
+def _sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int64]) -> None:
     for index, hand in enumerate(hands.either):
         keys[index] = np.iinfo(np.int64).max
         if _stands_for_slot(board, hands, hand):
@@ -87,10 +86,10 @@ def sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int6
 
 @numba.njit(cache=True, nogil=True)
 def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArray[np.int64]:
-    """[board, key]: `sort_keys` for each board."""
+    """[board, key]: keys that put each board's slots in order, with unused keys last."""
     keys = np.empty((len(boards), len(hands.either)), np.int64)
     for index, board in enumerate(boards):
-        sort_keys(board, hands, by_strength, keys[index])
+        _sort_keys(board, hands, by_strength, keys[index])
     return keys
 
 

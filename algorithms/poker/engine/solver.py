@@ -79,7 +79,7 @@ class RangeSolver:
         budget = Budget(self.iterations, iterations, seconds, target, self._rule.skips_first_half)
         with deferred_interrupts() as interrupts:
             while not interrupts and (batch := budget.next_batch(self.iterations)):
-                self._iterate(batch.count, batch.restarts_average)
+                self._iterate(batch.iterations, batch.restarts_average)
                 if budget.wants_check(self.iterations):
                     self.last_exploitability = self.average.exploitability()
                     budget.record_check(self.iterations, self.last_exploitability)

@@ -71,7 +71,7 @@ class StreetView:
     def equity(self, node: int) -> ByHand:
         """Each hand's share of the pot if both ranges were checked down."""
         reach, table = self.reach(node)[::-1], self._game.showdown_table(self.board)
-        scale = np.maximum(reach.max(axis=1, keepdims=True), 1e-300)
+        scale = reach.max(axis=1, keepdims=True, initial=1e-300)
         margins = np.einsum("ho,po->ph", table, (reach / scale).astype(np.float32)) * scale
         return np.clip(self._per_meeting((margins + self._met(node)) / 2, node), 0, 1)
 
@@ -151,7 +151,7 @@ class StreetView:
             if self._tree.kind[node] == LEAF and game.plan.places[node].player == opponent:
                 reach[span] *= self._strategy(node)[:, hands]
         # On a scale of its own, a line that is seldom played loses no precision.
-        scale = np.maximum(reach.max(axis=1, keepdims=True), 1e-300) * game.deck.num_hands
+        scale = reach.max(axis=1, keepdims=True, initial=1e-300) * game.deck.num_hands
         step = reading_pass(self._strategies, player, self._mode)
         by_slot = game.traversal.end_values(step, location.board, chunk, reach / scale) * scale
         held = self._held[player]

@@ -44,9 +44,11 @@ class Traversal:
             if not self._has_exits:
                 iterate_last_street(self._layout, steps, entry, self._scratch[0], discounts)
                 return
-            for factors in zip(*(factor.tolist() for factor in discounts), strict=True):
+            for positive, negative, decay in np.transpose(discounts).tolist():
                 for step in steps:
-                    self._run(Pass(*step[: -len(factors)], *factors), entry)
+                    self._run(
+                        step._replace(positive=positive, negative=negative, decay=decay), entry
+                    )
 
     def root_values(self, step: Pass, entry: Entry) -> NDArray[np.float64]:
         """[slot]: the player's counterfactual values at the root."""

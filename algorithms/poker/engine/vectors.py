@@ -1,7 +1,11 @@
 """Vectors of 16 floats for numba, written as generic LLVM that lowers on any CPU.
 
 Kernels keep their data in C-contiguous float32 arrays of shape [row, 16], and a vector is one
-row. `at` gives a bare pointer to a row, which serves as an array that starts there. A tile is 16 vectors. Nothing here checks bounds.
+row. `at` gives a bare pointer to a row, which serves as an array that starts there. A tile is
+16 vectors. Nothing here checks bounds.
+
+Numba does not notice an edit to a kernel's callee in another file: after one, delete this
+package's `__pycache__`.
 """
 
 import inspect

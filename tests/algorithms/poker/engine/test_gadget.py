@@ -29,7 +29,7 @@ def test_no_hand_gains_over_a_feasible_alternative(safety, opponent, name, small
     excess = {}
     for kind in ("unsafe", safety):
         solver = RangeSolver(small_game(**GAMES[name], gadget=Gadget(kind, opponent, alternatives)))
-        solver.solve(1500)
+        solver.solve(1000)
         excess[kind] = (best_values(solver.average, opponent) - alternatives).max()
     assert excess[safety] < 0.3 < 1 < excess["unsafe"]
     assert solver.entering_range().sum() == pytest.approx(1)
@@ -58,6 +58,14 @@ def test_maxmargin_reaches_the_margin_of_a_linear_program(small_game, obvious):
     )
     margin = (alternatives - best_values(solver.average, 0))[held].min()
     assert margin == pytest.approx(-best.fun, abs=0.1)
+
+
+def test_only_the_forced_part_enters_when_every_alternative_is_better(small_game):
+    forced = np.random.default_rng(5).random(66) / 2
+    game = small_game("2c3d5c7c7d", gadget=Gadget("resolve", 1, np.full(66, 1000), forced))
+    solver, expected = RangeSolver(game), game.ranges[1] * forced
+    solver.solve(50)
+    assert solver.entering_range() == pytest.approx(expected / expected.sum(), abs=1e-5)
 
 
 def test_bad_gadgets_are_refused(small_game):

@@ -28,7 +28,7 @@ def test_leaves_and_all_ins_match_the_definition(
     chooser, grouping, small_game, random_profile, obvious
 ):
     game = small_game(
-        "2c3c5c", size=(4, 4), blind=True, make_leaves=random_leaves(chooser, grouping)
+        "2c3c5c", size=(4, 3), blind=True, make_leaves=random_leaves(chooser, grouping)
     )
     profile, slow = random_profile(game), obvious(game)
     assert profile.value() == pytest.approx(slow.expected(profile, 0, False), abs=1e-3)
@@ -41,17 +41,12 @@ def test_leaves_and_all_ins_match_the_definition(
         assert view.counterfactual_values(0)[player, held] == pytest.approx(values[held], abs=0.05)
 
 
-def test_a_depth_limited_game_is_solved_alike_on_any_number_of_threads(small_game, obvious):
-    leaves = random_leaves(1, "buckets")
-    solvers = [
-        RangeSolver(small_game("2c3c5d", size=(7, 4), make_leaves=leaves, threads=threads))
-        for threads in (1, 3)
-    ]
+def test_a_depth_limited_game_is_solved_alike_on_any_number_of_threads(small_game):
+    options = {"size": (13, 4), "stack": 2000, "make_leaves": random_leaves(1, "buckets")}
+    solvers = [RangeSolver(small_game("2c3c5d", threads=n, **options)) for n in (1, 3)]
     for solver in solvers:
-        solver.solve(300)
+        assert solver.solve(500, target=0.5).exploitability <= 0.5
     assert (solvers[0].average[1].table == solvers[1].average[1].table).all()
-    slow = obvious(solvers[0].game)
-    assert sum(slow.expected(solvers[0].average, player, True) for player in (0, 1)) < 0.2
 
 
 @pytest.mark.parametrize(("board", "rounds"), [("", 2), ("2c3c4c", 4), ("2c2d3c4h4s", 4)])

@@ -107,6 +107,15 @@ def test_a_hand_that_no_opposing_hand_can_meet_gets_finite_numbers(spot_game):
     assert view.values(0)[0, game.deck.parse_hand("AsKs")] == 0
 
 
+def test_a_runout_that_blocks_a_whole_range_gets_finite_numbers(spot_game):
+    solver = RangeSolver(spot_game("monotone turn", {"oop": "AsKs"}))
+    solver.solve(10)
+    view = solver.average.street(solver.game.deck.parse_cards("JhTh4h2hAs"))
+    node = view.nodes[0]
+    assert not np.any([view.values(node), view.equity(node), view.reach(node)[[0, 0]]])
+    assert np.isfinite(view.strategy(node)).all()
+
+
 @pytest.mark.parametrize("board", ["2c3d5c", "2c3d7c5c", "2c3d5c4d4c", (0, 3, 6, 10, 10)])
 def test_a_board_that_the_game_cannot_reach_is_refused(board, small_game, random_profile):
     game = small_game("2c3d5c7c")

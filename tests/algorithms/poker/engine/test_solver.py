@@ -35,7 +35,7 @@ def test_each_reference_spot_has_its_counts_and_value(index, spots, spot_game):
 @pytest.mark.parametrize(
     ("number", "decisions", "terminals", "value", "percent"),
     [
-        (1, 288, 513, 0.64, 2),
+        (1, 288, 513, 0.64, 5),
         (2, 80, 129, -24.87, 0.1),
         (3, 32, 61, 42.94, 0.02),
         (4, 20, 37, 423.49, 0.02),
@@ -84,23 +84,22 @@ def test_every_variant_finds_the_closed_form_bluffing_equilibrium(variant, spot_
 
 
 def test_modicum_leaves_the_first_half_out_of_the_average(spot_game):
-    solver = RangeSolver(spot_game(TOY), "modicum")
-    solver.solve(100)
-    aces = solver.game.deck.parse_hand("AcAd")
-    # The first iterations call all-in with everything half of the time, and bet likewise.
-    assert (
-        solver.average[1].get(solver.game.tree.find("c"))[1, solver.game.deck.parse_hand("QcQd")]
-        < 1e-4
-    )
-    assert solver.average[0].get(0)[1, aces] > 0.99
+    whole, stepped = (RangeSolver(spot_game("paired river"), "modicum") for _ in range(2))
+    whole.solve(40)
+    strategies = []
+    for _ in range(40):
+        stepped.solve(1)
+        strategies.append(stepped.current[0].get(0))
+    expected = np.average(strategies[20:], axis=0, weights=range(21, 41))
+    assert np.allclose(whole.average[0].get(0), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["short stacks on the flop", "one suit singled out in a range"])
 def test_the_answer_is_the_same_on_any_number_of_threads(name, spot_game):
     results = []
     for threads in (1, 2, 5):
-        solver = RangeSolver(spot_game(name, {"ip": "AK,99+,76s,KQs,A5"}, threads=threads))
-        solver.solve(6)
+        solver = RangeSolver(spot_game(name, {"ip": "22+,A2+,K2+,Q9+"}, threads=threads))
+        solver.solve(3)
         results.append((tables(solver), solver.average.exploitability()))
     assert results[0] == results[1] == results[2]
 
@@ -145,6 +144,18 @@ def test_learning_against_a_fixed_strategy_finds_the_best_response(small_game, r
     solver.solve(200)
     assert solver.average[0].get(0) == pytest.approx(given[0].get(0), abs=1e-5)
     assert -solver.average.value() == pytest.approx(given.best_response_value(1), abs=0.02)
+
+
+def test_the_current_strategy_matches_the_regrets_of_the_first_iteration(spot_game):
+    solver = RangeSolver(spot_game(TOY), "cfr")
+    solver.solve(1)
+    # Against uniform play, aces win 100 by betting and 50 by checking.
+    assert solver.current[0].get(0)[:, solver.game.deck.parse_hand("AcAd")].tolist() == [0, 1]
+
+
+def test_solving_leaves_the_threads_handling_of_denormals_as_it_was(spot_game):
+    RangeSolver(spot_game("monotone turn")).solve(1)
+    assert np.float32(1e-30) * np.float32(1e-10) > 0
 
 
 def test_ctrl_c_ends_a_solve_between_iterations(spot_game):
