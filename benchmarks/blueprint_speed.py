@@ -26,21 +26,20 @@ from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import (
     CHANCE,
     DECISION,
-    BettingTree,
     build_betting_tree,
 )
 
 PARTS = flags.DEFINE_list("parts", "open_spiel,threads", "Which comparisons to run.")
-TARGET = flags.DEFINE_float("target", 100, "The exploitability to reach, in mbb/g.")
+TARGET = flags.DEFINE_float("target", 250, "The exploitability to reach, in mbb/g.")
 LIMIT = flags.DEFINE_float("limit", 60, "The most CPU seconds that OpenSpiel is given.")
 
 SMALL = BlueprintSettings(
     num_rounds=2,
-    ranks=5,
+    ranks=6,
     suits=2,
     stack=1200,
     actions=ActionAbstraction.of([1]),
-    buckets=(64,),
+    buckets=(4,),
     iterations=1,
 )
 PEER_GAME = {
@@ -67,7 +66,9 @@ class Peer:
         self._solver = pyspiel.ExternalSamplingMCCFRSolver(self._game, seed=0)
         self._tree, self._deck = build_betting_tree(SMALL.start, SMALL.actions), SMALL.deck
         ranges = np.ones((2, self._deck.num_hands))
-        self._ours = RangeGame(self._tree, (), ranges, deck=self._deck, merge_suits=False)
+        self._ours = RangeGame(
+            self._tree, (), ranges, deck=self._deck, merge_suits=False, threads=1
+        )
         self._states = {
             node: self._states_at(node)
             for node in np.flatnonzero(self._tree.kind == DECISION).tolist()
@@ -125,11 +126,11 @@ class Peer:
 
 def against_open_spiel() -> None:
     train_blueprint(SMALL, threads=1)  # Loads the kernels.
-    for step in range(40):
-        settings = dataclasses.replace(SMALL, iterations=int(1000 * _GROWTH**step))
+    for step in range(20):
+        settings = dataclasses.replace(SMALL, iterations=int(200 * _GROWTH**step))
         began = time.process_time()
         blueprint = train_blueprint(settings, threads=1).blueprint
-        ours, reached = time.process_time() - began, exact.exploitability(blueprint)
+        ours, reached = time.process_time() - began, exact.exploitability(blueprint, threads=1)
         if reached <= TARGET.value:
             break
     print(f"ours       {ours:8.3f} s  {settings.iterations:>9,} iterations  {reached:.0f} mbb/g")
