@@ -91,5 +91,5 @@ class DepthLimit:
         slot_of_hand = np.append(runouts.root.slots[1 - player], runouts.slots.absent)
         blocked = slot_of_hand[np.hstack([with_low, with_high])].astype(np.uint16)
         by_slot = groups[0, self._hands[0]], groups[1, self._hands[1]]
-        sizes = runouts.slots.shares["hands"][runouts.slot_span(0, 1 - player)].copy()
+        sizes = np.bincount(slot_of_hand)[: len(self._hands[1 - player])].astype(np.float32)
         return leaf_side(leaves, player, by_slot, sizes, blocked, runouts.slots.absent)

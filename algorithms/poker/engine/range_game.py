@@ -27,7 +27,7 @@ from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
 from open_spiel_dls.games.poker.spot import Spot
 
 WHAT_TO_CUT = "use fewer bet sizes or raises, shorter stacks, narrower ranges or a later street"
-_BYTES_A_SLOT = 28
+_BYTES_A_SLOT = 20
 _BYTES_WORTH_CHECKING = 2**24
 
 

@@ -170,7 +170,7 @@ class Runouts:
         return Slots(
             hands=np.full(size, -1, np.int16),
             holes=np.zeros(size, HOLE_RECORD),
-            shares=np.zeros(size, SHARE_RECORD),
+            shares=np.zeros(size if len(self.symmetries) > 1 else 0, SHARE_RECORD),
             parents=np.zeros(size, np.uint16),
             lifts=np.zeros(size, np.float32),
             ties=np.empty((size + len(boards), 2), np.uint16),

@@ -45,7 +45,7 @@ class Slots(NamedTuple):
 
     hands: NDArray[np.int16]  # The lowest hand in it; -1 for padding.
     holes: NDArray[Any]  # HOLE_RECORD
-    shares: NDArray[Any]  # SHARE_RECORD
+    shares: NDArray[Any]  # SHARE_RECORD; empty if no suits are merged.
     parents: NDArray[np.uint16]  # The slot on the parent board.
     lifts: NDArray[np.float32]  # The weight of its value in that slot's.
     ties: NDArray[np.uint16]  # [run, player]: where each run of equally strong slots ends.
@@ -194,9 +194,10 @@ def _describe(
         size = _lowest_image(hands.hand_images, board.symmetries, hand)[1]
         low, lows = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 0])
         high, highs = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 1])
-        hole, share = slots.holes[slot], slots.shares[slot]
-        hole.low, hole.high = low, high
-        share.hands, share.low, share.high = size, size / lows, size / highs
+        slots.holes[slot].low, slots.holes[slot].high = low, high
+        if board.symmetries > 1:
+            share = slots.shares[slot]
+            share.hands, share.low, share.high = size, size / lows, size / highs
         parent_hand, parent_size = _lowest_image(hands.hand_images, parent.symmetries, hand)
         slots.parents[slot] = parent_slots[parent_hand]
         slots.lifts[slot] = board.chance * size / parent_size
