@@ -22,7 +22,14 @@ from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.reports.plots import save_figure
 
-EXPERIMENTS = ("rps_plus", "values", "baselines", "opponent_model", "hunl_head_to_head")
+EXPERIMENTS = (
+    "rps_plus",
+    "values",
+    "baselines",
+    "opponent_model",
+    "hunl_head_to_head",
+    "nlfh_off_tree",
+)
 DEFAULT_RUN = ("rps_plus", "values")
 
 

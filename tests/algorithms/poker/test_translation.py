@@ -43,9 +43,7 @@ def test_a_bet_below_every_size_may_be_read_as_a_check():
 def test_sizes_are_compared_in_pots_once_the_states_have_drifted_apart():
     real, abstract = START.play(250), START.play(200)
     assert translation_probabilities(real, 750, [0, 1, 400, 600], abstract=abstract) == {600: 1}
-    assert translation_probabilities(real, 20000, OFFERED[:2] + [20000], abstract=abstract) == {
-        20000: 1
-    }
+    assert translation_probabilities(real, 20000, [0, 1, 20000], abstract=abstract) == {20000: 1}
 
 
 def test_bad_sizes_and_illegal_actions_are_refused():

@@ -1,0 +1,127 @@
+"""Section 6.1: exploitability in no-limit flop hold'em after an off-tree opening raise."""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Any
+
+from absl import flags as absl_flags
+
+from open_spiel_dls.algorithms.arguments import real_number
+from open_spiel_dls.algorithms.memory import format_bytes, require_memory
+from open_spiel_dls.algorithms.poker.off_tree import find_neighbours
+from open_spiel_dls.algorithms.poker.preflop_search import Chips
+from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.experiments.nlfh_cost import estimate_cost, subgame_sizes
+from open_spiel_dls.experiments.nlfh_report import outcome_of
+from open_spiel_dls.experiments.nlfh_setting import Setting
+from open_spiel_dls.experiments.nlfh_study import Study
+from open_spiel_dls.experiments.outcome import Outcome
+from open_spiel_dls.experiments.stages import Stages
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
+from open_spiel_dls.games.poker.betting import action_text
+from open_spiel_dls.games.poker.cards import Deck
+
+_SIZES = (1, 2, 4, 8, 16)
+_CARDS_DEALT = 7
+
+
+def define_flags(values: absl_flags.FlagValues) -> None:
+    def define(kind: Any, name: str, default: object, text: str) -> None:
+        kind(name, default, f"nlfh_off_tree: {text}", flag_values=values)
+
+    levels = "in pots: a list for each raise in turn, split by colons. The last list repeats."
+    define(absl_flags.DEFINE_integer, "ranks", 6, "ranks in the deck; 13 is the full game.")
+    define(absl_flags.DEFINE_integer, "suits", 2, "suits in the deck; 4 is the full game.")
+    define(absl_flags.DEFINE_integer, "stack", 20000, "each player's chips; blinds are 50 and 100.")
+    define(absl_flags.DEFINE_float, "off_tree_size", 0.75, "the off-tree opening raise, in pots.")
+    define(absl_flags.DEFINE_string, "preflop_sizes", "0.5,1:1:all-in", f"preflop raises, {levels}")
+    define(absl_flags.DEFINE_string, "flop_sizes", "0.5,1:all-in", f"flop bets, {levels}")
+
+
+def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
+    setting = _setting(flags)
+    parent = Path(flags.output_dir).expanduser() / "nlfh_off_tree_stages"
+    stages = Stages(parent, setting.as_json(), progress)
+    cost = estimate_cost(setting)
+    plan = (
+        f"about {cost.cpu_seconds / 60:.2g} core-minutes, {format_bytes(cost.memory)} of memory "
+        f"and {format_bytes(cost.disk)} in {stages.folder}"
+    )
+    print(f"nlfh_off_tree, from the start: {plan}", file=sys.stderr, flush=True)
+    require_memory(cost.memory, "nlfh_off_tree", "cut --preflop_sizes, --flop_sizes or the deck")
+    results = _measure(Study(setting, stages))
+    results["subgame"] = subgame_sizes(setting, _SIZES[-1])
+    results |= {"setting": setting.as_json(), "estimate": cost._asdict(), "stages": stages.costs}
+    return outcome_of(results)
+
+
+def _measure(study: Study) -> dict[str, Any]:
+    """Runs the stages, the paper's own figure first. Figures are in mbb/g."""
+    mbb, full = study.setting.mbb, study.in_abstraction()
+    blueprint, value = study.blueprint_figures, full["opener_value"]
+
+    def exploitability(name: str, answer: Any) -> float:
+        return mbb(study.best_response_value(name, answer) - value)
+
+    def searched(kind: str, chips: Chips) -> dict[str, float]:
+        size, answer = chips.shape[1], functools.partial(study.searched, chips)
+        return {str(size): exploitability(f"search with {size} {kind}", answer)}
+
+    results: dict[str, Any] = {
+        "translation": exploitability("translation", study.translated),
+        "in_abstraction": mbb(full["opener_best"] - value),
+        "by_values": {},
+    }
+    for size in _SIZES:
+        results["by_values"] |= searched("self-generated", study.self_generated(size))
+    results["solved_to_the_end"] = exploitability("solve to the end", study.solved_to_the_end)
+    naive = {"1": results["by_values"]["1"]}
+    results["biased"] = naive | searched("biased", study.biased())
+    results["weakened"] = dict(naive)
+    for size in _SIZES[1:]:
+        results["weakened"] |= searched("weakened", study.weakened(size))
+    openings = map(action_text, study.setting.full_tree.actions(0))
+    return results | {
+        "blueprint": mbb(blueprint["exploitability"]),
+        "blueprint_alone": mbb(study.alternatives.mean() - value),
+        "averaging_all_iterations": {
+            "blueprint": mbb(blueprint["undelayed_exploitability"]),
+            "in_abstraction": mbb(full["undelayed_opener_best"] - value),
+        },
+        "opener_value": {
+            "estimate": mbb(value),
+            "least": mbb(full["opener_least"]),
+            "most": mbb(full["opener_best"]),
+        },
+        "opening_frequencies": dict(zip(openings, full["opening"].tolist(), strict=True)),
+        "leaf_table_bytes": study.self_generated(_SIZES[-1]).nbytes,
+    }
+
+
+def _setting(flags: absl_flags.FlagValues) -> Setting:
+    deck = Deck(flags.ranks, flags.suits)
+    if deck.num_cards < _CARDS_DEALT:
+        raise InputError(
+            f"--ranks={deck.ranks} and --suits={deck.suits} make {deck.num_cards} cards, but "
+            f"flop hold'em deals {_CARDS_DEALT}; raise one of them"
+        )
+    abstraction = ActionAbstraction((_sizes(flags, "preflop_sizes"), _sizes(flags, "flop_sizes")))
+    size = real_number("--off_tree_size", flags.off_tree_size)
+    setting = Setting(deck, flags.stack, abstraction, size, flags.iterations or 1000)
+    trees = setting.branch_tree, setting.blueprint_tree
+    try:
+        find_neighbours(*trees)
+    except InputError as error:
+        raise InputError(
+            f"--off_tree_size={size:g}: {error}; change it, --preflop_sizes or --stack"
+        ) from None
+    return setting
+
+
+def _sizes(flags: absl_flags.FlagValues, name: str) -> tuple[tuple[float, ...], ...]:
+    try:
+        return tuple(map(parse_fractions, flags[name].value.split(":")))
+    except InputError as error:
+        raise InputError(f"--{name}: {error}") from None
