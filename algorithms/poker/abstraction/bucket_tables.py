@@ -15,7 +15,7 @@ from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
 class BucketTables(NamedTuple):
     """Rows are those of `index`, and hands are named as on the row's own board."""
 
-    index: BoardIndex
+    index: BoardIndex  # type: ignore[assignment]
     buckets: Buckets  # [row, hand]
     ranks: NDArray[np.uint8]  # [row, counted from the last round's first; hand]: greater wins.
 

@@ -112,7 +112,7 @@ def _dense_ranks(values: NDArray[np.int64]) -> NDArray[np.uint8]:
             count = np.int32(count + (narrow[j] < narrow[i]))
         lesser[i], taken[count] = count, 1
     rank = -1
-    for count in range(len(values)):
+    for count in range(len(values)):  # type: ignore[assignment]
         rank += taken[count]
         taken[count] = rank
     ranks = np.empty(len(values), np.uint8)

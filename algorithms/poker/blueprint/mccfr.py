@@ -206,7 +206,7 @@ def _positive_regret(
             most = np.float32(0)
             for place in range(row, row + width):
                 most = max(most, regrets[place])
-            total += most
+            total += most  # type: ignore[assignment]
     return total
 
 

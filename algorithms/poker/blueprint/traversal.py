@@ -196,7 +196,7 @@ def _descend(deal: Deal, node: Node, child: Node, plan: Pass, stack: Stack, dept
             return True
         for group in range(deal.size[node.round, plan.player]):
             mass += strategy[group]
-        return mass > 0
+        return mass > 0  # type: ignore[return-value]
     for group in range(size):
         next_reach[group] = reach[group] * strategy[group]
         mass += next_reach[group]
