@@ -22,7 +22,7 @@ setup(
         }
     ),
     package_dir={f"open_spiel_dls.{name}": name for name in NESTED},
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js", "data/*"]},
+    package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js", "data/*"]},
     install_requires=[
         "absl-py>=2.1",
         "cloudpickle>=3",
@@ -35,7 +35,7 @@ setup(
         "platformdirs>=4",
         "psutil>=5.9",
         "rich>=13.7",
-        "safetensors>=0.4",
+        "safetensors>=0.8",
         "scipy>=1.12",
     ],
     extras_require={

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -13,6 +14,13 @@ def test_importing_registers_the_games_and_loads_no_heavy_extra(repository):
     )
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
     assert printed.split() == ["True", "[]"]
+
+
+def test_the_type_stub_and_the_manual_list_every_public_name(repository):
+    stub = (repository / "open_spiel_dls" / "__init__.pyi").read_text()
+    assert sorted(re.findall(r" as (\w+)", stub)) == dls.__all__
+    manual = (repository / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in dls.__all__ if f"`{name}" not in manual] == []
 
 
 def test_an_unknown_name_is_an_attribute_error():

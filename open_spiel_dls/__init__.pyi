@@ -1,0 +1,22 @@
+# For editors and type checkers, which cannot follow the late imports of __init__.py.
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint as Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.policy import BlueprintPolicy as BlueprintPolicy
+from open_spiel_dls.algorithms.poker.players import make_bot as make_bot
+from open_spiel_dls.algorithms.search.all_pure import AllPure as AllPure
+from open_spiel_dls.algorithms.search.biased import Biased as Biased
+from open_spiel_dls.algorithms.search.bot import SearchBot as SearchBot
+from open_spiel_dls.algorithms.search.bot import SearchPolicy as SearchPolicy
+from open_spiel_dls.algorithms.search.depth_limited_game import (
+    depth_limited_game as depth_limited_game,
+)
+from open_spiel_dls.algorithms.search.leaf_values import ExactValues as ExactValues
+from open_spiel_dls.algorithms.search.leaf_values import Rollouts as Rollouts
+from open_spiel_dls.algorithms.search.portfolios import Naive as Naive
+from open_spiel_dls.algorithms.search.self_generated import SelfGenerated as SelfGenerated
+from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver as DepthLimitedSolver
+from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver as CFRSolver
+from open_spiel_dls.evaluation.match import play_match as play_match
+from open_spiel_dls.games.errors import InputError as InputError
+from open_spiel_dls.games.errors import TooLargeError as TooLargeError
+
+__version__: str
