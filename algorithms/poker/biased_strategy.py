@@ -3,9 +3,9 @@
 import numpy as np
 
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.games.poker.betting import CALL, FOLD
-from open_spiel_dls.games.poker.betting_tree import DECISION
 
 RAISE = CALL + 1  # Stands for every size.
 LEANINGS = {"fold": FOLD, "call": CALL, "raise": RAISE}
@@ -14,7 +14,7 @@ LEANINGS = {"fold": FOLD, "call": CALL, "raise": RAISE}
 def biased_strategy(blueprint: Strategy, leaning: int, factor: float = Biased.factor) -> Strategy:
     """A copy that multiplies the probabilities of one of `LEANINGS`, and renormalizes."""
     strategy, tree = blueprint.copy(), blueprint.game.tree
-    for node in np.flatnonzero((tree.kind == DECISION) & (tree.player == blueprint.player)):
+    for node in decisions_of(tree, blueprint.player):
         is_favoured = np.minimum(tree.actions(node), RAISE) == leaning
         weights = blueprint.get_all(node) * np.where(is_favoured, factor, 1)[:, None]
         strategy.set_all(node, weights / weights.sum(axis=0))

@@ -14,12 +14,12 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.engine.workers import run_together
+from open_spiel_dls.algorithms.poker.tree_matching import decisions_of, same_line
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import (
     CHANCE,
-    DECISION,
     BettingTree,
     build_betting_tree,
 )
@@ -78,7 +78,6 @@ def _resolve(
     subgame = RangeGame(subtree, view.board, ranges, deck=deck, gadget=gadget, threads=1)
     solver = RangeSolver(subgame)
     solver.solve(iterations)
-    for node in np.flatnonzero((subtree.kind == DECISION) & (subtree.player == player)):
-        same_node = solved.game.tree.find(subtree.states[node].line)
-        assert same_node is not None
+    for node in decisions_of(subtree, player):
+        same_node = same_line(solved.game.tree, subtree, node)
         solved.set(same_node, solver.average[player].get(node), view.board)

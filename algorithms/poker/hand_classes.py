@@ -15,7 +15,7 @@ class HandClasses:
     """A deck's hands, up to the names of the suits."""
 
     of_hand: NDArray[np.int32]  # [hand]: its class.
-    first_hand: NDArray[np.intp]  # [class]: a hand that stands for it.
+    first_hand: NDArray[np.int32]  # [class]: a hand that stands for it.
     pairs: NDArray[np.float64]  # [class, class]: the ways to deal one hand of each.
 
     def __len__(self) -> int:

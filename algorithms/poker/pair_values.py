@@ -24,7 +24,7 @@ from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 class _Flops(NamedTuple):
     """The live hands of each canonical flop, from the weakest up."""
 
-    count: NDArray[np.float64]  # [flop]: how many real flops it stands for.
+    multiplicity: NDArray[np.float64]  # [flop]: how many real flops it stands for.
     strength: NDArray[np.int32]  # [flop, place]
     cards: NDArray[np.int32]  # [flop, place, 2]
     hand_class: NDArray[np.int32]  # [flop, place]
@@ -53,7 +53,7 @@ class PairValues:
 
     def of(self, profile: Profile) -> NDArray[np.float32]:
         """[chance node, class 0, class 1]: the chips that player 0 expects from there on."""
-        nodes = np.flatnonzero(self._tree.kind == CHANCE)
+        nodes = np.flatnonzero(self._tree.kind == CHANCE).tolist()
         totals = np.zeros((len(nodes), *self._classes.pairs.shape))
         for node, total in zip(nodes, totals, strict=True):
             _add_flops(self._flops, self._endings(profile, node), self._num_cards, total)
@@ -113,7 +113,7 @@ def _add_flops(flops: _Flops, endings: _Endings, num_cards: int, total: NDArray)
     # Player 0's reach by class, signed by who wins: a row for each card, and a last for all.
     sums = np.empty((num_cards + 1, len(total)), np.float32)
     reach = np.empty((2, flops.slot.shape[2]), np.float32)
-    for flop in range(len(flops.count)):
+    for flop in range(len(flops.multiplicity)):
         table[:] = 0
         for ending in range(len(endings.chips)):
             for player in range(2):
@@ -124,7 +124,7 @@ def _add_flops(flops: _Flops, endings: _Endings, num_cards: int, total: NDArray)
             if reach[1].any():
                 reach[1] *= endings.chips[ending]
                 _add_ending(flops, flop, reach, endings.is_showdown[ending], sums, table)
-        total += flops.count[flop] * table
+        total += flops.multiplicity[flop] * table
 
 
 @numba.njit(cache=True, nogil=True)

@@ -8,8 +8,24 @@ nearest one in fractions of the pot.
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
+
+
+def decisions_of(tree: BettingTree, player: int, round: int | None = None) -> list[int]:
+    """The nodes at which the player acts, on one round or on all."""
+    own = (tree.kind == DECISION) & (tree.player == player)
+    return np.flatnonzero(own if round is None else own & (tree.round == round)).tolist()
+
+
+def same_line(tree: BettingTree, other: BettingTree, other_node: int) -> int:
+    """The node of `tree` that has the very line of `other_node`."""
+    line = other.states[other_node].line
+    node = tree.find(line)
+    if node is None:
+        raise InputError(f'"{line}" is not in both trees; build them from one abstraction')
+    return node
 
 
 def nearest_child(tree: BettingTree, child: int, other: BettingTree, other_node: int) -> int:

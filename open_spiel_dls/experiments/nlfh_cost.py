@@ -11,9 +11,9 @@ from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetr
 
 # On an AMD EPYC with AVX-512. An entry is one action of one infoset.
 _SECONDS_AN_ENTRY_AND_ITERATION = 2e-9
-_SECONDS_AN_ENTRY_AND_TABLE = 3e-8
+_SECONDS_AN_ENTRY_AND_TABLE = 4e-8
 _SECONDS_TO_SET_UP_A_FLOP = 4e-3
-_NUM_TABLES, _NUM_SEARCHES = 19, 10
+_NUM_TABLES, _NUM_SEARCHES, _NUM_BRANCH_SOLVES = 19, 8, 4
 _BYTES_TO_START = 600e6
 
 
@@ -30,7 +30,8 @@ def estimate_cost(setting: Setting) -> Cost:
         for tree in (setting.blueprint_tree, setting.full_tree, setting.branch_tree)
     )
     visits = (
-        setting.iterations * (blueprint + full) + (_NUM_SEARCHES + 1) * FLOP_ITERATIONS * branch
+        setting.iterations * (blueprint + full)
+        + (_NUM_SEARCHES + _NUM_BRANCH_SOLVES) * FLOP_ITERATIONS * branch
     )
     subgames = _NUM_SEARCHES * flops * len(setting.first_round(setting.branch_tree).leaves)
     seconds = (

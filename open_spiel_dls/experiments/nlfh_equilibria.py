@@ -8,11 +8,11 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
-from open_spiel_dls.games.poker.betting_tree import DECISION
 
-_TRACE = 1e-9  # Of the first half's average stays, for decisions that play then avoids.
+_TRACE = 1e-9  # The share of the first half's average that is kept.
 _UNREACHED = 1e-6  # A weight in the average that counts as none.
 
 
@@ -75,7 +75,6 @@ def _fill_unreached(average: Strategy, latest: Strategy) -> None:
 
     Search may bring it there, and the average knows only what the first iterations did.
     """
-    tree = average.game.tree
-    for node in np.flatnonzero((tree.kind == DECISION) & (tree.player == average.player)):
+    for node in decisions_of(average.game.tree, average.player):
         weights = np.maximum(latest.rows(node), 1e-30)
         average.rows(node)[:] += _UNREACHED * weights / weights.sum(axis=1, keepdims=True)

@@ -24,6 +24,7 @@ from open_spiel_dls.games.poker.betting import action_text
 from open_spiel_dls.games.poker.cards import Deck
 
 _SIZES = (1, 2, 4, 8, 16)
+_VARIANT_SIZES = (1, 4, 16)
 _CARDS_DEALT = 7
 
 
@@ -32,8 +33,8 @@ def define_flags(values: absl_flags.FlagValues) -> None:
         kind(name, default, f"nlfh_off_tree: {text}", flag_values=values)
 
     levels = "in pots: a list for each raise in turn, split by colons. The last list repeats."
-    define(absl_flags.DEFINE_integer, "ranks", 6, "ranks in the deck; 13 is the full game.")
-    define(absl_flags.DEFINE_integer, "suits", 2, "suits in the deck; 4 is the full game.")
+    define(absl_flags.DEFINE_integer, "ranks", 5, "ranks in the deck; 13 is the full game.")
+    define(absl_flags.DEFINE_integer, "suits", 3, "suits in the deck; 4 is the full game.")
     define(absl_flags.DEFINE_integer, "stack", 20000, "each player's chips; blinds are 50 and 100.")
     define(absl_flags.DEFINE_float, "off_tree_size", 0.75, "the off-tree opening raise, in pots.")
     define(absl_flags.DEFINE_string, "preflop_sizes", "0.5,1:1:all-in", f"preflop raises, {levels}")
@@ -46,7 +47,7 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     stages = Stages(parent, setting.as_json(), progress)
     cost = estimate_cost(setting)
     plan = (
-        f"about {cost.cpu_seconds / 60:.2g} core-minutes, {format_bytes(cost.memory)} of memory "
+        f"about {cost.cpu_seconds / 60:,.1f} core-minutes, {format_bytes(cost.memory)} of memory "
         f"and {format_bytes(cost.disk)} in {stages.folder}"
     )
     print(f"nlfh_off_tree, from the start: {plan}", file=sys.stderr, flush=True)
@@ -80,8 +81,15 @@ def _measure(study: Study) -> dict[str, Any]:
     naive = {"1": results["by_values"]["1"]}
     results["biased"] = naive | searched("biased", study.biased())
     results["weakened"] = dict(naive)
-    for size in _SIZES[1:]:
+    for size in _VARIANT_SIZES[1:]:
         results["weakened"] |= searched("weakened", study.weakened(size))
+    results["ideal_flops"] = {
+        str(size): exploitability(
+            f"search with {size} self-generated and ideal flops",
+            functools.partial(study.with_ideal_flops, study.self_generated(size)),
+        )
+        for size in _VARIANT_SIZES
+    }
     openings = map(action_text, study.setting.full_tree.actions(0))
     return results | {
         "blueprint": mbb(blueprint["exploitability"]),

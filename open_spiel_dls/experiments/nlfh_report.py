@@ -8,7 +8,12 @@ from open_spiel_dls.algorithms.memory import format_bytes
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 
-_CURVES = {"by_values": "Self-generated", "weakened": "Weakened", "biased": "Bias approach"}
+_CURVES = {
+    "by_values": "Self-generated",
+    "weakened": "Weakened",
+    "biased": "Bias approach",
+    "ideal_flops": "Self-generated, ideal flops",
+}
 _LINES = {
     "translation": ("Action translation", COLOURS[6], "--"),
     "solved_to_the_end": ("Solved to the end", "grey", ":"),
@@ -62,7 +67,7 @@ def _figure(results: dict[str, Any]) -> Figure:
     figure, panels = new_figure(2)
     figure.suptitle(_title(results))
     paper = ("The paper's comparison", ["by_values"], ["translation", "in_abstraction"])
-    variants = ("Other portfolios", list(_CURVES), list(_LINES))
+    variants = ("Variants and bounds", list(_CURVES), list(_LINES))
     for panel, (title, curves, lines) in zip(panels, (paper, variants), strict=True):
         for key in curves:
             panel.plot(list(map(int, results[key])), results[key].values(), label=_CURVES[key])
@@ -75,6 +80,6 @@ def _figure(results: dict[str, Any]) -> Figure:
     panels[1].set_ylim(bottom=min(0, panels[1].get_ylim()[0]))
     panels[0].set_ylim(panels[1].get_ylim())
     figure.legend(
-        *panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+        *panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
     return figure

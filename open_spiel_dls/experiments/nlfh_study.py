@@ -33,12 +33,13 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
     copy_first_round,
     weakened,
 )
+from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.experiments.nlfh_equilibria import solve_blueprint, solve_with_off_tree_raise
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.experiments.stages import Arrays, Stages
-from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
+from open_spiel_dls.games.poker.betting_tree import BettingTree
 
 PREFLOP_ITERATIONS = 1000
 FLOP_ITERATIONS = 600
@@ -124,8 +125,7 @@ class Study:
         solver = self._branch_solver()
         strategy, tree = Strategy(solver.game, SEARCHER), solver.game.tree
         copy_first_round(strategy, self._first_round(chips))
-        own = (tree.kind == DECISION) & (tree.player == SEARCHER) & (tree.round == 0)
-        solver.fix(strategy, np.flatnonzero(own).tolist())
+        solver.fix(strategy, decisions_of(tree, SEARCHER, 0))
         solver.solve(FLOP_ITERATIONS, progress=progress)
         return solver.average[SEARCHER]
 

@@ -1,0 +1,125 @@
+import functools
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+from open_spiel.python.algorithms import best_response
+
+from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.algorithms.poker.policy_export import StrategyPolicy
+from open_spiel_dls.algorithms.progress import silent
+from open_spiel_dls.cli.main import main
+from open_spiel_dls.experiments.nlfh_cost import subgame_sizes
+from open_spiel_dls.experiments.nlfh_equilibria import solve_by_cfr_plus
+from open_spiel_dls.experiments.nlfh_setting import OPENER, Setting
+from open_spiel_dls.experiments.nlfh_study import Study
+from open_spiel_dls.experiments.stages import Stages
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.nlfh import NlfhGame
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.games.poker.holdem import HoldemState
+
+TINY = Setting(Deck(4, 2), 2000, ActionAbstraction((((0.5, 1), ()), ((),))), 0.75, 200)
+TINY_FLAGS = [
+    "--ranks=4",
+    "--suits=2",
+    "--stack=2000",
+    "--preflop_sizes=0.5,1:",
+    "--flop_sizes=",
+    "--iterations=200",
+]
+
+
+class SortedDeals(HoldemState):
+    """Deals each hand and the flop in rising order: the same game, with 24 times fewer deals."""
+
+    def chance_outcomes(self):
+        cards = self.hand.cards
+        first, size = (4, 3) if len(cards) >= 4 else (len(cards) // 2 * 2, 2)
+        free = [card for card in range(self.hand.deck.num_cards) if card not in cards[:first]]
+        done = len(cards) - first
+        deals = [d[done] for d in itertools.combinations(free, size) if d[:done] == cards[first:]]
+        return [(card, deals.count(card) / len(deals)) for card in sorted(set(deals))]
+
+
+class SortedNlfh(NlfhGame):
+    def new_initial_state(self):
+        return SortedDeals(self)
+
+
+def experiment(folder, *flags):
+    main(["experiment", "--experiment=nlfh_off_tree", f"--output_dir={folder}", *flags])
+
+
+def test_openspiels_best_response_to_the_stitched_strategy_gives_our_number(tmp_path):
+    study = Study(TINY, Stages(tmp_path, TINY.as_json(), silent))
+    answer = functools.partial(study.searched, study.self_generated(1))
+    ours = study.best_response_value("search", answer)
+    assert ours > study.alternatives.mean() + 0.01  # The off-tree raise matters.
+    game = SortedNlfh({"ranks": 4, "suits": 2, "stack": TINY.stack}, TINY.full_abstraction)
+    policy = StrategyPolicy(game, study.stitched(answer()))
+    response = best_response.BestResponsePolicy(game, OPENER, policy)
+    assert response.value(game.new_initial_state()) == pytest.approx(ours, abs=1e-3)
+
+
+def test_the_average_of_all_iterations_is_that_of_plain_cfr_plus():
+    game = TINY.game(TINY.blueprint_tree)
+    plain = RangeSolver(game, "cfr_plus")
+    plain.solve(41)
+    figures = solve_by_cfr_plus(game, 41, silent)[1]
+    assert figures["undelayed_exploitability"] == pytest.approx(
+        plain.average.exploitability(), rel=1e-3
+    )
+
+
+def test_a_stopped_run_resumes_to_the_same_figures(tmp_path):
+    def results():
+        experiment(tmp_path, *TINY_FLAGS)
+        return json.loads((tmp_path / "nlfh_off_tree.json").read_text())
+
+    first = results()
+    assert list(first["by_values"]) == ["1", "2", "4", "8", "16"]
+    assert min(*first["by_values"].values(), first["translation"]) >= first["blueprint_alone"]
+    for lost in [*tmp_path.rglob("value_1?.*"), *tmp_path.rglob("search_with_16*")]:
+        lost.unlink()
+    second = results()
+    assert second["by_values"] == first["by_values"]
+    assert second["stages"]["blueprint"] == first["stages"]["blueprint"]
+    assert second["stages"]["value 16"] != first["stages"]["value 16"]
+
+
+def test_the_full_deck_has_the_known_number_of_hands_on_the_flop():
+    sizes = subgame_sizes(Setting(Deck(), 600, TINY.abstraction, 0.75, 1), 16)
+    # Before the flop: fold, call or all-in, and two answers to that. On it: eight actions.
+    assert sizes == {"depth_limited": (5 + 16) * 169, "to_the_end": 5 * 169 + 8 * 1_286_792}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--off_tree_size=0.5", "does not lie between"),
+        ("--off_tree_size=500", "does not lie between"),
+        ("--off_tree_size=0.6 --preflop_sizes=1", "does not lie between"),
+        ("--off_tree_size=nan", "--off_tree_size"),
+        ("--ranks=2", "deals 7"),
+        ("--flop_sizes=large", "--flop_sizes"),
+        ("--ranks=13 --suits=4 --preflop_sizes=0.5,1 --flop_sizes=0.3,0.5,1", "of memory"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_work(tmp_path, flags, message):
+    with pytest.raises(SystemExit, match=message):
+        experiment(tmp_path, *flags.split())
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_stage_from_the_first_release_opens_and_a_damaged_one_says_what_to_do(tmp_path, stored):
+    stages = Stages(tmp_path, {"ranks": 4}, silent)
+    stages.folder.mkdir()
+    path = shutil.copy(stored / "experiment_stage_v1.safetensors", stages.path("first stage"))
+    assert np.array_equal(stages.result("first stage", None)["chips"], [1.5, -2])
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(InputError, match="delete it"):
+        stages.result("first stage", None)
