@@ -90,6 +90,10 @@ def _measure(study: Study) -> dict[str, Any]:
         )
         for size in _VARIANT_SIZES
     }
+    results["on_tree"] = {
+        str(size): mbb(study.on_tree_value(study.self_generated(size)) - blueprint["opener_value"])
+        for size in _SIZES
+    }
     openings = map(action_text, study.setting.full_tree.actions(0))
     return results | {
         "blueprint": mbb(blueprint["exploitability"]),

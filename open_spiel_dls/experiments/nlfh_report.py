@@ -14,6 +14,7 @@ _CURVES = {
     "biased": "Bias approach",
     "ideal_flops": "Self-generated, ideal flops",
 }
+_ROWS = {**_CURVES, "on_tree": "Control: no off-tree raise"}
 _LINES = {
     "translation": ("Action translation", COLOURS[6], "--"),
     "solved_to_the_end": ("Solved to the end", "grey", ":"),
@@ -28,7 +29,7 @@ def outcome_of(results: dict[str, Any]) -> Outcome:
         ["Values at a leaf", *sizes],
         [
             [label, *(f"{results[key][n]:.2f}" if n in results[key] else "" for n in sizes)]
-            for key, label in _CURVES.items()
+            for key, label in _ROWS.items()
         ],
     )
     others = Table(
@@ -64,22 +65,24 @@ def _notes(results: dict[str, Any]) -> list[str]:
 
 
 def _figure(results: dict[str, Any]) -> Figure:
-    figure, panels = new_figure(2)
+    figure, (off_tree, on_tree) = new_figure(2)
     figure.suptitle(_title(results))
-    paper = ("The paper's comparison", ["by_values"], ["translation", "in_abstraction"])
-    variants = ("Variants and bounds", list(_CURVES), list(_LINES))
-    for panel, (title, curves, lines) in zip(panels, (paper, variants), strict=True):
-        for key in curves:
-            panel.plot(list(map(int, results[key])), results[key].values(), label=_CURVES[key])
-        for key in lines:
-            label, colour, style = _LINES[key]
-            panel.axhline(results[key], label=label, color=colour, linestyle=style, linewidth=1.2)
+    for key, label in _CURVES.items():
+        width, size, layer = (2.2, 6, 3) if key == "by_values" else (0.9, 4, 2)
+        off_tree.plot(*_points(results[key]), label=label, lw=width, markersize=size, zorder=layer)
+    for key, (label, colour, style) in _LINES.items():
+        off_tree.axhline(results[key], label=label, color=colour, linestyle=style, linewidth=1.2)
+    on_tree.plot(*_points(results["on_tree"]), linewidth=2.2)
+    off_tree.set_title("Answering the off-tree raise")
+    on_tree.set_title("Control: on the tree, blueprint on the flop")
+    for panel in (off_tree, on_tree):
         panel.set_xscale("log", base=2)
-        panel.set_xticks(list(map(int, results["by_values"])), list(results["by_values"]))
-        panel.set(title=title, xlabel="Values at each leaf", ylabel="Exploitability (mbb/g)")
-    panels[1].set_ylim(bottom=min(0, panels[1].get_ylim()[0]))
-    panels[0].set_ylim(panels[1].get_ylim())
-    figure.legend(
-        *panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+        panel.set_xticks(_points(results["by_values"])[0], list(results["by_values"]))
+        panel.set(xlabel="Values at each leaf", ylabel="Exploitability (mbb/g)")
+        panel.set_ylim(bottom=min(0, panel.get_ylim()[0]))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def _points(curve: dict[str, float]) -> tuple[list[int], list[float]]:
+    return list(map(int, curve)), list(curve.values())

@@ -147,6 +147,19 @@ class Study:
         values = self._stages.result(name, evaluate)["off_tree_values"]
         return float(np.maximum(values, alternatives).mean())
 
+    def on_tree_value(self, chips: Chips) -> float:
+        """A control with no off-tree raise: search from the blinds, then play the blueprint.
+
+        Returns what the opener can win against that within the abstraction.
+        """
+
+        def evaluate(progress: Progress) -> dict[str, Any]:
+            solution = self._search(self.setting.blueprint_tree).solve(chips)[SEARCHER]
+            return {"opener_best": self._then_blueprint(solution).best_response_value(OPENER)}
+
+        name = f"on-tree search with {chips.shape[1]} self-generated"
+        return float(self._stages.result(name, evaluate)["opener_best"])
+
     def stitched(self, answer: Strategy) -> Strategy:
         """The searcher's strategy for the whole game: `answer` off the tree, else the blueprint."""
         tree, blueprint = self.setting.full_tree, self.blueprint[SEARCHER]
@@ -162,13 +175,14 @@ class Study:
 
     def _generate(self, chips: Chips) -> Chips:
         def respond(solution: Strategy) -> Chips:
-            played = self.blueprint[SEARCHER].copy()
-            copy_first_round(played, solution)
-            return self._values_against(
-                Profile(played, self.blueprint[OPENER]).best_response(OPENER)
-            )
+            return self._values_against(self._then_blueprint(solution).best_response(OPENER))
 
         return self._search(self.setting.blueprint_tree).self_generate(chips, respond)
+
+    def _then_blueprint(self, first_round: Strategy) -> Profile:
+        played = self.blueprint[SEARCHER].copy()
+        copy_first_round(played, first_round)
+        return Profile(played, self.blueprint[OPENER])
 
     def _values_against(self, continuation: Strategy) -> Chips:
         return self._pair_values.of(Profile(self.blueprint[SEARCHER], continuation))
