@@ -119,4 +119,5 @@ def _figure(results: _Results) -> Figure:
         panel.set_yticks(range(len(ROWS)), ROWS.values())
         panel.set(title=f"Against {opponent}", xlabel="Winnings (mbb/g), with 95% intervals")
         panel.set_ylim(len(ROWS) - 0.5, -0.5)
+        panel.locator_params("x", nbins=5)
     return figure

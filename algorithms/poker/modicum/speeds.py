@@ -62,7 +62,7 @@ class Speed:
 
 @dataclass(frozen=True)
 class _TurnBets(ActionAbstraction):
-    """Leaves out an all-in of many pots, which is a third of a deep tree and seldom right."""
+    """Leaves out an all-in of many pots, which is seldom right and makes a deep tree larger."""
 
     def actions(self, betting: Betting) -> list[int]:
         actions, all_in = super().actions(betting), betting.stack

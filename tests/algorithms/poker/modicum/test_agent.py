@@ -12,6 +12,7 @@ from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
+from open_spiel_dls.algorithms.poker.engine.showdowns import unblocked_reach
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.exact import agent_profile
@@ -152,13 +153,15 @@ def test_an_off_tree_bet_is_solved_at_its_own_size(make_modicum, amount):
     assert found.probability(FOLD)[best] == 0
 
 
-def test_a_gadget_holds_every_opposing_hand_to_its_alternative(make_modicum, solved):
+@pytest.mark.parametrize("line", ["r300c/cc/cc/cr777", "cc/cc/cc/cr260", "cc/cc/cc/cr210"])
+def test_a_gadget_holds_every_opposing_hand_to_its_alternative(make_modicum, solved, line):
     agent = make_modicum(iterations=1000)
-    agent.strategy(state_of(agent, "r300c/cc/cc/cr777"))
+    agent.strategy(state_of(agent, line))
     subgame, solution = solved[-1]
-    live = agent.game.deck.live_hands(BOARD)
-    excess = (solution.values(0)[1] - subgame.gadget.alternatives)[live]
-    assert excess.max() < 30  # Of a pot of 600.
+    # A hand that blocks nearly all of the agent's range is hardly ever here, whatever it then wins.
+    met = unblocked_reach(agent.game.deck, subgame.ranges[0]) / subgame.ranges[0].sum()
+    excess = met * (solution.values(0)[1] - subgame.gadget.alternatives)
+    assert excess[agent.game.deck.live_hands(BOARD)].max() < 0.1 * subgame.root.betting.stake
 
 
 def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(make_modicum, solved):
