@@ -11,7 +11,7 @@ import open_spiel_dls as dls
 from open_spiel_dls.experiments.head_to_head import sampled_winnings
 
 _ITERATIONS = flags.DEFINE_integer("iterations", 1_000_000, "Of outcome-sampling MCCFR.")
-_EPISODES = flags.DEFINE_integer("episodes", 200, "Games, half in each seat.")
+_EPISODES = flags.DEFINE_integer("episodes", 1000, "Games, half in each seat.")
 _SECONDS = flags.DEFINE_float("seconds", 0.6, "The budget of a move.")
 _SEED = flags.DEFINE_integer("seed", 1, "Seeds the blueprint, the bots and the dice.")
 

@@ -16,7 +16,7 @@ from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.engine.workers import run_together
 from open_spiel_dls.algorithms.poker.tree_matching import decisions_of, same_line
 from open_spiel_dls.algorithms.progress import Progress, silent
-from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import (
     CHANCE,

@@ -11,7 +11,7 @@ from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.holdem import HoldemGame, HoldemState
 
 
-class StrategyPolicy(policy.Policy):
+class RangePolicy(policy.Policy):
     """Plays one strategy for each seat given, in a game that keeps to their betting tree."""
 
     def __init__(self, game: HoldemGame, *strategies: Strategy) -> None:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pyspiel
 
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.boundaries import group_histories
-from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.tabular.sequence_game import (
     COLUMN,
     ROW,

@@ -10,6 +10,7 @@ import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
 from open_spiel_dls.algorithms.search.off_tree import OffTree
 from open_spiel_dls.algorithms.search.public_states import (
@@ -18,7 +19,6 @@ from open_spiel_dls.algorithms.search.public_states import (
     knowledge_along,
     shortcut,
 )
-from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import Solution
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
@@ -83,8 +83,8 @@ class NestedSearch:
             self._unsearched.add(key)
             solution = line[-1].previous
         else:
+            self._forget_all_but(line)  # First, because freeing it takes some of the budget.
             solution, _ = self._solved(line[-1], _ON_TREE, deadline)
-            self._forget_all_but(line)
             # A history of our own making, so that not even a blueprint can peek.
             state = self._own_turns(line[-1].public)[key]
         mix, abstraction = (

@@ -12,7 +12,7 @@ from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
 
 _PILOT_ROOTS = 4
-_MOST_GROWTH = 30  # A short trial says little about a long one.
+_MOST_GROWTH = 8  # A short trial says little about a long one.
 _LEAST_GROWTH = 1.4  # A smaller gain is not worth building again.
 
 
@@ -48,7 +48,7 @@ def largest_in_time(build: Callable[[int], Subgame], most: int, deadline: Deadli
     subgame = build(count)
     while count < most:
         now = time.monotonic()
-        growth = min(0.9 * deadline.remaining / max(now - start, 1e-6), _MOST_GROWTH)
+        growth = min(0.8 * deadline.remaining / max(now - start, 1e-6), _MOST_GROWTH)
         if growth < min(_LEAST_GROWTH, most / count):
             break
         count, start = min(most, int(count * growth + 1)), now

@@ -9,8 +9,8 @@ import numpy as np
 from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
-from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.sequence_game import COLUMN, ROW

@@ -11,6 +11,7 @@ import pyspiel
 
 from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
@@ -19,7 +20,6 @@ from open_spiel_dls.algorithms.search.method import Method, OpponentModel
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.public_states import hidden_depth
-from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import Solution
@@ -36,7 +36,7 @@ _MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not u
 _NODES_PER_SECOND = 50_000  # A cautious pace for walking states; it only guides the defaults.
 _ALWAYS_SMALL = 20_000  # In a game of so few nodes, even the blueprint beats a few rollouts.
 # Of a search's time: building comes first, then generating continuations, then solving.
-_BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.75, 0.6, 0.7
+_BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.85, 0.6, 0.7
 
 
 @dataclass(frozen=True)

@@ -131,12 +131,13 @@ def _iterate(
 
 @numba.njit(cache=True, nogil=True)
 def _multiply(matrix: Matrix, plan: Floats, values: Floats) -> None:
-    start, other, value = matrix
-    for s in range(len(start) - 1):
-        total = 0.0
-        for entry in range(start[s], start[s + 1]):
-            total += value[entry] * plan[other[entry]]
-        values[s] = total
+    other, start, own, value = matrix
+    values[:] = 0.0
+    for run in range(len(other)):
+        reach = plan[other[run]]
+        if reach > 0:  # Regret matching soon leaves most of a large tree unplayed.
+            for entry in range(start[run], start[run + 1]):
+                values[own[entry]] += value[entry] * reach
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -156,6 +157,9 @@ def learn(
         total[s] += weight * plan[s]
     for infoset in range(len(parent) - 1, -1, -1):
         start, stop = first[infoset], first[infoset + 1]
+        if stop - start == 1:  # Nothing to learn; half of Liar's Dice is like this.
+            values[parent[infoset]] += values[start]
+            continue
         expected = 0.0
         for s in range(start, stop):
             expected += strategy[s] * values[s]
@@ -168,6 +172,10 @@ def learn(
             regrets[s] = regret
             strategy[s] = max(regret + latest if predictive else regret, 0.0)
             matched += strategy[s]
-        for s in range(start, stop):
-            strategy[s] = strategy[s] / matched if matched > 0 else 1 / (stop - start)
+        if matched > 0:
+            for s in range(start, stop):
+                strategy[s] /= matched
+        else:
+            for s in range(start, stop):
+                strategy[s] = 1 / (stop - start)
     realize(treeplex, strategy, plan)

@@ -20,7 +20,7 @@ from open_spiel_dls.algorithms.tabular.tree_shape import (
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, Treeplex, make_treeplex
 from open_spiel_dls.games.errors import InputError, TooLargeError
 
-# Peak memory a node, with room for the solver's own arrays; benchmarks/general_engine.py prints it.
+# Liar's Dice peaks at a third of this (benchmarks/general_engine.py); longer strings take more.
 _BYTES_PER_NODE = 250
 _BYTES_PER_NODE_WITH_STATES = 1000
 _SIZE_CHECK_AFTER = 2**14  # A smaller tree is walked sooner than it is estimated.

@@ -30,10 +30,11 @@ class Entries(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """One player's payoffs, in compressed sparse rows."""
+    """One player's payoffs, in a compressed run for each sequence of the other's that pays any."""
 
-    start: NDArray[np.uint64]
-    other: NDArray[np.uint32]
+    other: NDArray[np.uint32]  # [run]
+    start: NDArray[np.uint64]  # [run + 1]
+    own: NDArray[np.uint32]  # [entry]
     value: Floats
 
 
@@ -50,11 +51,7 @@ class SequenceGame:
         shape = (self.players[ROW].size, self.players[COLUMN].size)
         matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
         matrix.eliminate_zeros()
-        row, column = (
-            Matrix(m.indptr.astype(np.uint64), m.indices.astype(np.uint32), sign * m.data)
-            for m, sign in ((matrix, 1.0), (matrix.tocsc(), -1.0))
-        )
-        return row, column
+        return _compressed(matrix.tocsc()), _compressed(-matrix)
 
     def payoffs(self, player: int, other_strategy: Floats) -> Floats:
         """What each of the player's sequences earns directly against the other's strategy."""
@@ -74,6 +71,12 @@ class SequenceGame:
     def exploitability(self, row: Floats, column: Floats) -> float:
         """The mean of what the two best responses gain."""
         return float(self.best_values(ROW, column)[0] + self.best_values(COLUMN, row)[0]) / 2
+
+
+def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> Matrix:
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    start = np.append(matrix.indptr[filled], matrix.nnz).astype(np.uint64)
+    return Matrix(filled.astype(np.uint32), start, matrix.indices.astype(np.uint32), matrix.data)
 
 
 def joined(*parts: Entries) -> Entries:

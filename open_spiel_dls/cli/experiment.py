@@ -30,7 +30,7 @@ EXPERIMENTS = (
     "hunl_head_to_head",
     "nlfh_off_tree",
 )
-DEFAULT_RUN = ("rps_plus", "values", "nlfh_off_tree")
+DEFAULT_RUN = ("rps_plus", "nlfh_off_tree", "values")
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:

@@ -35,7 +35,7 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
 )
 from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.progress import Progress, silent
-from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.experiments.nlfh_equilibria import solve_blueprint, solve_with_off_tree_raise
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.experiments.stages import Arrays, Stages

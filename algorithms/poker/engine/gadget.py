@@ -23,7 +23,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     zero_rows,
 )
 from open_spiel_dls.algorithms.poker.engine.walks import REGRET_FLOOR, discounted
-from open_spiel_dls.algorithms.search.safety import Safety, safety_kind
+from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.games.errors import InputError
 
 # Maxmargin divides by the share of the opposing range that a hand meets, but by no less than this.

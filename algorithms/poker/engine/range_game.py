@@ -19,7 +19,7 @@ from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table, unb
 from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
 from open_spiel_dls.algorithms.poker.engine.workers import usable_cores
-from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck

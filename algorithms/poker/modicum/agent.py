@@ -13,7 +13,7 @@ from open_spiel_dls.algorithms.poker.modicum.caches import Recent
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
 from open_spiel_dls.algorithms.poker.modicum.subgames import PREFLOP, Subgame, SubgameSolver
 from open_spiel_dls.algorithms.poker.translation import translation_probabilities
-from open_spiel_dls.algorithms.search.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD
 from open_spiel_dls.games.poker.cards import BOARD_SIZES

@@ -43,7 +43,7 @@ class HoldemTable(Table):
                 sizes = " or ".join(f"{action - before:,}" for action in raises[:-1])
             choices.append(f"{'[r]aise to' if _facing_chips(betting) else '[b]et'} {sizes}")
         choices += ["[a]ll-in"] * bool(raises)
-        board = ["   board ", self._cards(hand.board)] if hand.board else []
+        board: list[str | Text] = ["   board ", self._cards(hand.board)] if hand.board else []
         held = self._cards(sorted(hand.holes[betting.player], reverse=True))
         chips = f"   pot {betting.pot:,}   behind {behind:,}\n"
         return Text.assemble("You hold ", held, *board, chips, ", ".join(choices))

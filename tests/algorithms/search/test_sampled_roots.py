@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
-from open_spiel_dls.algorithms.search.safety import Safety
 from open_spiel_dls.algorithms.search.sampled_roots import sample_roots
 
 

@@ -8,7 +8,7 @@ import pytest
 from open_spiel.python.algorithms import best_response
 
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
-from open_spiel_dls.algorithms.poker.policy_export import StrategyPolicy
+from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
 from open_spiel_dls.algorithms.progress import silent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.experiments.nlfh_cost import subgame_sizes
@@ -60,7 +60,7 @@ def test_openspiels_best_response_to_the_stitched_strategy_gives_our_number(tmp_
     ours = study.best_response_value("search", answer)
     assert ours > study.alternatives.mean() + 0.01  # The off-tree raise matters.
     game = SortedNlfh({"ranks": 4, "suits": 2, "stack": TINY.stack}, TINY.full_abstraction)
-    policy = StrategyPolicy(game, study.stitched(answer()))
+    policy = RangePolicy(game, study.stitched(answer()))
     response = best_response.BestResponsePolicy(game, OPENER, policy)
     assert response.value(game.new_initial_state()) == pytest.approx(ours, abs=1e-3)
 

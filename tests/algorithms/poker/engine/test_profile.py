@@ -7,7 +7,7 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.policy_export import StrategyPolicy
+from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree
@@ -90,7 +90,7 @@ def test_exploitability_equals_openspiels_on_a_reduced_deck():
     tree = build_betting_tree(game.start, game.abstraction)
     solver = RangeSolver(RangeGame(tree, (), np.ones((2, game.deck.num_hands)), deck=game.deck))
     solver.solve(5)
-    policy, root = StrategyPolicy(game, *solver.average), game.new_initial_state()
+    policy, root = RangePolicy(game, *solver.average), game.new_initial_state()
     gains = [best_response.BestResponsePolicy(game, p, policy).value(root) for p in (0, 1)]
     assert sum(gains) > 1
     assert solver.average.exploitability() == pytest.approx(sum(gains) / 2, abs=1e-4)
