@@ -1,6 +1,5 @@
 """Fits a subgame to its budget by building it from a sample of its root histories."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -44,14 +43,14 @@ def _inclusion(importance: Floats, count: int) -> Floats:
 
 def largest_in_time(build: Callable[[int], Subgame], most: int, deadline: Deadline) -> Subgame:
     """Builds from ever more roots, up to `most`, while the next build should end in time."""
-    count, start = min(most, _PILOT_ROOTS), time.monotonic()
+    count, before = min(most, _PILOT_ROOTS), deadline.remaining
     subgame = build(count)
     while count < most:
-        now = time.monotonic()
-        growth = min(0.8 * deadline.remaining / max(now - start, 1e-6), _MOST_GROWTH)
+        left = deadline.remaining
+        growth = min(0.8 * left / max(before - left, 1e-6), _MOST_GROWTH)
         if growth < min(_LEAST_GROWTH, most / count):
             break
-        count, start = min(most, int(count * growth + 1)), now
+        count, before = min(most, int(count * growth + 1)), left
         try:
             subgame = build(count)
         except OutOfTime:

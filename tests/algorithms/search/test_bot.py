@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pyspiel
 import pytest
@@ -7,6 +10,7 @@ from open_spiel.python.algorithms.exploitability import best_response, exploitab
 from open_spiel.python.policy import UniformRandomPolicy
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms import deadline
 from open_spiel_dls.algorithms.search import public_states
 from tests.algorithms.small_games import (
     COIN_TOSS,
@@ -185,7 +189,9 @@ def test_a_bot_short_of_time_still_plays_legally(seconds):
         assert bot.step(state) in state.legal_actions()
 
 
-def test_a_timed_bot_deepens_from_one_move_and_takes_a_win_in_connect_four():
+def test_a_timed_bot_deepens_from_one_move_and_takes_a_win_in_connect_four(monkeypatch):
+    ticks = itertools.count(step=1e-4)  # A clock that a busy machine cannot hurry.
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
     game = load("connect_four")
     bot = dls.SearchBot(game, 0, pyspiel.UniformPolicy(), seed=1, seconds=1)
     assert dict(bot.get_policy(state_after(game, [0, 1, 0, 1, 0, 1])))[0] > 0.9
