@@ -27,9 +27,7 @@ class Method:
     blueprint: Sequence[Strategy]  # By seat.
     leaf_values: LeafValues
     opponent_continuations: Sequence[Strategy]  # Those known before any solving.
-    own_continuations: Sequence[Strategy] | None = (
-        None  # Beside the plan; None if it has no choice.
-    )
+    own_continuations: Sequence[Strategy] | None = None  # Beside the plan; None for no choice.
     weaken: bool = False
     handicap: Handicap = 0.0
     model: OpponentModel | None = None

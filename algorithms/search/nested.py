@@ -87,10 +87,8 @@ class NestedSearch:
             solution, _ = self._solved(line[-1], _ON_TREE, deadline)
             # A history of our own making, so that not even a blueprint can peek.
             state = self._own_turns(line[-1].public)[key]
-        mix, abstraction = (
-            solution.strategies[self._player].at(state, key),
-            self._search.abstraction,
-        )
+        mix = solution.strategies[self._player].at(state, key)
+        abstraction = self._search.abstraction
         return mix.within(abstraction(state)) if abstraction else mix
 
     def new_game(self) -> None:

@@ -60,6 +60,10 @@ class BettingTree:
     def leaves(self) -> NDArray[np.intp]:
         return np.flatnonzero(self.kind == LEAF)
 
+    def openings(self, round: int) -> NDArray[np.int32]:
+        """The round's first decision after each line that leads to it, in rising order."""
+        return self.first_child[(self.kind == CHANCE) & (self.round == round)]
+
     def children(self, node: int) -> range:
         first = int(self.first_child[node])
         return range(first, first + int(self.num_children[node]))

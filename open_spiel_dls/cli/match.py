@@ -1,8 +1,6 @@
 """`dls match`: a duplicate match between two poker players."""
 
-import dataclasses
 import functools
-import math
 import re
 from typing import Any
 
@@ -59,8 +57,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     _show(result, terminal)
     if flags.output_dir:
         terminal.out.print(f"The hands are in {flags.output_dir}/{LOG_NAME}", soft_wrap=True)
-    fields = {**dataclasses.asdict(result), "game": flags.game, "seed": flags.seed}
-    return {name: None if value == math.inf else value for name, value in fields.items()}
+    return {**result.to_json(), "game": flags.game, "seed": flags.seed}
 
 
 def _show(result: MatchResult, terminal: Terminal) -> None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.folders import claimed_folder
 from open_spiel_dls.algorithms.storage import (
     FileFormat,
     FilePath,
@@ -102,17 +102,8 @@ class MatchFolder:
 def open_folder(path: FilePath, settings: Mapping[str, Any]) -> Iterator[MatchFolder]:
     """Holds the folder for one match, and clears the drafts that a killed one left."""
     folder = Path(path).expanduser()
-    lock = filelock.FileLock(folder / ".match.lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"{folder}: another match is running there; use another folder") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-    try:
-        for draft in folder.glob(".match.*.draft"):
-            draft.unlink()
+    busy = "another match is running there; use another folder"
+    with claimed_folder(
+        folder, ".match.lock", ["match.*"], busy=busy, unusable="cannot be written"
+    ):
         yield MatchFolder(folder, settings)
-    finally:
-        lock.release()

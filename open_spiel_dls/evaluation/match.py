@@ -1,6 +1,7 @@
 """Duplicate matches between two poker players, scored with AIVAT."""
 
 import contextlib
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +41,10 @@ class MatchResult:
     seconds_per_hand: float  # By the clock, for the whole match.
     thinking_seconds_per_hand: tuple[float, float]
     slowest_decision_seconds: tuple[float, float]
+
+    def to_json(self) -> dict[str, Any]:
+        """Its fields, with `None` for an infinite interval, which JSON cannot hold."""
+        return {name: None if value == math.inf else value for name, value in vars(self).items()}
 
 
 def play_match(

@@ -1,10 +1,8 @@
 """The paper's table 1: the blueprint, naive search and depth-limited solving in HUNL matches."""
 
-import dataclasses
 import hashlib
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from absl import flags as absl_flags
@@ -91,7 +89,7 @@ def _outcome(game: HoldemGame, speed: str, results: _Results) -> Outcome:
     ]
     title = f"What each agent wins, in mbb/g, with 95% intervals: {hands:,} hands at {speed}"
     matches = {
-        row: {name: _fields(result) for name, result in found.items()}
+        row: {name: result.to_json() for name, result in found.items()}
         for row, found in results.items()
     }
     return Outcome(
@@ -100,11 +98,6 @@ def _outcome(game: HoldemGame, speed: str, results: _Results) -> Outcome:
         _figure(results),
         ["Scored by AIVAT. Four times the hands halve an interval; a larger --hands resumes."],
     )
-
-
-def _fields(result: MatchResult) -> dict[str, Any]:
-    fields = dataclasses.asdict(result)
-    return {name: None if value == math.inf else value for name, value in fields.items()}
 
 
 def _figure(results: _Results) -> Figure:

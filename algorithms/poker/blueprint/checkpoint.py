@@ -1,14 +1,13 @@
 """The folder of a training run: what it holds, and who may write to it."""
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
+from open_spiel_dls.algorithms.folders import claimed_folder
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
     FILE_NAME,
@@ -46,26 +45,15 @@ class TrainingFolder:
     path: Path
     settings: BlueprintSettings
 
-    @contextlib.contextmanager
-    def claimed(self) -> Iterator[None]:
+    def claimed(self) -> contextlib.AbstractContextManager[None]:
         """Keeps other runs out, and clears away the half-written files of a killed one."""
-        lock = filelock.FileLock(self.path / ".training.lock")
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise InputError(
-                f"{self.path}: another run is training there; wait for it, or use another folder"
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be used as a folder: {error.strerror}") from None
-        try:
-            for name in (CARDS_NAME, CHECKPOINT_NAME, FILE_NAME):
-                for draft in self.path.glob(f".{name}.*.draft"):
-                    draft.unlink()
-            yield
-        finally:
-            lock.release()
+        return claimed_folder(
+            self.path,
+            ".training.lock",
+            [f"{name}.*" for name in (CARDS_NAME, CHECKPOINT_NAME, FILE_NAME)],
+            busy="another run is training there; wait for it, or use another folder",
+            unusable="cannot be used as a folder",
+        )
 
     def load(self) -> Checkpoint | None:
         """The latest checkpoint, if there is one. Refuses one made with other settings."""

@@ -7,16 +7,15 @@ ends before the real one, and the node waits: it is out of step until the real l
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.translation import translation_probabilities
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
 
@@ -33,7 +32,7 @@ def translate(
     `start` is the real game's opening state, if its chips are not the blueprint's.
     """
     readings = {0: 1.0}
-    for earlier, action in _steps(start or blueprint.start, betting):
+    for (earlier, _), action in PublicState(betting).history(start or blueprint.start):
         after: dict[int, float] = defaultdict(float)
         for node, probability in readings.items():
             for child, chance in read_action(blueprint.tree, node, earlier, action).items():
@@ -115,7 +114,7 @@ class _Outline(NamedTuple):
 
 def _outline(start: Betting, betting: Betting) -> _Outline:
     pots, aggressors = np.zeros(betting.round), np.full(betting.round, -1)
-    for earlier, action in _steps(start, betting):
+    for (earlier, _), action in PublicState(betting).history(start):
         pots[earlier.round] = 2 * max(earlier.spent) / start.big_blind
         if action > CALL:
             aggressors[earlier.round] = earlier.player
@@ -125,12 +124,6 @@ def _outline(start: Betting, betting: Betting) -> _Outline:
 
 @functools.lru_cache(maxsize=8)
 def _round_openings(tree: BettingTree, round: int) -> tuple[NDArray[np.int32], _Outline]:
-    nodes = tree.first_child[(tree.kind == CHANCE) & (tree.round == round)]
+    nodes = tree.openings(round)
     outlines = [_outline(tree.states[0], tree.states[node]) for node in nodes]
     return nodes, _Outline(*map(np.stack, zip(*outlines, strict=True)))
-
-
-def _steps(start: Betting, betting: Betting) -> Iterator[tuple[Betting, int]]:
-    for action in parse_actions(betting.line):
-        yield start, action
-        start = start.play(action)

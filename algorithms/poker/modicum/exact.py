@@ -27,7 +27,7 @@ def agent_profile(agent: Agent, progress: Progress = silent) -> Profile:
     for round in range(1, rules.num_rounds):
         for board in map(tuple, game.boards(round)[0].tolist()):
             later.setdefault(board[: BOARD_SIZES[round - 1]], []).append(board)
-    lines = int(np.count_nonzero((tree.kind == CHANCE) & (tree.round == 1)))
+    lines = len(tree.openings(1))
     flops, done = 2 * lines * len(later[()]), 0
 
     def fill(strategy: Strategy, node: int, board: tuple[int, ...], reach: NDArray) -> None:

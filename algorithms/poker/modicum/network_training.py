@@ -20,7 +20,6 @@ from open_spiel_dls.algorithms.poker.modicum import network, rollouts
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
 from open_spiel_dls.algorithms.poker.modicum.network import MARGIN, WIDTHS, ValueNetwork
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import CHANCE
 
 _GROUPS = 48
 _LEAVES_A_FLOP = 12
@@ -133,7 +132,7 @@ class _Source:
     def __init__(self, blueprint: Blueprint, runouts: int, seed: int) -> None:
         tree = blueprint.tree
         self._blueprint, self._runouts, self._seed = blueprint, runouts, seed
-        self._leaves = tree.first_child[(tree.kind == CHANCE) & (tree.round == 2)]
+        self._leaves = tree.openings(2)
         self._chances = tree.stake[self._leaves] ** -0.5
         self._playbooks = [rollouts.biased_playbook(blueprint, seat) for seat in (0, 1)]
 

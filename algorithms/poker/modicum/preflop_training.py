@@ -32,9 +32,10 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_values import (
     shipped_margins,
 )
 from open_spiel_dls.algorithms.poker.preflop_search import PreflopSearch, weakened
+from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK
 
 _RANK = 6  # Of a continuation's difference from the baseline. Higher ones hold mostly noise.
@@ -175,11 +176,10 @@ class _Trainer:
         weight = np.where(tree.player == solution.player, _FROZEN, _WARM_START) / WHOLE
         regrets[:] = np.repeat(weight.astype(np.float32), np.diff(offsets))
         regrets *= blueprint.table.shares
-        for node in np.flatnonzero(self._tree.kind == DECISION).tolist():
-            if self._tree.player[node] == solution.player:
-                same = tree.find(self._tree.states[node].line)
-                by_class = solution.get(node)[:, self._classes.first_hand] + _TREMBLE
-                regrets[offsets[same] :][: by_class.size] = _FROZEN * by_class.T.ravel()
+        for node in decisions_of(self._tree, solution.player):
+            same = tree.find(self._tree.states[node].line)
+            by_class = solution.get(node)[:, self._classes.first_hand] + _TREMBLE
+            regrets[offsets[same] :][: by_class.size] = _FROZEN * by_class.T.ravel()
         while (left := self._budget.response_iterations - solver.iterations) > 0:
             deadline.check()
             solver.run(self._tables, min(left, _ITERATIONS_A_STEP), self._chunks.threads)

@@ -14,7 +14,6 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, namin
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.storage import FileFormat, FilePath, Stored
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import CHANCE
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 
@@ -95,8 +94,7 @@ def shipped_margins() -> NDArray[np.float32]:
 
 def flop_openings(blueprint: Blueprint) -> NDArray[np.int32]:
     """The first decision of the flop after each preflop line, in rising order."""
-    tree = blueprint.tree
-    return tree.first_child[(tree.kind == CHANCE) & (tree.round == 1)]
+    return blueprint.tree.openings(1)
 
 
 def load_for(blueprint: Blueprint, file_format: FileFormat, path: FilePath) -> Stored:
