@@ -32,10 +32,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.vectors import Rows, load, splat, store, zero_rows
-from open_spiel_dls.algorithms.poker.engine.workers import usable_cores
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
@@ -264,7 +264,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--peer", help="the peer's command; its figures follow ours in each cell")
-    parser.add_argument("--threads", type=int, default=usable_cores())
+    parser.add_argument("--threads", type=int, default=cores_to_use("threads", None))
     parser.add_argument("--cases", default="", help="parts of names, separated by commas")
     parser.add_argument("--data", type=Path, default=REPOSITORY.parent / "shared" / "data")
     flags = parser.parse_args()

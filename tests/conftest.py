@@ -1,3 +1,9 @@
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -37,3 +43,36 @@ def stored():
 @pytest.fixture(scope="session")
 def repository():
     return TESTS.parent
+
+
+class Cluster:
+    """A real scheduler and real workers, on loopback."""
+
+    def __init__(self, folder, repository, stack):
+        self.folder, self.repository, self.stack, self.workers = folder, repository, stack, []
+        file = folder / "scheduler.json"
+        http = "--dashboard-address=127.0.0.1:0"  # It serves health checks with the dashboard off.
+        self.scheduler = self.start("scheduler", "--port=0", http, f"--scheduler-file={file}")
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert self.scheduler.poll() is None
+            time.sleep(0.05)
+        self.address = json.loads(file.read_text())["address"]
+
+    def add_worker(self):
+        flags = ["--nthreads=1", "--no-nanny", "--dashboard-address=127.0.0.1:0"]
+        self.workers.append(self.start("worker", self.address, *flags))
+
+    def start(self, role, *flags):
+        command = [sys.executable, "-m", "dask", role, "--host=127.0.0.1", "--no-dashboard", *flags]
+        places = {"PYTHONPATH": str(self.repository), "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
+        process = subprocess.Popen(command, env=os.environ | places, stderr=subprocess.DEVNULL)
+        self.stack.enter_context(process)
+        self.stack.callback(process.kill)
+        return process
+
+
+@pytest.fixture
+def cluster(tmp_path, repository):
+    pytest.importorskip("distributed")
+    with contextlib.ExitStack() as stack:
+        yield Cluster(tmp_path, repository, stack)

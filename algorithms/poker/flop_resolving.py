@@ -7,13 +7,13 @@ would be a guarantee, but a loose one: the solver stops improving as soon as it 
 
 import numpy as np
 
+from open_spiel_dls.algorithms.parallel.threads import run_together
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
-from open_spiel_dls.algorithms.poker.engine.workers import run_together
 from open_spiel_dls.algorithms.poker.tree_matching import decisions_of, same_line
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.safety import Safety

@@ -6,7 +6,6 @@ opponent's blueprint. Nothing here depends on how many rounds follow, or on whet
 are exact or sampled.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,14 +45,6 @@ class PreflopSearch:
         solver = RangeSolver(game)
         solver.solve(iterations=self.iterations)
         return solver.average
-
-    def self_generate(self, chips: Chips, respond: Callable[[Strategy], Chips]) -> Chips:
-        """One step of the self-generative approach: the values of one more continuation.
-
-        `respond` takes the searcher's solution under `chips`. It finds a best response to that
-        and the blueprint after it, and returns its values, [leaf, class 0, class 1].
-        """
-        return respond(self.solve(chips)[self.searcher])
 
 
 def weakened(chips: Chips, leaf_reach: NDArray[np.floating], deck: Deck, searcher: int) -> Chips:

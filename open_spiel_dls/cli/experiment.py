@@ -43,6 +43,9 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_integer(
         "iterations", None, "CFR iterations a solve; each experiment has a default.", 1, **own
     )
+    absl_flags.DEFINE_string(
+        "scheduler", None, "Spread sweeps and matches over the Dask cluster at this address.", **own
+    )
     game_flags.define_flags(values)
     for name in EXPERIMENTS:
         _module(name).define_flags(values)

@@ -13,7 +13,7 @@ from absl import flags as absl_flags
 from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.memory import format_bytes
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
+from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.algorithms.poker.blueprint import training
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
@@ -24,8 +24,6 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     train_preflop_values,
 )
 from open_spiel_dls.algorithms.poker.players import holdem_game
-from open_spiel_dls.algorithms.progress import Progress
-from open_spiel_dls.algorithms.workers import local_workers
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
@@ -44,16 +42,14 @@ class TrainingJob:
     preset: str
     folder: Path
     blueprint: Blueprint
-    threads: int | None
     seed: int
     seconds: float | None  # Its share of --minutes.
-    progress: Progress
+    chunks: Chunks
 
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that every stage takes."""
-        chunks = Chunks(local_workers(self.threads), self.progress)
-        return {"seed": self.seed, "chunks": chunks, "deadline": Deadline.after(self.seconds)}
+        return {"seed": self.seed, "chunks": self.chunks, "deadline": Deadline.after(self.seconds)}
 
 
 def _leaf_values(job: TrainingJob) -> dict[str, Any]:
@@ -94,6 +90,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     define(text, "bets", None, "Pot fractions, as in 0.5,1, or a .json file of sizes by round.")
     define(whole, "seed", 0, "Seeds the clusters and the deals.")
     define(whole, "threads", None, "By default, one for each core.")
+    define(text, "scheduler", None, "Train on the Dask cluster at this address: tcp://HOST:8786.")
     minutes = training.CHECKPOINT_SECONDS / 60
     define(number, "checkpoint_minutes", minutes, "The time between checkpoints.")
     define(
@@ -113,7 +110,8 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
     threads = None if flags.threads is None else whole_number("--threads", flags.threads)
     stages, deadline = () if flags.blueprint_only else LATER_STAGES, Deadline.after(seconds)
-    memory, entries = training.training_bytes(settings), training.table_entries(settings)
+    scheduler, entries = flags.scheduler, training.table_entries(settings)
+    memory = training.training_bytes(settings, sharded=scheduler is not None)
     terminal.err.print(
         f"{preset}: {entries:,} actions; needs about {format_bytes(memory)} of memory",
         soft_wrap=True,
@@ -123,6 +121,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
             settings,
             folder=folder,
             threads=threads,
+            scheduler=scheduler,
             seconds=seconds and seconds * (_BLUEPRINT_SHARE if stages else 1),
             checkpoint_seconds=between_saves,
             progress=progress,
@@ -144,9 +143,8 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     }
     for place, stage in enumerate(stages):
         share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
-        with terminal.progress() as progress:
-            job = TrainingJob(preset, folder, blueprint, threads, settings.seed, share, progress)
-            made = stage(job)
+        with terminal.progress() as progress, open_chunks(threads, scheduler, progress) as chunks:
+            made = stage(TrainingJob(preset, folder, blueprint, settings.seed, share, chunks))
         fields.update(made)
         for name, value in made.items():
             terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)

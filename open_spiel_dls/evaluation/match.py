@@ -11,10 +11,11 @@ import pyspiel
 
 from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.parallel.threads import cores_to_use
+from open_spiel_dls.algorithms.parallel.workers import open_workers
 from open_spiel_dls.algorithms.poker.players import holdem_game
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.storage import FilePath
-from open_spiel_dls.algorithms.workers import local_workers, open_workers
 from open_spiel_dls.evaluation.aivat import FEATURES
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
@@ -78,14 +79,14 @@ def play_match(
     hands += hands % 2
     require_memory(hands * _BYTES_PER_HAND, f"a match of {hands:,} hands", "play fewer")
     if isinstance(players, Sequence) and any(map(is_live_bot, players)):
-        if scheduler is not None or local_workers(workers or 1) > 1:
+        if scheduler is not None or cores_to_use("workers", workers or 1) > 1:
             raise InputError(
                 "players: a bot that already exists can play only in this process; give a "
                 "function (game, seat, seed) that makes it"
             )
         workers = 1
     if scheduler is None:
-        workers = min(local_workers(workers), -(-hands // CHUNK_HANDS))
+        workers = min(cores_to_use("workers", workers), -(-hands // CHUNK_HANDS))
     threads = None if workers == 1 else 1
     table = seat_players(holdem_game(game), players, seed, speed=speed, threads=threads)
     with contextlib.ExitStack() as stack:
@@ -95,9 +96,9 @@ def play_match(
         tally = _Tally(folder)
         stack.callback(tally.save)
         if tally.hands < hands:
-            with open_workers(table, workers=workers, scheduler=scheduler) as pool:
+            with open_workers(table, workers=workers, scheduler=scheduler) as spread:
                 progress("match", tally.hands, hands)
-                for chunk in pool.map(Table.play, _chunks(tally.hands, hands)):
+                for chunk in spread(Table.play, _chunks(tally.hands, hands)):
                     tally.add(chunk)
                     progress("match", tally.hands, hands)
     return _result(table, tally.records().first(hands), tally.seconds / tally.hands)

@@ -70,6 +70,7 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
                 hands=flags.hands,
                 seed=flags.seed,
                 speed=speed,
+                scheduler=flags.scheduler,
                 output_dir=Path(flags.output_dir).expanduser() / "hunl_head_to_head" / folder,
                 progress=lambda _, done, total, stage=stage: progress(stage, done, total),  # type: ignore[misc]
             )

@@ -12,6 +12,7 @@ from open_spiel_dls.algorithms.memory import format_bytes, require_memory
 from open_spiel_dls.algorithms.poker.off_tree import find_neighbours
 from open_spiel_dls.algorithms.poker.preflop_search import Chips
 from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
 from open_spiel_dls.experiments.nlfh_cost import estimate_cost, subgame_sizes
 from open_spiel_dls.experiments.nlfh_report import outcome_of
 from open_spiel_dls.experiments.nlfh_setting import Setting
@@ -52,52 +53,35 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     )
     print(f"nlfh_off_tree, from the start: {plan}", file=sys.stderr, flush=True)
     require_memory(cost.memory, "nlfh_off_tree", "cut --preflop_sizes, --flop_sizes or the deck")
-    results = _measure(Study(setting, stages))
+    results = _measure(Study(setting, stages, flags.scheduler))
     results["subgame"] = subgame_sizes(setting, _SIZES[-1])
     results |= {"setting": setting.as_json(), "estimate": cost._asdict(), "stages": stages.costs}
     return outcome_of(results)
 
 
 def _measure(study: Study) -> dict[str, Any]:
-    """Runs the stages, the paper's own figure first. Figures are in mbb/g."""
+    """Runs the stages. Figures are in mbb/g."""
     mbb, full = study.setting.mbb, study.in_abstraction()
     blueprint, value = study.blueprint_figures, full["opener_value"]
-
-    def exploitability(name: str, answer: Any) -> float:
-        return mbb(study.best_response_value(name, answer) - value)
-
-    def searched(kind: str, chips: Chips) -> dict[str, float]:
-        size, answer = chips.shape[1], functools.partial(study.searched, chips)
-        return {str(size): exploitability(f"search with {size} {kind}", answer)}
-
+    curves = _curves(study)
+    named = dict(point for curve in curves.values() for point in curve.values())
+    named |= {"translation": Answers.translated, "solve to the end": Answers.solved_to_the_end}
+    lost = {name: mbb(won - value) for name, won in study.best_response_values(named).items()}
+    on_tree = zip(_SIZES, study.on_tree_values(_SIZES), strict=True)
     results: dict[str, Any] = {
-        "translation": exploitability("translation", study.translated),
+        "translation": lost["translation"],
         "in_abstraction": mbb(full["opener_best"] - value),
-        "by_values": {},
-    }
-    for size in _SIZES:
-        results["by_values"] |= searched("self-generated", study.self_generated(size))
-    results["solved_to_the_end"] = exploitability("solve to the end", study.solved_to_the_end)
-    naive = {"1": results["by_values"]["1"]}
-    results["biased"] = naive | searched("biased", study.biased())
-    results["weakened"] = dict(naive)
-    for size in _VARIANT_SIZES[1:]:
-        results["weakened"] |= searched("weakened", study.weakened(size))
-    results["ideal_flops"] = {
-        str(size): exploitability(
-            f"search with {size} self-generated and ideal flops",
-            functools.partial(study.with_ideal_flops, study.self_generated(size)),
-        )
-        for size in _VARIANT_SIZES
-    }
-    results["on_tree"] = {
-        str(size): mbb(study.on_tree_value(study.self_generated(size)) - blueprint["opener_value"])
-        for size in _SIZES
+        "solved_to_the_end": lost["solve to the end"],
+        **{
+            kind: {str(size): lost[name] for size, (name, _) in curve.items()}
+            for kind, curve in curves.items()
+        },
+        "on_tree": {str(size): mbb(won - blueprint["opener_value"]) for size, won in on_tree},
     }
     openings = map(action_text, study.setting.full_tree.actions(0))
     return results | {
         "blueprint": mbb(blueprint["exploitability"]),
-        "blueprint_alone": mbb(study.alternatives.mean() - value),
+        "blueprint_alone": mbb(study.answers.alternatives.mean() - value),
         "averaging_all_iterations": {
             "blueprint": mbb(blueprint["undelayed_exploitability"]),
             "in_abstraction": mbb(full["undelayed_opener_best"] - value),
@@ -109,6 +93,26 @@ def _measure(study: Study) -> dict[str, Any]:
         },
         "opening_frequencies": dict(zip(openings, full["opening"].tolist(), strict=True)),
         "leaf_table_bytes": study.self_generated(_SIZES[-1]).nbytes,
+    }
+
+
+def _curves(study: Study) -> dict[str, dict[int, tuple[str, Answer]]]:
+    """For each curve and number of values: a stage's name, and the answer that it measures."""
+
+    def point(kind: str, chips: Chips, answer: Answer = Answers.searched) -> tuple[str, Answer]:
+        return f"search with {chips.shape[1]} {kind}", functools.partial(answer, chips=chips)
+
+    generated = {size: study.self_generated(size) for size in _SIZES}
+    by_values = {size: point("self-generated", chips) for size, chips in generated.items()}
+    naive, biased, ideal = {1: by_values[1]}, study.biased(), "self-generated and ideal flops"
+    weakened = {size: point("weakened", study.weakened(size)) for size in _VARIANT_SIZES[1:]}
+    return {
+        "by_values": by_values,
+        "biased": naive | {biased.shape[1]: point("biased", biased)},
+        "weakened": naive | weakened,
+        "ideal_flops": {
+            size: point(ideal, generated[size], Answers.with_ideal_flops) for size in _VARIANT_SIZES
+        },
     }
 
 

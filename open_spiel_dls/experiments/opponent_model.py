@@ -8,6 +8,7 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 from open_spiel.python.policy import Policy
 
+from open_spiel_dls.algorithms.parallel.workers import open_sweep
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.bot import SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
@@ -33,35 +34,44 @@ def define_flags(values: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     """The blueprint is near exact; the opponent, and the model, is a few iterations of CFR+."""
     game = game_flags.chosen_game(flags)
-    judge = CFRSolver(game).solve(_BLUEPRINT_ITERATIONS)
     limit = game_flags.chosen_depth_limit(flags, game)
-    opponent = CFRSolver(game, "cfr_plus").solve(_OPPONENT_ITERATIONS).average_policy()
-
-    def measured(policy: Policy) -> dict[str, float]:
-        return {
-            "winnings": exact_winnings(judge, policy, opponent),
-            "exploitability": judge.exploitability(policy),
-        }
-
-    blueprint = judge.average_policy()
+    bench = _Bench(game, {"seed": flags.seed, "depth_limit": limit, "iterations": flags.iterations})
     curves: dict[str, dict[str, Any]] = {name: {} for name in _CURVES}
-    for done, (name, probability) in enumerate(product(_CURVES, _PROBABILITIES)):
-        progress("opponent_model", done, len(_CURVES) * len(_PROBABILITIES))
-        agent = SearchPolicy(
-            game,
-            blueprint,
-            seed=flags.seed,
-            depth_limit=limit,
-            iterations=flags.iterations,
-            opponent_model=opponent,
-            model_probability=probability,
-            **_CURVES[name],
-        )
-        curves[name][f"{probability:g}"] = measured(agent)
-    response = judge.best_response(opponent)
-    ends = {"blueprint": measured(blueprint), "best_response": measured(response)}
+    points = list(product(_CURVES, _PROBABILITIES))
+    with open_sweep(bench, flags.scheduler) as spread:
+        for done, measured in enumerate(spread(_Bench.searched, points)):
+            progress("opponent_model", done + 1, len(points))
+            name, probability = points[done]
+            curves[name][f"{probability:g}"] = measured
+    response = bench.judge.best_response(bench.opponent)
+    ends = {"blueprint": bench.measured(bench.blueprint), "best_response": bench.measured(response)}
     results = {"game": str(game), "depth_limit": limit, **curves, **ends}
     return Outcome(results, [_table(game, curves, ends)], _plot(game, curves, ends))
+
+
+class _Bench:
+    """What the searches share. Each worker solves the game again, as policies do not pickle."""
+
+    def __init__(self, game: pyspiel.Game, options: dict[str, Any]) -> None:
+        self._game, self._options = game, options
+        self.judge = CFRSolver(game).solve(_BLUEPRINT_ITERATIONS)
+        self.blueprint = self.judge.average_policy()
+        self.opponent = CFRSolver(game, "cfr_plus").solve(_OPPONENT_ITERATIONS).average_policy()
+
+    def searched(self, point: tuple[str, float]) -> dict[str, float]:
+        curve, probability = point
+        model = {"opponent_model": self.opponent, "model_probability": probability}
+        options = self._options | _CURVES[curve] | model
+        return self.measured(SearchPolicy(self._game, self.blueprint, **options))
+
+    def measured(self, policy: Policy) -> dict[str, float]:
+        return {
+            "winnings": exact_winnings(self.judge, policy, self.opponent),
+            "exploitability": self.judge.exploitability(policy),
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._game, self._options)
 
 
 def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> Table:

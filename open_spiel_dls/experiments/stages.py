@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.algorithms.parallel.workers import open_sweep
+from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.storage import FileFormat, require_same_settings
 from open_spiel_dls.games.errors import InputError
 
 _FORMAT = FileFormat("experiment stage", 1)
 
 Arrays = dict[str, NDArray[Any]]
+Compute = Callable[[Any, Progress], Mapping[str, Any]]
 
 
 class Stages:
@@ -36,22 +38,35 @@ class Stages:
     def path(self, name: str) -> Path:
         return self.folder / f"{name.replace(' ', '_')}.safetensors"
 
+    def sweep(
+        self, shared: Any, stages: Mapping[str, Compute], scheduler: Any
+    ) -> dict[str, Arrays]:
+        """`result` for independent stages, each of which is `compute(shared, progress)`."""
+        missing = [name for name in stages if not self.path(name).exists()]
+        if missing:
+            tasks = [(stages[name], self._progress_of(name, scheduler)) for name in missing]
+            with open_sweep(shared, scheduler) as spread:
+                made = spread(_timed, tasks)
+                for name in missing:
+                    self._progress(name, 0, 1)
+                    arrays, cost = next(made)
+                    _FORMAT.save(self.path(name), arrays, {**self._settings, "cost": cost})
+        return {name: self._load(name) for name in stages}
+
     def result(self, name: str, compute: Callable[[Progress], Mapping[str, Any]]) -> Arrays:
         """The stage's arrays, computed only if no earlier run has saved them.
 
         `compute` may not run another stage, or that one's time would count twice.
         """
+        return self.sweep(None, {name: lambda _, progress: compute(progress)}, None)[name]
+
+    def _progress_of(self, name: str, scheduler: Any) -> Progress:
+        if scheduler is not None:
+            return silent
+        return lambda _, done, total: self._progress(name, done, total)
+
+    def _load(self, name: str) -> Arrays:
         path = self.path(name)
-        if not path.exists():
-            self._progress(name, 0, 1)
-            start, cpu_start = time.perf_counter(), time.process_time()
-            computed = compute(lambda _, done, total: self._progress(name, done, total))
-            cost = {
-                "seconds": time.perf_counter() - start,
-                "cpu_seconds": time.process_time() - cpu_start,
-            }
-            arrays = {key: np.asarray(value) for key, value in computed.items()}
-            _FORMAT.save(path, arrays, {**self._settings, "cost": cost})
         try:
             stored = _FORMAT.load(path)
         except InputError as error:
@@ -59,3 +74,11 @@ class Stages:
         require_same_settings(path, stored.settings, self._settings)
         self.costs[name] = stored.settings["cost"]
         return stored.arrays
+
+
+def _timed(shared: Any, task: tuple[Compute, Progress]) -> tuple[Arrays, dict[str, float]]:
+    compute, progress = task
+    start, cpu_start = time.perf_counter(), time.process_time()
+    computed = compute(shared, progress)
+    cost = {"seconds": time.perf_counter() - start, "cpu_seconds": time.process_time() - cpu_start}
+    return {key: np.asarray(value) for key, value in computed.items()}, cost

@@ -1,11 +1,13 @@
 """Exploitability against the number of values at a leaf, for each portfolio and any game."""
 
+from itertools import product
 from typing import Any
 
 import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
+from open_spiel_dls.algorithms.parallel.workers import open_sweep
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.all_pure import AllPure
 from open_spiel_dls.algorithms.search.biased import Biased
@@ -33,6 +35,8 @@ _LABELS = {
     "all_pure": "all pure",
 }
 
+_Trial = tuple[str, Portfolio, dict[str, Any]]  # A curve's name, and how to search.
+
 
 def define_flags(values: absl_flags.FlagValues) -> None:
     """Defines `--values`."""
@@ -45,30 +49,52 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     """Solves the opening subgame of both seats, and plays the blueprint below it."""
     sizes = _sizes(flags.values)
     game = game_flags.chosen_game(flags)
-    progress("values: blueprints", 0, 1)
-    judge = CFRSolver(game).solve(_GOOD_ITERATIONS)
     limit = game_flags.chosen_depth_limit(flags, game)
-    blueprints = {"good": judge.average_policy(), "rough": game_flags.rough_blueprint(game)}
-    trials = _trials(game, sizes)
-    found: dict[str, dict[str, Any]] = {}
-    for quality, blueprint in blueprints.items():
-        found[quality] = {"blueprint": judge.exploitability(blueprint)}
-        for done, (name, portfolio, options) in enumerate(trials):
-            progress(f"values: {quality} blueprint", done, len(trials))
-            try:
-                solver = DepthLimitedSolver(game, blueprint, limit, portfolio, **options)
-            except TooLargeError:
-                if name != "all_pure":
-                    raise
-                continue
-            size = getattr(portfolio, "size", max(1, solver.num_values(0), solver.num_values(1)))
-            policy = solver.solve(flags.iterations or 2000).average_policy()
-            found[quality].setdefault(name, {})[str(size)] = judge.exploitability(policy)
+    progress("values: blueprints", 0, 1)
+    bench = _Bench(game, limit, flags.iterations or 2000)
+    found: dict[str, dict[str, Any]] = {
+        quality: {"blueprint": bench.judge.exploitability(blueprint)}
+        for quality, blueprint in bench.blueprints.items()
+    }
+    trials = list(product(found, _trials(game, sizes)))
+    with open_sweep(bench, flags.scheduler) as spread:
+        for done, point in enumerate(spread(_Bench.measure, trials)):
+            quality, (name, _, _) = trials[done]
+            progress("values", done + 1, len(trials))
+            if point:
+                found[quality].setdefault(name, {}).update(point)
     notes = []
     if "all_pure" not in found["good"]:
         notes.append(f"All pure: left out, with over {_MOST_PURE_STRATEGIES:,} values at a leaf.")
     results = {"game": str(game), "depth_limit": limit, "exploitability": found}
     return Outcome(results, [_table(game, limit, found)], _plot(game, limit, found), notes)
+
+
+class _Bench:
+    """What the trials share. Each worker solves the game again, as policies do not pickle."""
+
+    def __init__(self, game: pyspiel.Game, limit: DepthLimit, iterations: int) -> None:
+        self._game, self._limit, self._iterations = game, limit, iterations
+        self.judge = CFRSolver(game).solve(_GOOD_ITERATIONS)
+        good, rough = self.judge.average_policy(), game_flags.rough_blueprint(game)
+        self.blueprints = {"good": good, "rough": rough}
+
+    def measure(self, task: tuple[str, _Trial]) -> dict[str, float]:
+        """Exploitability by the number of values; nothing if they are too many."""
+        quality, (name, portfolio, options) = task
+        blueprint = self.blueprints[quality]
+        try:
+            solver = DepthLimitedSolver(self._game, blueprint, self._limit, portfolio, **options)
+        except TooLargeError:
+            if name != "all_pure":
+                raise
+            return {}
+        size = getattr(portfolio, "size", max(1, solver.num_values(0), solver.num_values(1)))
+        policy = solver.solve(self._iterations).average_policy()
+        return {str(size): self.judge.exploitability(policy)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._game, self._limit, self._iterations)
 
 
 def _sizes(typed: list[str]) -> list[int]:
@@ -79,7 +105,7 @@ def _sizes(typed: list[str]) -> list[int]:
     return sorted(set(map(int, words)))
 
 
-def _trials(game: pyspiel.Game, sizes: list[int]) -> list[tuple[str, Portfolio, dict[str, Any]]]:
+def _trials(game: pyspiel.Game, sizes: list[int]) -> list[_Trial]:
     handicap = _HANDICAP * (game.max_utility() - game.min_utility())
     forms: dict[str, dict[str, Any]] = {
         "self_generated": {},

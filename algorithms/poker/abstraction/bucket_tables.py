@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.boards import BoardIndex, board_index
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import Buckets, CardAbstraction
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
 
 
@@ -33,17 +33,25 @@ def bucket_tables(cards: CardAbstraction, chunks: Chunks | None = None) -> Bucke
     buckets = np.empty((len(index.boards), deck.num_hands), np.uint16)
     ranks = np.empty((len(index.rows(last)), deck.num_hands), np.uint8)
     buckets[0], buckets[1 : index.first_row[2]] = cards.buckets(()), cards.flop
-
-    def turns(rows: range) -> list[Buckets]:
-        return [cards.turn_buckets(index.boards[row, :4]) for row in rows]
-
-    def showdowns(rows: range) -> list[tuple[Buckets, NDArray[np.uint8]]]:
-        return [cards.showdown_buckets(index.boards[row, : BOARD_SIZES[last]]) for row in rows]
-
-    if last == 3:
-        for rows, found in chunks.map("turn buckets", turns, index.rows(2)):
-            buckets[rows.start : rows.stop] = found
-    for rows, pairs in chunks.map(f"{ROUND_NAMES[last]} buckets", showdowns, index.rows(last)):
-        for row, pair in zip(rows, pairs, strict=True):
-            buckets[row], ranks[row - index.first_row[last]] = pair
+    with chunks.holding(cards) as chunks:
+        if last == 3:
+            for rows, found in chunks.map("turn buckets", _turns, index.rows(2)):
+                buckets[rows.start : rows.stop] = found
+        first = index.first_row[last]
+        for rows, both in chunks.map(f"{ROUND_NAMES[last]} buckets", _showdowns, index.rows(last)):
+            buckets[rows.start : rows.stop], ranks[rows.start - first : rows.stop - first] = both
     return BucketTables(index, buckets, ranks)
+
+
+def _turns(cards: CardAbstraction, rows: range) -> Buckets:
+    boards = board_index(cards.deck, cards.num_rounds).boards
+    return np.array([cards.turn_buckets(boards[row, :4]) for row in rows])
+
+
+def _showdowns(cards: CardAbstraction, rows: range) -> tuple[Buckets, NDArray[np.uint8]]:
+    boards, size = (
+        board_index(cards.deck, cards.num_rounds).boards,
+        BOARD_SIZES[cards.num_rounds - 1],
+    )
+    buckets, ranks = zip(*(cards.showdown_buckets(boards[row, :size]) for row in rows), strict=True)
+    return np.array(buckets), np.array(ranks)

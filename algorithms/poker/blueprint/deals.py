@@ -45,7 +45,13 @@ def empty_deal(num_rounds: int, num_cards: int) -> Deal:
 def uniform(state: NDArray[np.uint64]) -> float:
     """The next number in [0, 1) of a SplitMix64 generator, which any integer seeds well."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state[0] ^ state[0] >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    return hashed(state[0])
+
+
+@numba.njit(cache=True, inline="always")
+def hashed(bits: np.uint64) -> float:
+    """A number in [0, 1) that looks unrelated to those of other integers."""
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return ((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) / 2.0**53
 

@@ -33,7 +33,9 @@ from open_spiel_dls.algorithms.poker.blueprint.traversal import (
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 
-_LINEAR = RegretRule(alpha=1, beta=1, gamma=3)
+# Negative regrets fade faster than in linear CFR. Strategies then stay mixed where the buckets
+# cannot tell, which costs little head to head and much lowers exploitability in the real cards.
+_RULE = RegretRule(alpha=1, beta=0.5, gamma=3)
 _LEAST_EPOCH = 200
 _ENTRIES_PER_ITERATION = 100_000  # A longer epoch for larger tables keeps the discounts cheap.
 _AVERAGE_STRIDE = 4  # Strategies change slowly, and the averages are half of the memory traffic.
@@ -54,7 +56,7 @@ class Sampling:
             off: among hundreds of hands nearly every action has a taker, so it saves little.
     """
 
-    rule: RegretRule = _LINEAR
+    rule: RegretRule = _RULE
     pile: int = 26
     threshold: float = 0.15
     pruning: float = 0.0
@@ -88,28 +90,52 @@ class MonteCarloCFR:
         self.iterations = iterations
         self.visits = 0
         self.epoch = max(_LEAST_EPOCH, int(self.offsets[-1]) // _ENTRIES_PER_ITERATION)
-        self._tree, self._sampling = tree, sampling
+        self.widths, self._sampling = tree.num_children, sampling
         stakes = tree.spent.max(axis=1) / tree.states[0].big_blind
-        self._nodes = pack_nodes(tree, self.offsets, sampling.threshold / stakes**sampling.power)
+        self.nodes = pack_nodes(tree, self.offsets, sampling.threshold / stakes**sampling.power)
         self._key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
         self._stack_shape = _depth(tree), int(tree.num_children.max())
 
     def run(self, cards: BucketTables, count: int, threads: int = 1) -> None:
         """Runs `count` more iterations. On one thread, how a run is cut up changes nothing."""
         stop = self.iterations + count
-        work = functools.partial(self.iterate, cards, self.tables)
         with ThreadPoolExecutor(threads) as pool:
             spread: Callable[..., Any] = pool.map if threads > 1 else map
             while self.iterations < stop:
-                end = min(stop, (self.iterations // self.epoch + 1) * self.epoch)
+                end = min(stop, self.end_of_epoch(self.iterations))
                 chunks = _dwindling(range(self.iterations, end), threads)
-                self.visits += sum(spread(work, chunks))
+                self.visits += sum(spread(functools.partial(self._iterate, cards), chunks))
                 self.iterations = end
                 if end % self.epoch == 0:
-                    self._discount(spread, threads)
+                    parts = np.array_split(self.tables.regrets[: self.offsets[-1]], threads)
+                    list(spread(functools.partial(self.discount, end), parts))
 
-    def iterate(self, cards: BucketTables, tables: Tables, iterations: range) -> int:
-        """Adds these iterations, all of one epoch, to `tables`. Counts the decisions visited."""
+    def end_of_epoch(self, iteration: int) -> int:
+        return (iteration // self.epoch + 1) * self.epoch
+
+    def discount(self, end: int, regrets: NDArray[np.float32]) -> None:
+        """Scales regrets, for the epoch that ends after so many iterations."""
+        schedule = self._sampling.rule.schedule(end // self.epoch - 1, 1)
+        _scale(regrets, np.float32(schedule.positive[0]), np.float32(schedule.negative[0]))
+
+    def average_strategy(self) -> StrategyTable:
+        """A row that has no average yet takes its current strategy, or else the uniform one."""
+        shares = np.empty(self.offsets[-1], np.uint8)
+        _export(self.tables, self.offsets, self.widths, shares)
+        return StrategyTable(shares, self.offsets)
+
+    def regret(self) -> float:
+        """The sum of every information state's average positive regret, in mbb/g, per player.
+
+        With perfect recall and no sampling this bounds exploitability in the abstract game.
+        """
+        epochs, rest = divmod(self.iterations, self.epoch)
+        kept = np.cumprod(self._sampling.rule.schedule(0, epochs).positive[::-1]).sum()
+        total = _positive_regret(self.tables.regrets, self.offsets, self.widths)
+        return 1000 * total / 2 / max(kept * self.epoch + rest, 1)
+
+    def _iterate(self, cards: BucketTables, iterations: range) -> int:
+        """Adds these iterations, all of one epoch, to the tables. Counts the decisions visited."""
         sampling = self._sampling
         weight = sampling.rule.schedule(iterations.start // self.epoch, 1).weight[0]
         work = _Work(
@@ -122,29 +148,7 @@ class MonteCarloCFR:
         )
         num_cards = int(np.sqrt(2 * cards.buckets.shape[1])) + 1
         deal = empty_deal(len(cards.index.first_row) - 1, num_cards)
-        return _iterate(self._nodes, tables, cards, work, deal, empty_stack(*self._stack_shape))
-
-    def average_strategy(self) -> StrategyTable:
-        """A row that has no average yet takes its current strategy, or else the uniform one."""
-        shares = np.empty(self.offsets[-1], np.uint8)
-        _export(self.tables, self.offsets, self._tree.num_children, shares)
-        return StrategyTable(shares, self.offsets)
-
-    def regret(self) -> float:
-        """The sum of every information state's average positive regret, in mbb/g, per player.
-
-        With perfect recall and no sampling this bounds exploitability in the abstract game.
-        """
-        epochs, rest = divmod(self.iterations, self.epoch)
-        kept = np.cumprod(self._sampling.rule.schedule(0, epochs).positive[::-1]).sum()
-        total = _positive_regret(self.tables.regrets, self.offsets, self._tree.num_children)
-        return 1000 * total / 2 / max(kept * self.epoch + rest, 1)
-
-    def _discount(self, spread: Callable[..., Any], threads: int) -> None:
-        schedule = self._sampling.rule.schedule(self.iterations // self.epoch - 1, 1)
-        factors = np.float32(schedule.positive[0]), np.float32(schedule.negative[0])
-        parts = np.array_split(self.tables.regrets, threads)
-        list(spread(lambda part: _scale(part, *factors), parts))
+        return _iterate(self.nodes, self.tables, cards, work, deal, empty_stack(*self._stack_shape))
 
 
 def _dwindling(iterations: range, threads: int) -> Iterator[range]:
@@ -182,8 +186,9 @@ def _iterate(
             stride = _AVERAGE_STRIDE + (iteration >> (18 + 3 * round))
             weights[round] = work.weight * stride * (iteration % stride == 0)
         prunes = uniform(random) < work.pruning
+        key = random[0] * np.uint64(0xD1342543DE82EF95)
         for player in range(2):
-            plan = Pass(player, prunes, weights)
+            plan = Pass(player, prunes, weights, key)
             visits += traverse(nodes, tables, deal, plan, stack, random)
     return visits
 

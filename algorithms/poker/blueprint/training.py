@@ -5,31 +5,32 @@ import dataclasses
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from open_spiel_dls.algorithms.arguments import real_number
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import (
     bucket_table_bytes,
     bucket_tables,
 )
 from open_spiel_dls.algorithms.poker.abstraction.building import build_card_abstraction
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import preflop_buckets
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, abstract_tree
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import Checkpoint, TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.runs import Run, start_run
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.storage import FilePath
-from open_spiel_dls.algorithms.workers import local_workers
 
 CHECKPOINT_SECONDS = 300.0
 
 _BYTES_PER_ACTION = 9  # A regret, an average, and the byte that is stored.
+_BYTES_PER_SHARDED_ACTION = 17  # All shards arrive before any of the old tables is replaced.
 _BYTES_PER_NODE = 600
-_SECONDS_PER_STEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ def table_entries(settings: BlueprintSettings) -> int:
     return int(table_offsets(abstract_tree(settings.start, settings.actions), sizes)[-1])
 
 
-def training_bytes(settings: BlueprintSettings) -> int:
-    """An estimate of the memory that training takes."""
+def training_bytes(settings: BlueprintSettings, *, sharded: bool = False) -> int:
+    """An estimate of the memory that training takes in this process."""
     return (
-        _BYTES_PER_ACTION * table_entries(settings)
+        (_BYTES_PER_SHARDED_ACTION if sharded else _BYTES_PER_ACTION) * table_entries(settings)
         + _BYTES_PER_NODE * abstract_tree(settings.start, settings.actions).num_nodes
         + bucket_table_bytes(settings.deck, settings.num_rounds)
     )
@@ -61,6 +62,7 @@ def train_blueprint(
     *,
     folder: FilePath | None = None,
     threads: int | None = None,
+    scheduler: Any = None,
     seconds: float | None = None,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
@@ -70,19 +72,23 @@ def train_blueprint(
     Args:
         folder: Takes the checkpoints and the blueprint. A run found there is resumed.
         threads: By default, one for each core. A run on one thread can be repeated exactly.
+        scheduler: In place of threads, a Dask scheduler's address or a `dask.distributed.Client`.
         seconds: A limit for this call. The card abstraction counts, but is always finished.
         checkpoint_seconds: The time between checkpoints.
     """
     deadline = Deadline.after(None if seconds is None else real_number("seconds", seconds))
     real_number("checkpoint_seconds", checkpoint_seconds)
-    chunks = Chunks(local_workers(threads), progress)
-    require_memory(training_bytes(settings), "training", "use fewer buckets or bet sizes")
+    size = training_bytes(settings, sharded=scheduler is not None)
+    require_memory(size, "training", "use fewer buckets or bet sizes")
     store = None if folder is None else TrainingFolder(Path(folder).expanduser(), settings)
-    with store.claimed() if store else contextlib.nullcontext():
-        return _Run(settings, store, chunks).train(deadline, checkpoint_seconds)
+    with (
+        store.claimed() if store else contextlib.nullcontext(),
+        open_chunks(threads, scheduler, progress) as chunks,
+    ):
+        return _Training(settings, store, chunks).train(deadline, checkpoint_seconds)
 
 
-class _Run:
+class _Training:
     def __init__(
         self, settings: BlueprintSettings, store: TrainingFolder | None, chunks: Chunks
     ) -> None:
@@ -103,34 +109,38 @@ class _Run:
     def train(self, deadline: Deadline, checkpoint_seconds: float) -> TrainingReport:
         interrupted = False
         if self._solver.iterations < self._settings.iterations:
-            self._cards = bucket_tables(self._begun.cards, self._chunks)
-            try:
-                self._iterate(deadline, checkpoint_seconds)
-            except KeyboardInterrupt:
-                if not self._store:
-                    raise
-                interrupted = True
+            with self._chunks.holding(bucket_tables(self._begun.cards, self._chunks)) as chunks:
+                run = start_run(self._solver, chunks)
+                try:
+                    self._iterate(run, deadline, checkpoint_seconds)
+                except KeyboardInterrupt:
+                    if not self._store:
+                        raise
+                    interrupted = True
+                run.collect()
         return TrainingReport(self._save(), self._solver.regret(), interrupted)
 
-    def _iterate(self, deadline: Deadline, checkpoint_seconds: float) -> None:
-        """Takes steps of about half a second. There is always one, however short the time."""
-        solver, total, step = self._solver, self._settings.iterations, 10
+    def _iterate(self, run: Run, deadline: Deadline, checkpoint_seconds: float) -> None:
+        """There is always one step, however short the time."""
+        total = self._settings.iterations
         next_save, next_measure = Deadline.after(checkpoint_seconds), Deadline.after(0)
         while True:
-            began = time.monotonic()
-            solver.run(self._cards, min(step, total - solver.iterations), self._chunks.threads)
-            ran = time.monotonic()
-            step = 1 + int(step * min(4, _SECONDS_PER_STEP / max(ran - began, 1e-6)))
+            run.step(total)
             if next_measure.remaining <= 0:
-                regret = solver.regret()
-                next_measure = Deadline.after(100 * (time.monotonic() - ran))
-            stage = f"{solver.iterations:,} iterations, regret {regret:,.0f} mbb/g"
-            self._chunks.progress(stage, solver.iterations, total)
-            if solver.iterations >= total or deadline.remaining <= 0:
+                began, regret = time.monotonic(), run.regret()
+                next_measure = Deadline.after(100 * (time.monotonic() - began))
+            stage = f"{run.iterations:,} iterations, regret {regret:,.0f} mbb/g"
+            self._chunks.progress(stage, run.iterations, total)
+            if run.iterations >= total or deadline.remaining <= 0:
                 return
-            if self._store and next_save.remaining <= 0:
-                self._save()
+            if next_save.remaining <= 0:
+                run.collect()
+                if self._store:
+                    self._save()
                 next_save = Deadline.after(checkpoint_seconds)
+
+    def _cpu_seconds(self) -> float:
+        return time.process_time() - self._cpu_origin + self._chunks.cpu_seconds()
 
     def _build_cards(self) -> Checkpoint:
         settings = self._settings
@@ -141,7 +151,7 @@ class _Run:
             seed=settings.seed,
             chunks=self._chunks,
         )
-        checkpoint = Checkpoint(cards, cpu_seconds=time.process_time() - self._cpu_origin)
+        checkpoint = Checkpoint(cards, cpu_seconds=self._cpu_seconds())
         if self._store:
             self._store.save_cards(checkpoint)
         return checkpoint
@@ -150,9 +160,7 @@ class _Run:
         solver = self._solver
         done = dataclasses.replace(self._settings, iterations=solver.iterations)
         table = solver.average_strategy()
-        blueprint = Blueprint(
-            done, self._begun.cards, table, time.process_time() - self._cpu_origin
-        )
+        blueprint = Blueprint(done, self._begun.cards, table, self._cpu_seconds())
         if self._store:
             self._store.save(solver.tables, blueprint)
         return blueprint

@@ -14,12 +14,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.blueprint.deals import MAX_HANDS, Deal, uniform
+from open_spiel_dls.algorithms.poker.blueprint.deals import MAX_HANDS, Deal, hashed, uniform
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, BettingTree
 
 _NODE = np.dtype(
     [
         ("offset", np.int64),  # Of its rows in the tables.
+        ("shift", np.int32),  # New regrets go this much further on, if the rows are to stay fixed.
         ("first_child", np.int32),
         ("stake", np.float32),
         ("threshold", np.float32),  # Reached by less of the opposing range, it is sampled.
@@ -53,6 +54,7 @@ class Pass(NamedTuple):
     player: int
     prunes: bool  # Skips the actions that none of the traverser's hands takes.
     weights: NDArray[np.float32]  # [round]: of this pass in the average; 0 to leave it out.
+    key: np.uint64 = np.uint64(0)  # Fixes the lines that are drawn at nodes with a `shift`.
 
 
 class Stack(NamedTuple):
@@ -117,6 +119,8 @@ def traverse(
         if node.kind == DECISION and action == 0:
             _match_regrets(tables, deal, node, stack, depth)
             stack.luck[depth], visits = uniform(random), visits + 1
+            if node.shift:  # Shards that share this node must draw the same lines from it.
+                stack.luck[depth] = hashed(plan.key + np.uint64(node.first_child))
             if node.player != plan.player and plan.weights[node.round]:
                 _add_to_average(tables, deal, node, plan, stack, depth)
         if action < node.actions:
@@ -259,7 +263,8 @@ def _add_to_regrets(
                 result[group] += strategy[group] * values[group]
     for action in range(node.actions):
         if not stack.skipped[depth, action]:
-            values, regrets = stack.values[depth, action], tables.regrets[node.offset + action :]
+            values = stack.values[depth, action]
+            regrets = tables.regrets[node.offset + node.shift + action :]
             for group in range(size):
                 values[group] = share[group] * (values[group] - result[group])
             for group in range(size):

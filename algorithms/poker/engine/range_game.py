@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
@@ -18,7 +19,6 @@ from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slo
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table, unblocked_reach
 from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
-from open_spiel_dls.algorithms.poker.engine.workers import usable_cores
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
@@ -56,9 +56,7 @@ class RangeGame:
         self.tree, self.deck, self.board, self.ranges = tree, deck, spot.board, spot.ranges
         self.num_hands, self.leaves = spot.num_hands, leaves
         self.gadget = None if gadget is None or gadget.safety == Safety.UNSAFE else gadget
-        self.threads = usable_cores() if threads is None else threads
-        if self.threads < 1:
-            raise InputError(f"threads={threads}: use at least 1")
+        self.threads = cores_to_use("threads", threads)
         groups = np.zeros((2, deck.num_hands), np.intp)
         if leaves is not None:
             groups = leaves.checked_groups(deck, len(tree.leaves), spot.ranges > 0)
@@ -169,7 +167,7 @@ def estimate_bytes(
     """About how much memory a `RangeSolver` of this game takes. It builds neither."""
     spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
     symmetries = _symmetries(spot, list(spot.ranges))
-    return _bytes(spot, _plan(tree, deck, None), symmetries, usable_cores())
+    return _bytes(spot, _plan(tree, deck, None), symmetries, cores_to_use("threads", None))
 
 
 def require_room(size: float, what: str) -> None:

@@ -13,8 +13,8 @@ from scipy import optimize, special
 
 from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.memory import require_memory
+from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.modicum import network, rollouts
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
@@ -113,11 +113,12 @@ def _examples(
     blueprint: Blueprint, budget: NetworkBudget, seed: int, chunks: Chunks, deadline: Deadline
 ) -> tuple[Examples, Examples, int]:
     """Those to train on, those held out, and the number of flops that there was time for."""
-    source, parts = _Source(blueprint, budget.runouts, seed), []
-    for _, made in chunks.map("network examples", source.examples, range(max(budget.flops, 2))):
-        parts += made
-        if deadline.remaining <= 0 and len(parts) > 1:
-            break
+    flops, parts = range(max(budget.flops, 2)), []
+    with chunks.holding(_Source(blueprint, budget.runouts, seed)) as chunks:
+        for _, made in chunks.map("network examples", _Source.examples, flops):
+            parts += made
+            if deadline.remaining <= 0 and len(parts) > 1:
+                break
     training = [part for number, part in enumerate(parts) if number % _HELD_OUT]
     return _joined(training), _joined(parts[::_HELD_OUT]), len(parts)
 

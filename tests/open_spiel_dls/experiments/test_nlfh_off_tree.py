@@ -11,6 +11,7 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
 from open_spiel_dls.algorithms.progress import silent
 from open_spiel_dls.cli.main import main
+from open_spiel_dls.experiments.nlfh_answers import Answers
 from open_spiel_dls.experiments.nlfh_cost import subgame_sizes
 from open_spiel_dls.experiments.nlfh_equilibria import solve_by_cfr_plus
 from open_spiel_dls.experiments.nlfh_setting import OPENER, Setting
@@ -56,11 +57,11 @@ def experiment(folder, *flags):
 
 def test_openspiels_best_response_to_the_stitched_strategy_gives_our_number(tmp_path):
     study = Study(TINY, Stages(tmp_path, TINY.as_json(), silent))
-    answer = functools.partial(study.searched, study.self_generated(1))
-    ours = study.best_response_value("search", answer)
-    assert ours > study.alternatives.mean() + 0.01  # The off-tree raise matters.
+    answer = functools.partial(Answers.searched, chips=study.self_generated(1))
+    ours = study.best_response_values({"search": answer})["search"]
+    assert ours > study.answers.alternatives.mean() + 0.01  # The off-tree raise matters.
     game = SortedNlfh({"ranks": 4, "suits": 2, "stack": TINY.stack}, TINY.full_abstraction)
-    policy = RangePolicy(game, study.stitched(answer()))
+    policy = RangePolicy(game, study.answers.stitched(answer(study.answers)))
     response = best_response.BestResponsePolicy(game, OPENER, policy)
     assert response.value(game.new_initial_state()) == pytest.approx(ours, abs=1e-3)
 

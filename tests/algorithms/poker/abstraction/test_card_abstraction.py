@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata, wasserstein_distance
 
+from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction import features
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
@@ -15,7 +16,6 @@ from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import (
     preflop_buckets,
     turn_features,
 )
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.clustering import cluster, nearest
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK, Deck

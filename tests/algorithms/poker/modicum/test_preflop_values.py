@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.poker.abstraction.chunks import Chunks
+from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (

@@ -5,13 +5,16 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
+import loky
+
+from open_spiel_dls.algorithms.arguments import whole_number
+
 _MOST_HELPERS = 1024  # The pool starts only as many threads as are busy at once.
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def cores_to_use(name: str, asked: int | None) -> int:
+    """The number asked for, or that of the cores which this process and its container may use."""
+    return loky.cpu_count() if asked is None else whole_number(name, asked, 1, _MOST_HELPERS)
 
 
 def run_together(work: Callable[[int], None], threads: int) -> None:

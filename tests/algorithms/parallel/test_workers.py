@@ -1,9 +1,6 @@
-import contextlib
 import dataclasses
-import json
 import os
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -11,8 +8,8 @@ import time
 import pytest
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms import workers
-from open_spiel_dls.algorithms.workers import open_workers
+from open_spiel_dls.algorithms.parallel import cluster as cluster_module
+from open_spiel_dls.algorithms.parallel.workers import open_workers
 
 
 def dying_once(marker):
@@ -36,18 +33,18 @@ def check_results(results):
 
 
 def test_a_killed_process_loses_nothing_and_counts_nothing_twice(tmp_path):
-    with open_workers({"factor": 3, "seen": 0}, workers=2) as pool:
-        check_results(list(pool.map(dying_once(tmp_path / "died"), range(100))))
+    with open_workers({"factor": 3, "seen": 0}, workers=2) as spread:
+        check_results(list(spread(dying_once(tmp_path / "died"), range(100))))
         assert (tmp_path / "died").exists()
         with pytest.raises(ZeroDivisionError):
-            list(pool.map(lambda shared, number: 1 / number, [1, 0]))
+            list(spread(lambda shared, number: 1 / number, [1, 0]))
         with pytest.raises(dls.InputError, match="died 3 times"):
-            list(pool.map(lambda shared, number: os._exit(1), [0]))
+            list(spread(lambda shared, number: os._exit(1), [0]))
 
 
 def test_what_cannot_be_sent_runs_in_one_process_and_is_refused_for_more():
-    with open_workers(threading.Lock(), workers=1) as pool:
-        assert list(pool.map(lambda lock, _: lock.locked(), [0])) == [False]
+    with open_workers(threading.Lock(), workers=1) as spread:
+        assert list(spread(lambda lock, _: lock.locked(), [0])) == [False]
     with (
         pytest.raises(dls.InputError, match="use workers=1"),
         open_workers(threading.Lock(), workers=2),
@@ -63,7 +60,7 @@ def test_a_scheduler_without_dask_says_what_to_install(monkeypatch):
 
 def test_a_scheduler_that_is_not_listening_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
@@ -72,39 +69,6 @@ def test_a_scheduler_that_is_not_listening_is_named(monkeypatch):
             open_workers(0, scheduler=address),
         ):
             pass
-
-
-class Cluster:
-    """A real scheduler and real workers, on loopback."""
-
-    def __init__(self, folder, repository, stack):
-        self.folder, self.repository, self.stack, self.workers = folder, repository, stack, []
-        file = folder / "scheduler.json"
-        http = "--dashboard-address=127.0.0.1:0"  # It serves health checks with the dashboard off.
-        self.scheduler = self.start("scheduler", "--port=0", http, f"--scheduler-file={file}")
-        while not (file.exists() and file.read_text().endswith("}")):
-            assert self.scheduler.poll() is None
-            time.sleep(0.05)
-        self.address = json.loads(file.read_text())["address"]
-
-    def add_worker(self):
-        flags = ["--nthreads=1", "--no-nanny", "--dashboard-address=127.0.0.1:0"]
-        self.workers.append(self.start("worker", self.address, *flags))
-
-    def start(self, role, *flags):
-        command = [sys.executable, "-m", "dask", role, "--host=127.0.0.1", "--no-dashboard", *flags]
-        places = {"PYTHONPATH": str(self.repository), "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
-        process = subprocess.Popen(command, env=os.environ | places, stderr=subprocess.DEVNULL)
-        self.stack.enter_context(process)
-        self.stack.callback(process.kill)
-        return process
-
-
-@pytest.fixture
-def cluster(tmp_path, repository):
-    pytest.importorskip("distributed")
-    with contextlib.ExitStack() as stack:
-        yield Cluster(tmp_path, repository, stack)
 
 
 def test_a_match_on_a_cluster_that_loses_its_only_worker_equals_a_local_one(cluster, tmp_path):
@@ -131,8 +95,8 @@ def test_a_users_client_survives_a_killed_worker_and_is_left_clean(cluster, tmp_
     cluster.add_worker()
     cluster.add_worker()
     with Client(cluster.address) as client:
-        with open_workers({"factor": 3, "seen": 0}, scheduler=client) as pool:
-            check_results(list(pool.map(dying_once(tmp_path / "died"), range(100))))
+        with open_workers({"factor": 3, "seen": 0}, scheduler=client) as spread:
+            check_results(list(spread(dying_once(tmp_path / "died"), range(100))))
         assert (tmp_path / "died").exists()
         assert "open_spiel_dls" not in str(
             client.run(lambda dask_worker: list(dask_worker.plugins))
@@ -140,11 +104,11 @@ def test_a_users_client_survives_a_killed_worker_and_is_left_clean(cluster, tmp_
 
 
 def test_a_lost_scheduler_ends_in_a_message(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 2)
     cluster.add_worker()
     with (
         pytest.raises(dls.InputError, match="connection to the cluster was lost"),
-        open_workers(0, scheduler=cluster.address) as pool,
+        open_workers(0, scheduler=cluster.address) as spread,
     ):
-        for _ in pool.map(lambda shared, number: time.sleep(0.05), range(1000)):
+        for _ in spread(lambda shared, number: time.sleep(0.05), range(1000)):
             cluster.scheduler.kill()

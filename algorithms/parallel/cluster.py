@@ -1,0 +1,259 @@
+"""A Dask cluster whose workers come and go, and share no disk. Dask is imported only on use."""
+
+import collections
+import contextlib
+import itertools
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from typing import Any, NamedTuple, TypeVar
+
+from open_spiel_dls.algorithms.memory import format_bytes
+from open_spiel_dls.algorithms.parallel.processes import TASKS_AHEAD
+from open_spiel_dls.games.errors import InputError, TooLargeError
+
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.5
+_MOST_BYTES = 2**31 - 2**20  # Of one message to the scheduler.
+
+
+class WorkerLost(Exception):
+    """A worker has gone, and with it a value that only it held."""
+
+
+class Resident(NamedTuple):
+    """A value that stays on one worker, and may change there."""
+
+    worker: str
+    home: str  # The name of what the cluster holds. The value is dropped along with that.
+    key: str
+
+
+@contextlib.contextmanager
+def connected(scheduler: Any) -> Iterator["Cluster"]:
+    """`scheduler` is an address, or a `dask.distributed.Client`, which is left open."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('scheduler: it needs Dask; pip install "dask[distributed]"') from None
+    if isinstance(scheduler, distributed.Client):
+        yield Cluster(scheduler)
+        return
+    # Given no address, Dask would start a cluster of its own.
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError(f"scheduler: {scheduler!r} is not an address such as tcp://HOST:8786")
+    try:
+        client = distributed.Client(
+            scheduler.strip(), timeout=_CONNECT_SECONDS, set_as_default=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot reach {scheduler}: {error}") from None
+    with contextlib.closing(client):
+        yield Cluster(client)
+
+
+class Cluster:
+    """Runs tasks on any worker, or on the one where a value resides."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._queues: dict[str, list[collections.deque[Any]]] = {}  # By the name that they need.
+        self._cpu_at_start = self._cpu_by_worker()
+        self._cpu = dict(self._cpu_at_start)
+
+    def workers(self) -> dict[str, int]:
+        """The threads of each, by address."""
+        with self._naming_failures():
+            return self._client.nthreads()
+
+    def cpu_seconds(self) -> float:
+        """What the workers have spent since we connected; for a dead one, until the last call."""
+        self._cpu |= self._cpu_by_worker()
+        return sum(self._cpu.values()) - sum(self._cpu_at_start.values())
+
+    @contextlib.contextmanager
+    def holding(self, pickled: bytes, *, by_thread: bool = False) -> Iterator[str]:
+        """Gives every worker a value, and yields its name. Each thread may have its own copy.
+
+        It travels as a worker plugin, which the scheduler keeps and gives to latecomers.
+        Scattered data would be lost with the last worker that held it.
+        """
+        from distributed import WorkerPlugin
+
+        class Held(WorkerPlugin):
+            def __init__(self, pickled: bytes) -> None:
+                self.pickled, self.by_thread = pickled, by_thread
+                self.copies: dict[int, Any] = {}
+                self.residents: dict[str, Any] = {}
+
+        if len(pickled) > _MOST_BYTES:
+            raise TooLargeError(
+                f"scheduler: {format_bytes(len(pickled))} is more than Dask sends to its workers "
+                "at once; use a smaller abstraction, or no scheduler"
+            )
+        name = f"open_spiel_dls-{uuid.uuid4().hex}"
+        with self._naming_failures():
+            self._client.register_plugin(Held(pickled), name=name)
+        self._queues[name] = []
+        try:
+            yield name
+        finally:
+            for futures in self._queues.pop(name):
+                futures.clear()  # Dask drops the tasks that nobody holds.
+            if self._client.status == "running":
+                with contextlib.suppress(OSError):
+                    self._client.unregister_worker_plugin(name)
+
+    def map(
+        self, function: Callable[..., Result], tasks: Iterable[Any], held: Sequence[str]
+    ) -> Iterator[Result]:
+        """Yields `function(*held values, task)` for each task, in order."""
+        waiting = iter(tasks)
+        futures: collections.deque[Any] = collections.deque()
+        for name in held:
+            self._queues[name].append(futures)
+        threads, counted = 1, -1e9
+        with self._naming_failures():
+            while True:
+                if time.monotonic() > counted + 1:
+                    threads, counted = sum(self.workers().values()), time.monotonic()
+                room = max(TASKS_AHEAD * max(threads, 1) - len(futures), 0)
+                for task in itertools.islice(waiting, room):
+                    call = (_run_anywhere, tuple(held), function, task)
+                    futures.append(self._client.submit(*call, pure=False))
+                if not futures:
+                    return
+                yield futures.popleft().result()
+
+    def settle(self, home: str, values: Iterable[Any], workers: Sequence[str]) -> list[Resident]:
+        """Moves the values to the workers in turn, in place of any earlier residents."""
+        residents = []
+        with self._naming_failures():
+            self._client.run(_clear, home, on_error="ignore")
+        for value, worker in zip(values, itertools.cycle(workers)):
+            residents.append(resident := Resident(worker, home, uuid.uuid4().hex))
+            with self._watching([resident]):
+                (sent,) = self._client.scatter([value], workers=[worker], hash=False)
+            self._start([resident], [(_keep, resident, sent)])()
+        return residents
+
+    def start(
+        self, function: Callable[..., Result], residents: Sequence[Resident], tasks: Iterable[Any]
+    ) -> Callable[[], list[Result]]:
+        """Starts `function(held value, resident's value, task, threads)` where each resides.
+
+        What it returns waits for the results, and may be called again after Ctrl-C.
+        """
+        calls = zip(residents, tasks, strict=False)
+        return self._start(residents, [(_run_at_home, at, function, task) for at, task in calls])
+
+    def _start(
+        self, residents: Sequence[Resident], calls: Sequence[tuple[Any, ...]]
+    ) -> Callable[[], list[Any]]:
+        with self._watching(residents):
+            futures = [
+                self._client.submit(*call, workers=[resident.worker], pure=False)
+                for resident, call in zip(residents, calls, strict=True)
+            ]
+        gathered: Future[list[Any]] = Future()
+
+        def gather() -> None:
+            try:
+                gathered.set_result(self._client.gather(futures))
+            except BaseException as error:
+                gathered.set_exception(error)
+
+        def results() -> list[Any]:
+            try:
+                with self._watching(residents):
+                    while not wait([gathered], _POLL_SECONDS).done:
+                        self._require_alive(residents)  # Dask would wait for a dead one for ever.
+                    return gathered.result()
+            except WorkerLost:
+                self._client.cancel(futures)
+                raise
+
+        threading.Thread(target=gather, daemon=True).start()
+        return results
+
+    @contextlib.contextmanager
+    def _watching(self, residents: Sequence[Resident]) -> Iterator[None]:
+        """Dask reports a death in many ways, so any failure is first checked for one."""
+        with self._naming_failures():
+            try:
+                yield
+            except Exception as error:
+                if isinstance(error, OSError):  # We may hear of it before the scheduler does.
+                    time.sleep(_POLL_SECONDS)
+                self._require_alive(residents)
+                raise
+
+    def _require_alive(self, residents: Sequence[Resident]) -> None:
+        if not {resident.worker for resident in residents} <= self.workers().keys():
+            raise WorkerLost
+
+    @contextlib.contextmanager
+    def _naming_failures(self) -> Iterator[None]:
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError, FutureCancelledError
+
+        try:
+            yield
+        except KilledWorker:
+            raise InputError("scheduler: one task killed several workers; see their logs") from None
+        except (FutureCancelledError, ClosedClientError, OSError) as error:
+            if self._client.status == "running" and isinstance(error, OSError):
+                raise  # It is the task's own.
+            raise InputError("scheduler: the connection to the cluster was lost") from None
+
+    def _cpu_by_worker(self) -> dict[str, float]:
+        with self._naming_failures():
+            return self._client.run(time.process_time, on_error="ignore")
+
+
+_unpickling = threading.Lock()
+
+
+def _plugin(name: str) -> Any:
+    from distributed import Reschedule, get_worker
+
+    plugin = get_worker().plugins.get(name)
+    if plugin is None:  # This worker has only just joined.
+        raise Reschedule
+    return plugin
+
+
+def _held(name: str) -> Any:
+    plugin = _plugin(name)
+    copy = threading.get_ident() if plugin.by_thread else 0
+    with _unpickling:
+        if copy not in plugin.copies:
+            plugin.copies[copy] = pickle.loads(plugin.pickled)
+    return plugin.copies[copy]
+
+
+def _run_anywhere(held: Sequence[str], function: Callable[..., Result], task: Any) -> Result:
+    return function(*map(_held, held), task)
+
+
+def _keep(resident: Resident, value: Any) -> None:
+    _plugin(resident.home).residents[resident.key] = value
+
+
+def _clear(home: str, dask_worker: Any) -> None:
+    if home in dask_worker.plugins:
+        dask_worker.plugins[home].residents.clear()
+
+
+def _run_at_home(resident: Resident, function: Callable[..., Result], task: Any) -> Result:
+    from distributed import get_worker
+
+    value = _plugin(resident.home).residents.get(resident.key)
+    if value is None:  # The worker was restarted at the same address.
+        raise WorkerLost
+    return function(_held(resident.home), value, task, get_worker().state.nthreads)

@@ -1,0 +1,98 @@
+"""Training and sweeps on a real scheduler and real workers. Matches are in `test_workers.py`."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
+from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
+from open_spiel_dls.algorithms.poker.modicum.network_training import NetworkBudget, train_network
+from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
+    LeafBudget,
+    train_preflop_values,
+)
+from open_spiel_dls.algorithms.progress import silent
+from open_spiel_dls.cli.main import main
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+
+GAME = BlueprintSettings(
+    ranks=5,
+    suits=2,
+    stack=600,
+    actions=ActionAbstraction.of([1], max_raises=1),
+    buckets=(6, 6, 6),
+    iterations=600,
+)
+
+
+@pytest.fixture
+def client(cluster):
+    from distributed import Client
+
+    cluster.add_worker()
+    cluster.add_worker()
+    with Client(cluster.address) as client:
+        client.wait_for_workers(2)
+        yield client
+
+
+def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(cluster, client, tmp_path):
+    undisturbed = train_blueprint(GAME, scheduler=client).blueprint
+    local = train_blueprint(dataclasses.replace(GAME, iterations=50), threads=1).blueprint
+    for name, array in local.cards.to_arrays().items():
+        assert np.array_equal(array, undisturbed.cards.to_arrays()[name])
+    assert exploitability(undisturbed, threads=1) < exploitability(local, threads=1) / 2
+
+    def stop(stage, done, total):
+        if done == 104 and total == GAME.iterations:
+            raise KeyboardInterrupt
+
+    stopped = train_blueprint(GAME, folder=tmp_path / "run", scheduler=client, progress=stop)
+    assert stopped.interrupted and stopped.blueprint.iterations == 104
+    seen = []
+
+    def kill(stage, done, total):
+        seen.extend([done] * (total == GAME.iterations))
+        if seen[-1:] == [200] and cluster.workers[0].poll() is None:
+            cluster.workers[0].kill()
+            cluster.workers[0].wait()
+
+    resumed = train_blueprint(GAME, folder=tmp_path / "run", scheduler=client, progress=kill)
+    assert seen.count(200) == 2  # It went back to the checkpoint.
+    assert resumed.blueprint.checksum == undisturbed.checksum
+    assert Blueprint.load(tmp_path / "run").iterations == GAME.iterations
+    assert "open_spiel_dls" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
+
+
+def test_leaf_values_the_network_and_sweeps_are_those_of_one_machine(cluster, client, tmp_path):
+    blueprint = train_blueprint(GAME, threads=1).blueprint
+    leaves = LeafBudget(
+        baseline_boards=64, response_iterations=40, response_boards=32, solve_iterations=10, size=2
+    )
+
+    def learn(chunks):
+        values = train_preflop_values(blueprint, leaves, chunks=chunks)
+        network = train_network(
+            blueprint, NetworkBudget(flops=3, runouts=7, steps=5), chunks=chunks
+        )
+        assert values.size == 2 and values.factors.any()
+        return values.baseline.tobytes(), network.checksum
+
+    with open_chunks(None, client, silent) as chunks:
+        assert learn(chunks) == learn(Chunks())
+
+    def sweep(name, *more):
+        names = {"values": "exploitability", "opponent_model": "search", "nlfh_off_tree": "biased"}
+        flags = "--ranks=4 --suits=2 --stack=2000 --preflop_sizes=0.5,1: --flop_sizes= --values=2"
+        flags += f" --game=kuhn_poker --iterations=20 --experiment={','.join(names)}"
+        main(["experiment", *flags.split(), f"--output_dir={tmp_path / name}", *more])
+        return [
+            json.loads((tmp_path / name / f"{n}.json").read_text())[k] for n, k in names.items()
+        ]
+
+    assert sweep("far", f"--scheduler={cluster.address}") == sweep("near")
