@@ -9,7 +9,7 @@ import os
 import uuid
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,7 +69,10 @@ class FileFormat:
         text = metadata.get("settings", "")
         if metadata.get("crc32") != _checksum(arrays, text):
             raise InputError(f"{path}: damaged: its checksum does not match")
-        return Stored(arrays, json.loads(text), version)
+        with suppress(ValueError, RecursionError):
+            if isinstance(settings := json.loads(text), dict):
+                return Stored(arrays, settings, version)
+        raise InputError(f"{path}: damaged: its settings are not a JSON object")
 
     def _version(self, path: FilePath, metadata: Mapping[str, str]) -> int:
         kind, version = metadata.get("kind", "foreign"), metadata.get("version", "")

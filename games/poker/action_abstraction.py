@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
@@ -35,7 +36,8 @@ class ActionAbstraction:
 
     def __post_init__(self) -> None:
         # Lists become sorted tuples, so that equal abstractions compare and hash alike.
-        fractions = tuple(tuple(map(_checked_sizes, by_raises)) for by_raises in self.fractions)
+        by_round = map(_listed, _listed(self.fractions))
+        fractions = tuple(tuple(map(_checked_sizes, by_raises)) for by_raises in by_round)
         off_tree = tuple(sorted({(str(line), int(amount)) for line, amount in self.off_tree}))
         object.__setattr__(self, "fractions", fractions)
         object.__setattr__(self, "off_tree", off_tree)
@@ -82,7 +84,7 @@ class ActionAbstraction:
             return cls(**json.loads(text))
         except InputError:
             raise
-        except (TypeError, ValueError, OverflowError) as error:
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
             raise InputError(
                 f"not an action abstraction ({error}); "
                 'write JSON such as {"fractions": [[[0.5, 1], [1]]], "max_raises": 4}'
@@ -114,8 +116,19 @@ def _parse_fraction(word: str) -> float:
     return float(match[1]) / float(match[2] or 1) / (100 if match[3] else 1)
 
 
-def _checked_sizes(sizes: Iterable[float]) -> tuple[float, ...]:
-    distinct = {float(size) for size in sizes}
+def _listed(entries: Iterable[Any]) -> Iterable[Any]:
+    """Text would be read a character at a time."""
+    if isinstance(entries, str):
+        raise InputError(f"fractions: {quoted(entries)} needs more brackets, as in [[[0.5, 1]]]")
+    return entries
+
+
+def _checked_sizes(sizes: Iterable[float | str]) -> tuple[float, ...]:
+    if isinstance(sizes, str):
+        return parse_fractions(sizes)
+    distinct: set[float] = set()
+    for each in sizes:
+        distinct.update(parse_fractions(each) if isinstance(each, str) else [float(each)])
     for size in distinct:
         if not 0 < size < math.inf:
             raise InputError(f"{size} is not a bet size; give a fraction of the pot above 0")

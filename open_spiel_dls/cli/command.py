@@ -1,10 +1,12 @@
 """Parses a command's absl flags, from its words and from flag files."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from absl import flags
 
+from open_spiel_dls.cli.typed_numbers import forgive_numbers
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.text_files import read_text
 
@@ -14,6 +16,7 @@ DefineFlags = Callable[[flags.FlagValues], None]
 def parse_flags(define: DefineFlags, words: Sequence[str]) -> flags.FlagValues:
     """Each command has flags of its own, so names cannot clash with a user's absl program."""
     values = _defined(define)
+    forgive_numbers(values)
     try:
         stray = values(["dls", *_expand_flag_files(words, ())])[1:]
     except flags.Error as error:
@@ -46,7 +49,7 @@ def _defined(define: DefineFlags) -> flags.FlagValues:
 
 def _expand_flag_files(words: Sequence[str], including: tuple[str, ...]) -> Iterator[str]:
     """absl would do this itself, but it reads only plain UTF-8, and keeps quotes and spaces."""
-    remaining = iter(words)
+    remaining = map(_plain_name, words)
     for word in remaining:
         name, equals, path = word.partition("=")
         if name not in ("--flagfile", "-flagfile"):
@@ -60,6 +63,14 @@ def _expand_flag_files(words: Sequence[str], including: tuple[str, ...]) -> Iter
         lines = (line.strip() for line in read_text(path).split("\n"))
         found = [_flag_word(line) for line in lines if line and not line.startswith(("#", "//"))]
         yield from _expand_flag_files(found, (*including, os.path.realpath(path)))
+
+
+def _plain_name(word: str) -> str:
+    """Reads `--Output-Dir=X` as `--output_dir=X`, and the long dash of a word processor as two."""
+    name, equals, value = word.partition("=")
+    if match := re.fullmatch(r"(?:--|[–—])([A-Za-z][\w-]*)", name):
+        return f"--{match[1].lower().replace('-', '_')}{equals}{value}"
+    return word
 
 
 def _flag_word(line: str) -> str:

@@ -42,6 +42,12 @@ def test_a_damaged_file_gives_our_error_or_the_true_contents(saved, data):
         np.testing.assert_array_equal(stored.arrays["grid"], ARRAYS["grid"])
 
 
+def test_a_file_of_another_program_with_a_right_checksum_gives_our_error(tmp_path):
+    FORMAT.save(tmp_path / "listed", ARRAYS, [1])
+    with pytest.raises(InputError, match="not a JSON object"):
+        FORMAT.load(tmp_path / "listed")
+
+
 def test_another_kind_or_a_later_version_is_refused(saved):
     with pytest.raises(InputError, match="a sample file, where a blueprint file is needed"):
         FileFormat("blueprint", 2).load(saved)

@@ -9,6 +9,19 @@ from open_spiel_dls.games.errors import InputError
 def define(values):
     flags.DEFINE_string("game", None, "A game.", flag_values=values)
     flags.DEFINE_integer("seed", 0, "A seed.", flag_values=values)
+    flags.DEFINE_float("bet_size", 1, "A size.", flag_values=values)
+
+
+@pytest.mark.parametrize("word", ["--seed=10,000", "--SEED= 10 000", "–seed=1e4", "--seed=10000.0"])
+def test_names_and_numbers_are_read_as_people_write_them(word):
+    parsed = parse_flags(define, [word, "--Bet-Size", "50%"])
+    assert (parsed.seed, parsed.bet_size) == (10_000, 0.5)
+
+
+@pytest.mark.parametrize("word", ["--seed=1.000", "--seed=1,5", "--seed=1.5", "--bet_size=0,5"])
+def test_a_doubtful_number_is_refused(word):
+    with pytest.raises(InputError, match=f"{word}: it is not a"):
+        parse_flags(define, [word])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
