@@ -12,7 +12,8 @@ from absl import app, flags
 from open_spiel_dls.algorithms.memory import format_bytes
 
 PRESET = flags.DEFINE_string("preset", "paper", "The preset of `dls train`.")
-ITERATIONS = flags.DEFINE_integer("iterations", 7_000, "Iterations of the first run.")
+ITERATIONS = flags.DEFINE_integer("iterations", 2_000, "Iterations of the first run.")
+RESUME = flags.DEFINE_bool("resume", True, "Also resume, which doubles the time.")
 FOLDER = flags.DEFINE_string("folder", None, "A place with 25 GB of free disk; by default /tmp.")
 
 
@@ -33,7 +34,8 @@ def main(_: list[str]) -> None:
     with tempfile.TemporaryDirectory(dir=FOLDER.value) as folder:
         command = [sys.executable, "-m", "open_spiel_dls", "train", "--json", "--blueprint_only"]
         command += [f"--preset={PRESET.value}", f"--output_dir={folder}"]
-        for name, iterations in (("start", ITERATIONS.value), ("resume", ITERATIONS.value + 100)):
+        runs = [("start", ITERATIONS.value), ("resume", ITERATIONS.value + 100)]
+        for name, iterations in runs[: 1 + RESUME.value]:
             fields, peak = watch([*command, f"--iterations={iterations}"])
             print(
                 f"{name}: {fields['iterations']:,} iterations, buckets {fields['buckets']}, "

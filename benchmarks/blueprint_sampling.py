@@ -26,8 +26,8 @@ from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
 
-SECONDS = flags.DEFINE_float("seconds", 15, "CPU time for each variant.")
-DEALS = flags.DEFINE_integer("deals", 400, "Boards for each comparison.")
+SECONDS = flags.DEFINE_float("seconds", 10, "CPU time for each variant.")
+DEALS = flags.DEFINE_integer("deals", 200, "Boards for each comparison.")
 
 BETS = ActionAbstraction(
     (
@@ -42,7 +42,7 @@ VARIANTS = {
     "one hand each, external sampling": {"pile": 2, "threshold": 1, "power": 0},
     "vectors, external sampling": {"threshold": 1, "power": 0},
     "no discounting": {"rule": RegretRule()},
-    "DCFR(1.5, 0, 2)": {"rule": RegretRule(alpha=1.5, beta=0, gamma=2)},
+    "linear CFR": {"rule": RegretRule(alpha=1, beta=1, gamma=3)},
     "pruning": {"pruning": 0.9},
 }
 _TURNS = 15

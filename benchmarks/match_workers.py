@@ -3,15 +3,10 @@
 python benchmarks/match_workers.py [HANDS]
 """
 
-import contextlib
-import json
-import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
-from distributed import Client
+from loopback_cluster import loopback_cluster
 
 import open_spiel_dls as dls
 
@@ -25,25 +20,13 @@ def timed(hands: int, **where: object) -> tuple[float, float]:
     return time.perf_counter() - began, result.mbb_per_game
 
 
-def start(stack: contextlib.ExitStack, role: str, *flags: str) -> None:
-    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    command = [sys.executable, "-m", "dask", role, *loopback, *flags]
-    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-    stack.callback(process.kill)
-
-
 def on_cluster(hands: int) -> list[tuple[float, float]]:
     runs = []
-    with contextlib.ExitStack() as stack:
-        file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scheduler.json")
-        start(stack, "scheduler", "--port=0", f"--scheduler-file={file}")
-        with Client(scheduler_file=str(file)) as client:
-            for count in (1, 2):
-                address = json.loads(file.read_text())["address"]
-                start(stack, "worker", address, "--nthreads=1", "--no-nanny")
-                client.wait_for_workers(count)
-                timed(40, scheduler=client)  # A new worker imports the package.
-                runs.append(timed(hands, scheduler=client))
+    with loopback_cluster() as (client, add_worker):
+        for _ in range(2):
+            add_worker()
+            timed(40, scheduler=client)  # A new worker imports the package.
+            runs.append(timed(hands, scheduler=client))
     return runs
 
 

@@ -14,17 +14,25 @@ from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 class HandClasses:
     """A deck's hands, up to the names of the suits."""
 
+    deck: Deck
     of_hand: NDArray[np.int32]  # [hand]: its class.
     first_hand: NDArray[np.int32]  # [class]: a hand that stands for it.
-    pairs: NDArray[np.float64]  # [class, class]: the ways to deal one hand of each.
 
     def __len__(self) -> int:
         return len(self.first_hand)
 
+    @functools.cached_property
+    def pairs(self) -> NDArray[np.float64]:
+        """[class, class]: the ways to deal one hand of each."""
+        return self._sums(np.array([self.deck.live_hands(cards) for cards in self.deck.hands]))
+
     def pair_means(self, table: NDArray[np.floating]) -> NDArray[np.float64]:
         """[class, class]: the means of a [hand, hand] table that is 0 where hands share a card."""
+        return self._sums(table) / np.maximum(self.pairs, 1)
+
+    def _sums(self, table: NDArray[np.floating | np.bool_]) -> NDArray[np.float64]:
         members = np.eye(len(self))[self.of_hand]
-        return members.T @ table @ members / np.maximum(self.pairs, 1)
+        return members.T @ table @ members
 
 
 @functools.cache
@@ -35,6 +43,4 @@ def hand_classes(deck: Deck) -> HandClasses:
     169
     """
     first_hand, of_hand = np.unique(suit_symmetries(deck).canonical_hands(), return_inverse=True)
-    members = np.eye(len(first_hand))[of_hand]
-    live = np.array([deck.live_hands(cards) for cards in deck.hands])
-    return HandClasses(of_hand.astype(np.int32), first_hand, members.T @ live @ members)
+    return HandClasses(deck, of_hand.astype(np.int32), first_hand)

@@ -12,6 +12,7 @@ from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent
 from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import load_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
 
@@ -94,10 +95,7 @@ def holdem_game(game: pyspiel.Game | str) -> HoldemGame:
     if isinstance(game, str):
         text = re.sub(r"\s+", "", game).lower()
         if text.partition("(")[0] in ("hunl", "nlfh"):
-            try:
-                game = pyspiel.load_game(text)
-            except pyspiel.SpielError as error:
-                raise InputError(f"game {quoted(text)}: {str(error).splitlines()[0]}") from None
+            game = load_game(text)
     if not isinstance(game, HoldemGame):
         raise InputError(f"game {quoted(str(game))}: poker agents play only hunl and nlfh")
     return game

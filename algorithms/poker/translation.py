@@ -7,8 +7,6 @@ two sizes on either side, chosen at random. Sizes are compared as fractions of t
 import bisect
 from collections.abc import Sequence
 
-import numpy as np
-
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 
@@ -59,17 +57,3 @@ def translation_probabilities(
         return {actions[below]: 1.0}
     probability = pseudo_harmonic(size, sizes[below], sizes[below + 1])
     return {actions[below]: probability, actions[below + 1]: 1 - probability}
-
-
-def translate(
-    betting: Betting,
-    action: int,
-    offered: Sequence[int],
-    rng: np.random.Generator,
-    *,
-    abstract: Betting | None = None,
-) -> int:
-    """Draws one reading of `action` from `translation_probabilities`."""
-    readings = translation_probabilities(betting, action, offered, abstract=abstract)
-    first, *others = readings
-    return first if not others or rng.random() < readings[first] else others[0]

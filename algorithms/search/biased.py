@@ -4,7 +4,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
 import pyspiel
+from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.arguments import real_number
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
@@ -14,7 +16,9 @@ from open_spiel_dls.games.errors import InputError
 ActionGroup = Collection[int] | Callable[[pyspiel.State, int], bool]
 _Members = Callable[[pyspiel.State, Sequence[int]], Collection[int]]
 
-# These number their actions 0 to fold, 1 to check or call, and higher to bet or raise.
+LEANINGS = {"fold": 0, "call": 1, "raise": 2}
+
+# These number their actions as `LEANINGS` does, with any higher number for another raise.
 _POKER_GAMES = ("leduc_poker", "universal_poker", "nlfh", "hunl")
 
 
@@ -43,12 +47,17 @@ class Biased(Portfolio):
         if self.groups is not None:
             groups = [partial(_users_group, group) for group in self.groups]
         elif game.get_type().short_name in _POKER_GAMES:
-            groups = [partial(_poker_group, kind) for kind in range(3)]
+            groups = [partial(_poker_group, kind) for kind in LEANINGS.values()]
         elif game.get_type().short_name == "kuhn_poker":
-            groups = [partial(_kuhn_group, kind) for kind in range(3)]
+            groups = [partial(_kuhn_group, kind) for kind in LEANINGS.values()]
         else:
             groups = [partial(_third, kind) for kind in range(3)]
         return [blueprint, *(_Leaning(blueprint, members, self.factor) for members in groups)]
+
+
+def leanings_of(actions: ArrayLike) -> NDArray[np.integer]:
+    """Which of `LEANINGS` each poker action is."""
+    return np.minimum(actions, LEANINGS["raise"])
 
 
 class _Leaning(Strategy):
@@ -68,7 +77,7 @@ def _users_group(group: ActionGroup, state: pyspiel.State, legal: Sequence[int])
 
 
 def _poker_group(kind: int, state: pyspiel.State, legal: Sequence[int]) -> list[int]:
-    return [action for action in legal if min(action, 2) == kind]
+    return np.compress(leanings_of(legal) == kind, legal).tolist()
 
 
 def _kuhn_group(kind: int, state: pyspiel.State, legal: Sequence[int]) -> list[int]:

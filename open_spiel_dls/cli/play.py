@@ -82,7 +82,7 @@ def _play_one(
     table: Table, person: int, deals: np.random.Generator, screen: Console
 ) -> tuple[float, Text]:
     """Returns the person's score, and the agent's reasoning."""
-    state, reasons = table.game.new_initial_state(), []
+    state, reasons = table.new_game(), []
     while not state.is_terminal():
         if state.is_chance_node():
             action = pyspiel.sample_action(state.chance_outcomes(), deals.random())[0]

@@ -18,8 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.evaluation.runouts import Runouts, Weights, opposing_mass
+from open_spiel_dls.evaluation.runouts import Runouts, Weights
 from open_spiel_dls.games.poker.betting import FOLD, NOBODY, Betting
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, hand_index
 from open_spiel_dls.games.poker.hand import Hand
 
@@ -138,7 +139,7 @@ class _Replay:
     def act(self, state: PublicState, strategy: RangeStrategy, action: int) -> None:
         player, taken = state.betting.player, strategy.actions.index(action)
         after = self.ranges[player] * strategy.exact()  # [action, hand]
-        mass = opposing_mass(self.deck, self.ranges[1 - player])
+        mass = unblocked_reach(self.deck, self.ranges[1 - player])
         chances = _shares((after * mass).sum(axis=1))
         children = {int(each): state.play(strategy.actions[each]) for each in chances.nonzero()[0]}
         if len(children) > 1:
@@ -180,7 +181,7 @@ class _Replay:
         stake, equity = max(betting.spent), own.mean(own.edges)
         if betting.is_over:
             return {"ended": equity * stake if betting.is_showdown else -betting.stake}
-        mass = opposing_mass(self.deck, weights)
+        mass = unblocked_reach(self.deck, weights)
         other = _Side(
             _shares(self.ranges[1 - player] * mass), _edges(runouts.margins(weights), mass)
         )
@@ -213,7 +214,7 @@ class _Replay:
         return np.array(moments) / self._pairs()
 
     def _pairs(self) -> float:
-        return self.ranges[0] @ opposing_mass(self.deck, self.ranges[1])
+        return self.ranges[0] @ unblocked_reach(self.deck, self.ranges[1])
 
     def _runouts_for(self, stake: float) -> Runouts:
         """Keeps a round's runouts while they serve, since then their noise cancels."""

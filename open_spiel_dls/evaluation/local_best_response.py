@@ -12,10 +12,11 @@ import numpy as np
 
 from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.evaluation.runouts import Runouts, Weights, opposing_mass
+from open_spiel_dls.evaluation.runouts import Runouts, Weights
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
 _BETS = {
@@ -67,7 +68,7 @@ class LocalBestResponse(Agent):
         if betting.round < self._from_round:
             return RangeStrategy.uniform([CALL], deck.num_hands)
         opposing = self._opposing_range(state)
-        mass = opposing_mass(deck, opposing)
+        mass = unblocked_reach(deck, opposing)
         # Calling comes first, so that it wins ties.
         actions = sorted(self._bets.actions(betting), key=lambda action: action != CALL)
         totals = np.array([self._total(state, action, opposing, mass) for action in actions])
@@ -86,7 +87,7 @@ class LocalBestResponse(Agent):
             return max(betting.spent) * runouts.margins(opposing)
         ask = self.opponent.forecast if self._forecast else self._opposing_strategy
         folding = opposing * ask(state.play(action)).probability(FOLD)
-        won_at_once = max(betting.spent) * opposing_mass(self.game.deck, folding)
+        won_at_once = max(betting.spent) * unblocked_reach(self.game.deck, folding)
         return won_at_once + action * runouts.margins(opposing - folding)
 
     def _opposing_range(self, state: PublicState) -> Weights:

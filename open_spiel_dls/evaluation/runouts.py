@@ -17,11 +17,6 @@ _HAND_BITS = 11  # A sort key is a strength, then a hand's index in this many bi
 _HAND_MASK = 2**_HAND_BITS - 1
 
 
-def opposing_mass(deck: Deck, weights: Weights) -> Weights:
-    """[hand]: the weight of the hands that share no card with it."""
-    return _opposing_mass(deck.hands, weights, deck.num_cards)
-
-
 class Runouts:
     """Ways to deal `board` out to `size` cards, with the hands sorted by strength on each.
 
@@ -72,19 +67,6 @@ class Runouts:
         """
         deck = self.deck
         return _moments(self._keys, deck.hands, own, opposing, deck.num_cards) * self.weight
-
-
-@numba.njit(cache=True)
-def _opposing_mass(hands: NDArray[np.int32], weights: Weights, num_cards: int) -> Weights:
-    by_card = np.zeros(num_cards)
-    for hand, weight in enumerate(weights):
-        by_card[hands[hand, 0]] += weight
-        by_card[hands[hand, 1]] += weight
-    total = weights.sum()
-    mass = np.empty(len(weights))
-    for hand, weight in enumerate(weights):
-        mass[hand] = max(total - by_card[hands[hand, 0]] - by_card[hands[hand, 1]] + weight, 0.0)
-    return mass
 
 
 @numba.njit(cache=True)

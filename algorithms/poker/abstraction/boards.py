@@ -1,4 +1,8 @@
-"""Numbers the boards of every round, so that those equal but for their suits share a row."""
+"""Numbers the boards of every round, so that those equal but for their suits share a row.
+
+`isomorphism.canonical_deals` sorts the deals after one board. This sorts all 2.6 million, and
+stored card abstractions depend on its order.
+"""
 
 import functools
 import math

@@ -12,9 +12,9 @@ from open_spiel_dls.algorithms.poker.abstraction import features
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.clustering import nearest
 from open_spiel_dls.algorithms.poker.abstraction.features import Feature, deck_arrays
+from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
-from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 
 Buckets = NDArray[np.uint16]
 
@@ -52,7 +52,7 @@ class CardAbstraction:
     @property
     def sizes(self) -> tuple[int, ...]:
         """The number of buckets on each round."""
-        return (int(preflop_buckets(self.deck).max()) + 1, *map(len, self.centroids))
+        return (len(hand_classes(self.deck)), *map(len, self.centroids))
 
     def buckets(self, board: Sequence[int]) -> Buckets:
         """[hand], with 0 for those that the board blocks. Read-only."""
@@ -128,8 +128,8 @@ class CardAbstraction:
 
     def _find(self, board: tuple[int, ...]) -> Buckets:
         if not board:
-            return preflop_buckets(self.deck)
-        if len(board) == 3:
+            buckets = hand_classes(self.deck).of_hand.astype(np.uint16)
+        elif len(board) == 3:
             row, hands = board_index(self.deck, 2).find(board)
             buckets = self.flop[row - 1].take(hands)
         elif len(board) == 4:
@@ -138,15 +138,6 @@ class CardAbstraction:
             buckets, _ = self.showdown_buckets(np.array(board))
         buckets.flags.writeable = False
         return buckets
-
-
-@functools.cache
-def preflop_buckets(deck: Deck) -> Buckets:
-    """[hand]: its class up to suits, of which a full deck has 169. Read-only."""
-    _, classes = np.unique(suit_symmetries(deck).canonical_hands(), return_inverse=True)
-    buckets = classes.astype(np.uint16)
-    buckets.flags.writeable = False
-    return buckets
 
 
 def turn_features(deck: Deck, board: NDArray[np.int64], potential_aware: bool) -> Feature:

@@ -6,7 +6,6 @@ ends before the real one, and the node waits: it is out of step until the real l
 
 import functools
 import re
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -22,23 +21,6 @@ from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTre
 # Against a pot that is e times too large or too small.
 _OTHER_ACTIONS_COST = 0.5
 _OTHER_AGGRESSOR_COST = 0.5
-
-
-def translate(
-    blueprint: Blueprint, betting: Betting, *, start: Betting | None = None
-) -> list[tuple[int, float]]:
-    """The nodes that both players' actions may be read as, with probabilities, likeliest first.
-
-    `start` is the real game's opening state, if its chips are not the blueprint's.
-    """
-    readings = {0: 1.0}
-    for (earlier, _), action in PublicState(betting).history(start or blueprint.start):
-        after: dict[int, float] = defaultdict(float)
-        for node, probability in readings.items():
-            for child, chance in read_action(blueprint.tree, node, earlier, action).items():
-                after[child] += probability * chance
-        readings = after
-    return sorted(readings.items(), key=lambda reading: -reading[1])
 
 
 def in_step(tree: BettingTree, node: int, betting: Betting) -> bool:

@@ -146,12 +146,12 @@ def _cut(nodes: NDArray[np.void], most_shards: int) -> tuple[Mask, NDArray[np.in
         load, owner[top] = loads[0]
         heapq.heapreplace(loads, (load + size[top], owner[top]))
     visited = np.zeros((count, len(nodes)), np.bool_)
-    for node in np.flatnonzero(in_trunk)[::-1]:
+    for node in np.flatnonzero(in_trunk)[::-1].tolist():
         children = nodes["first_child"][node] + np.arange(widths[node])
         owner[node] = owner[children].max()
         visited[:, node] = visited[:, children].any(axis=1)
         visited[owner[children[size[children] > 0]], node] = True
-    for node in np.flatnonzero(owner < 0):
+    for node in np.flatnonzero(owner < 0).tolist():
         owner[node] = owner[parent[node]]
     visited[owner, np.arange(len(nodes))] = True
     return in_trunk, owner, visited

@@ -16,13 +16,13 @@ from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import (
     bucket_tables,
 )
 from open_spiel_dls.algorithms.poker.abstraction.building import build_card_abstraction
-from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import preflop_buckets
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, abstract_tree
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import Checkpoint, TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.runs import Run, start_run
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
+from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.storage import FilePath
 
@@ -44,7 +44,7 @@ class TrainingReport:
 
 def table_entries(settings: BlueprintSettings) -> int:
     """The most actions that the abstraction can have, over all its information states."""
-    sizes = (int(preflop_buckets(settings.deck).max()) + 1, *settings.buckets)
+    sizes = (len(hand_classes(settings.deck)), *settings.buckets)
     return int(table_offsets(abstract_tree(settings.start, settings.actions), sizes)[-1])
 
 

@@ -16,12 +16,13 @@ from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.plan import Choice, Plan, plan_of
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slots
-from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table, unblocked_reach
+from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck
 from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
 from open_spiel_dls.games.poker.spot import Spot

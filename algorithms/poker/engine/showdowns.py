@@ -55,15 +55,6 @@ def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> 
     return np.divide((wins - wins.T) * _apart(deck), runouts_met, dtype=np.float32)
 
 
-def unblocked_reach(deck: Deck, reach: NDArray[np.float64]) -> NDArray[np.float64]:
-    """[hand]: the sum of `reach` over the hands that share no card with it."""
-    low, high = deck.hands.T
-    by_card = np.bincount(low, reach, deck.num_cards) + np.bincount(high, reach, deck.num_cards)
-    total = reach.sum()
-    met = total - by_card[low] - by_card[high] + reach
-    return np.where(met > total * 1e-12, met, 0)
-
-
 @functools.cache
 def _apart(deck: Deck) -> NDArray[np.bool_]:
     """[hand, hand]: whether they share no card."""

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.engine.layout import MAXIMISE, Pass
 from open_spiel_dls.algorithms.poker.engine.plan import NO_NODE
 from open_spiel_dls.algorithms.poker.engine.runouts import Location
-from open_spiel_dls.algorithms.poker.engine.showdowns import unblocked_reach
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, LEAF
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
 ByHand = NDArray[np.float64]

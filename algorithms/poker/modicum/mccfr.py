@@ -124,9 +124,13 @@ def solve_by_sampling(
     )
     running = np.cumsum(holdings.ranges, axis=1)
     live = np.flatnonzero(holdings.ranges.any(axis=0))
-    for done in range(0, iterations, _ITERATIONS_A_CALL):
-        batch = min(_ITERATIONS_A_CALL, iterations - done)
-        _iterate(game, holdings, running, live, leaves, walk, batch)
+    # The average is of the second half, as in the paper's CFR+. A hand has few iterations of its
+    # own, and the wild all-ins of the first ones would stay in it.
+    for half in (iterations // 2, iterations - iterations // 2):
+        game.averages[:] = 0
+        for done in range(0, half, _ITERATIONS_A_CALL):
+            batch = min(_ITERATIONS_A_CALL, half - done)
+            _iterate(game, holdings, running, live, leaves, walk, batch)
     decisions = np.flatnonzero(tree.kind == DECISION).tolist()
     return {node: _average(game, node)[:, holdings.infoset] for node in decisions}
 

@@ -14,16 +14,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.biased_strategy import LEANINGS, RAISE
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
-from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.algorithms.search.biased import LEANINGS, Biased, leanings_of
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 
 # [continuation, fold | call | raise]: the blueprint, and then its three leanings.
-BIASES = np.ones((1 + len(LEANINGS), RAISE + 1), np.float32)
+BIASES = np.ones((1 + len(LEANINGS), len(LEANINGS)), np.float32)
 BIASES[range(1, len(BIASES)), list(LEANINGS.values())] = Biased.factor
 
 THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
@@ -55,7 +54,7 @@ def biased_playbook(blueprint: Blueprint, searcher: int, count: int = len(BIASES
     tree, shares = blueprint.tree, blueprint.table.shares
     return Playbook(
         *(tree.kind, tree.player, tree.round, tree.first_child, tree.num_children),
-        leaning=np.minimum(tree.action, RAISE).astype(np.int8),
+        leaning=leanings_of(tree.action).astype(np.int8),
         stake=tree.stake.astype(np.float32),
         offsets=blueprint.table.offsets,
         searcher=searcher,

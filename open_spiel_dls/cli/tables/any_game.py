@@ -33,6 +33,11 @@ class AnyGameTable(Table):
         self._bots = [SearchBot(game, seat, blueprint, seed=seed, **budget) for seat in (0, 1)]
         self.welcome = f"{game.get_type().long_name}, against a search that builds on {basis}."
 
+    def new_game(self) -> pyspiel.State:
+        for bot in self._bots:
+            bot.restart()
+        return super().new_game()
+
     def situation(self, state: pyspiel.State) -> Text:
         menu = "   ".join(f"[{a}] {state.action_to_string(a)}" for a in state.legal_actions())
         return Text.assemble((state.information_state_string().strip(), "bold"), "\n", menu)

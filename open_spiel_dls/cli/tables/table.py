@@ -21,6 +21,9 @@ class Table(ABC):
     welcome: str
     unit: str  # What one game is called.
 
+    def new_game(self) -> pyspiel.State:
+        return self.game.new_initial_state()
+
     @abstractmethod
     def situation(self, state: pyspiel.State) -> Text:
         """What the person knows at their turn, and what they may type."""

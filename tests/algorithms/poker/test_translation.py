@@ -1,11 +1,9 @@
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from open_spiel_dls.algorithms.poker.translation import (
     pseudo_harmonic,
-    translate,
     translation_probabilities,
 )
 from open_spiel_dls.games.errors import InputError
@@ -25,9 +23,6 @@ def test_the_mixture_calls_as_often_as_the_clairvoyance_games_equilibrium(smalle
 
 def test_three_quarters_of_the_pot_is_read_as_half_three_times_in_seven():
     assert translation_probabilities(START, 250, OFFERED) == pytest.approx({200: 3 / 7, 300: 4 / 7})
-    rng = np.random.default_rng(0)
-    draws = [translate(START, 250, OFFERED, rng) for _ in range(4000)]
-    assert draws.count(200) / 4000 == pytest.approx(3 / 7, abs=0.03)
 
 
 @pytest.mark.parametrize("action", OFFERED)

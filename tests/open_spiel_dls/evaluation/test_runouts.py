@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from phevaluator import evaluate_cards
 
-from open_spiel_dls.evaluation.runouts import Runouts, opposing_mass
+from open_spiel_dls.evaluation.runouts import Runouts
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import Deck, hand_index
 
 DECK = Deck(6, 2)
@@ -46,4 +47,4 @@ def test_a_sample_of_runouts_is_unbiased(dead):
 
 def test_opposing_mass_leaves_out_the_hands_that_share_a_card():
     slow = [sum(WEIGHTS[[not {*hand} & {*other} for other in HANDS]]) for hand in HANDS]
-    np.testing.assert_allclose(opposing_mass(DECK, WEIGHTS), slow)
+    np.testing.assert_allclose(unblocked_reach(DECK, WEIGHTS), slow)

@@ -13,10 +13,10 @@ from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.abstraction.building import build_card_abstraction
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import (
-    preflop_buckets,
     turn_features,
 )
 from open_spiel_dls.algorithms.poker.abstraction.clustering import cluster, nearest
+from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
@@ -45,7 +45,7 @@ def test_a_full_deck_has_the_known_numbers_of_hands_and_boards():
     index = board_index(FULL_DECK, 4)
     assert np.diff(index.first_row).tolist() == [1, 1755, 16432, 134459]
     assert index.counts[index.rows(3)].sum() == 2_598_960
-    assert sorted(np.bincount(preflop_buckets(FULL_DECK))) == [4] * 78 + [6] * 13 + [12] * 78
+    assert sorted(np.bincount(hand_classes(FULL_DECK).of_hand)) == [4] * 78 + [6] * 13 + [12] * 78
 
 
 def test_showdown_ranks_order_hands_as_the_evaluator_does():

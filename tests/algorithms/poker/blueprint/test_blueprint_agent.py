@@ -9,7 +9,7 @@ import open_spiel_dls as dls
 from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import shipped_blueprint
-from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf, translate
+from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf
 from open_spiel_dls.algorithms.poker.blueprint.policy import BlueprintPolicy
 from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.betting import Betting
@@ -38,9 +38,6 @@ def at(blueprint, line):
 
 def test_an_off_tree_bet_is_read_with_the_published_probabilities(blueprint):
     """Ganzfried and Sandholm's formula reads 0.75 pots as 0.5 with probability 3/7."""
-    found = translate(blueprint, betting(blueprint, "r250"))
-    assert [blueprint.tree.states[node].line for node, _ in found] == ["r300", "r200"]
-    assert [probability for _, probability in found] == pytest.approx([4 / 7, 3 / 7])
     strategy = ask(blueprint, "r250")
     assert strategy.actions == (0, 1, 750, 2000)
     expected = 3 / 7 * at(blueprint, "r200") + 4 / 7 * at(blueprint, "r300")

@@ -120,6 +120,16 @@ def test_exact_exploitability_and_the_regret_fall_with_training():
     assert reports[0].regret > reports[1].regret > reports[2].regret > 0
 
 
+def test_more_buckets_and_potential_aware_ones_are_less_exploitable():
+    def found(buckets, **changes):
+        game = {"ranks": 8, "suits": 2, "stack": 900, "iterations": 15_000}
+        actions = ActionAbstraction.of([1], max_raises=1)
+        settings = BlueprintSettings(actions=actions, buckets=(buckets,) * 3, **game, **changes)
+        return exploitability(train_blueprint(settings, threads=1).blueprint, threads=1)
+
+    assert found(128) < 0.9 * min(found(2), found(128, potential_aware=False))
+
+
 def test_two_threads_and_pruning_learn_as_one_thread_does(rough):
     cards, before = bucket_tables(rough.cards), exploitability(rough, threads=1)
     for threads, pruning in ((2, 0), (1, 0.9)):

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from open_spiel_dls.algorithms.parallel.workers import open_workers
 from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
-from open_spiel_dls.algorithms.poker.engine.showdowns import unblocked_reach
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.exact import agent_profile
@@ -25,6 +25,7 @@ from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
 
@@ -216,6 +217,21 @@ def test_the_cache_drops_what_was_used_longest_ago_and_nothing_foreign(tmp_path)
     assert len(list(tmp_path.iterdir())) == 3
     blocked = SolutionCache(tmp_path / "mine.safetensors" / "below")
     assert blocked.fetch({}, lambda: {"x": np.ones(1, "f")})["x"] == 1
+
+
+def test_two_processes_that_crowd_one_cache_get_only_right_answers(tmp_path):
+    def crowd(folder, seed):
+        solved = []
+        for key in np.random.default_rng(seed).integers(6, size=150).tolist():
+            right = np.full(1000, key, "f")
+            cache = SolutionCache(folder, most_bytes=18_000)
+            found = cache.fetch({"key": key}, lambda right=right: solved.append(1) or {"x": right})
+            assert np.array_equal(found["x"], right)
+        return len(solved)
+
+    with open_workers(tmp_path, workers=2) as spread:
+        assert all(0 < solved < 150 for solved in spread(crowd, range(4)))
+    assert 0 < sum(path.stat().st_size for path in tmp_path.iterdir()) <= 18_000 + 4200
 
 
 def test_many_values_are_less_exploitable_than_one_and_search_than_the_blueprint():
