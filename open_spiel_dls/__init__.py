@@ -6,9 +6,11 @@ Importing the package registers its games with OpenSpiel.
 import importlib
 from typing import Any
 
-import open_spiel_dls.games.hunl
-import open_spiel_dls.games.nlfh
-import open_spiel_dls.games.rps_plus  # noqa: F401
+from open_spiel_dls.kernel_cache import ensure_kernel_cache
+
+ensure_kernel_cache()
+for _game in ("hunl", "nlfh", "rps_plus"):
+    importlib.import_module(f"{__name__}.games.{_game}")
 
 __version__ = "0.1.0"
 

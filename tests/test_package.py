@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -25,3 +26,13 @@ def test_the_type_stub_and_the_manual_list_every_public_name(repository):
 
 def test_an_unknown_name_is_an_attribute_error():
     assert not hasattr(dls, "Solver")
+
+
+def test_kernels_get_a_temporary_cache_where_nothing_else_can_be_written(repository):
+    program = (
+        "import os, numba; os.access = lambda *_: False; os.environ.pop('NUMBA_CACHE_DIR', None)\n"
+        "import open_spiel_dls\n"
+        "assert os.path.isdir(numba.config.CACHE_DIR); print(numba.config.CACHE_DIR, end='')"
+    )
+    folder = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    assert not os.path.exists(folder)

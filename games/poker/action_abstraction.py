@@ -43,8 +43,12 @@ class ActionAbstraction:
         object.__setattr__(self, "off_tree", off_tree)
         if not fractions or not all(fractions):
             raise InputError("fractions needs a list of sizes for every round, as in [[[0.5, 1]]]")
-        if self.max_raises is not None and self.max_raises < 0:
-            raise InputError(f"max_raises={self.max_raises}: it cannot be negative")
+        if self.max_raises is not None:
+            if not (count := re.fullmatch(r"\s*([0-9]{1,18})(\.0)?\s*", str(self.max_raises))):
+                raise InputError(
+                    f"max_raises={self.max_raises}: it must be a whole number, and not negative"
+                )
+            object.__setattr__(self, "max_raises", int(count[1]))
 
     @classmethod
     def of(
@@ -128,6 +132,8 @@ def _checked_sizes(sizes: Iterable[float | str]) -> tuple[float, ...]:
         return parse_fractions(sizes)
     distinct: set[float] = set()
     for each in sizes:
+        if each is None or isinstance(each, list | tuple | dict):
+            raise InputError(f"{quoted(str(each))} is not a bet size; give a fraction of the pot")
         distinct.update(parse_fractions(each) if isinstance(each, str) else [float(each)])
     for size in distinct:
         if not 0 < size < math.inf:

@@ -84,7 +84,7 @@ def test_any_text_is_sizes_or_an_input_error(text):
 
 
 def test_sizes_in_json_may_be_text():
-    typed = ActionAbstraction.from_json('{"fractions": [[["50%", 1], "15"]]}')
-    assert typed == ActionAbstraction.of([0.5, 1], [15])
+    typed = ActionAbstraction.from_json('{"fractions": [[["50%", 1], "15"]], "max_raises": "3"}')
+    assert typed == ActionAbstraction.of([0.5, 1], [15], max_raises=3)
     with pytest.raises(InputError, match="more brackets"):
         ActionAbstraction.from_json('{"fractions": ["15"]}')
