@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import itertools
-import pickle
 import threading
 import time
 import uuid
@@ -11,15 +10,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, TypeVar
 
-from open_spiel_dls.algorithms.memory import format_bytes
+from open_spiel_dls.algorithms.deadline import Deadline
+from open_spiel_dls.algorithms.parallel.held import held_value, residents_of, sent_to_all
 from open_spiel_dls.algorithms.parallel.processes import TASKS_AHEAD
-from open_spiel_dls.games.errors import InputError, TooLargeError
+from open_spiel_dls.games.errors import InputError
 
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.5
-_MOST_BYTES = 2**31 - 2**20  # Of one message to the scheduler.
+_PAUSE_SECONDS = 60
 
 
 class WorkerLost(Exception):
@@ -78,36 +78,16 @@ class Cluster:
 
     @contextlib.contextmanager
     def holding(self, pickled: bytes, *, by_thread: bool = False) -> Iterator[str]:
-        """Gives every worker a value, and yields its name. Each thread may have its own copy.
-
-        It travels as a worker plugin, which the scheduler keeps and gives to latecomers.
-        Scattered data would be lost with the last worker that held it.
-        """
-        from distributed import WorkerPlugin
-
-        class Held(WorkerPlugin):
-            def __init__(self, pickled: bytes) -> None:
-                self.pickled, self.by_thread = pickled, by_thread
-                self.copies: dict[int, Any] = {}
-                self.residents: dict[str, Any] = {}
-
-        if len(pickled) > _MOST_BYTES:
-            raise TooLargeError(
-                f"scheduler: {format_bytes(len(pickled))} is more than Dask sends to its workers "
-                "at once; use a smaller abstraction, or no scheduler"
-            )
-        name = f"open_spiel_dls-{uuid.uuid4().hex}"
-        with self._naming_failures():
-            self._client.register_plugin(Held(pickled), name=name)
-        self._queues[name] = []
-        try:
-            yield name
-        finally:
-            for futures in self._queues.pop(name):
-                futures.clear()  # Dask drops the tasks that nobody holds.
-            if self._client.status == "running":
-                with contextlib.suppress(OSError):
-                    self._client.unregister_worker_plugin(name)
+        """Gives every worker a value, and yields its name. Each thread may have its own copy."""
+        with contextlib.ExitStack() as stack:
+            with self._naming_failures():
+                name = stack.enter_context(sent_to_all(self._client, pickled, by_thread))
+            self._queues[name] = []
+            try:
+                yield name
+            finally:
+                for futures in self._queues.pop(name):
+                    futures.clear()  # Dask drops the tasks that nobody holds.
 
     def map(
         self, function: Callable[..., Result], tasks: Iterable[Any], held: Sequence[str]
@@ -139,46 +119,46 @@ class Cluster:
             residents.append(resident := Resident(worker, home, uuid.uuid4().hex))
             with self._watching([resident]):
                 (sent,) = self._client.scatter([value], workers=[worker], hash=False)
-            self._start([resident], [(_keep, resident, sent)])()
+            self._prepare([resident], [(_keep, resident, sent)])()
         return residents
 
-    def start(
+    def prepare(
         self, function: Callable[..., Result], residents: Sequence[Resident], tasks: Iterable[Any]
     ) -> Callable[[], list[Result]]:
-        """Starts `function(held value, resident's value, task, threads)` where each resides.
+        """`function(held value, resident's value, task, threads)`, where each value resides.
 
-        What it returns waits for the results, and may be called again after Ctrl-C.
+        What it returns runs them and waits. Called again after Ctrl-C, it only waits.
         """
-        calls = zip(residents, tasks, strict=False)
-        return self._start(residents, [(_run_at_home, at, function, task) for at, task in calls])
+        calls = zip(residents, tasks, strict=True)
+        return self._prepare(residents, [(_run_at_home, at, function, task) for at, task in calls])
 
-    def _start(
+    def _prepare(
         self, residents: Sequence[Resident], calls: Sequence[tuple[Any, ...]]
     ) -> Callable[[], list[Any]]:
-        with self._watching(residents):
-            futures = [
-                self._client.submit(*call, workers=[resident.worker], pure=False)
-                for resident, call in zip(residents, calls, strict=True)
-            ]
         gathered: Future[list[Any]] = Future()
+        futures, once = [], threading.Lock()
 
-        def gather() -> None:
+        def run() -> None:
+            if not once.acquire(blocking=False):
+                return
             try:
+                for at, call in zip(residents, calls, strict=True):
+                    futures.append(self._client.submit(*call, workers=[at.worker], pure=False))
                 gathered.set_result(self._client.gather(futures))
             except BaseException as error:
                 gathered.set_exception(error)
 
         def results() -> list[Any]:
+            threading.Thread(target=run, daemon=True).start()
             try:
                 with self._watching(residents):
                     while not wait([gathered], _POLL_SECONDS).done:
-                        self._require_alive(residents)  # Dask would wait for a dead one for ever.
+                        self._require_running(residents)  # Or Dask would wait for ever.
                     return gathered.result()
             except WorkerLost:
                 self._client.cancel(futures)
                 raise
 
-        threading.Thread(target=gather, daemon=True).start()
         return results
 
     @contextlib.contextmanager
@@ -187,15 +167,26 @@ class Cluster:
         with self._naming_failures():
             try:
                 yield
+            except InputError:
+                raise
             except Exception as error:
+                self._require_running(residents)
                 if isinstance(error, OSError):  # We may hear of it before the scheduler does.
                     time.sleep(_POLL_SECONDS)
-                self._require_alive(residents)
+                    raise WorkerLost from error
                 raise
 
-    def _require_alive(self, residents: Sequence[Resident]) -> None:
-        if not {resident.worker for resident in residents} <= self.workers().keys():
-            raise WorkerLost
+    def _require_running(self, residents: Sequence[Resident]) -> None:
+        needed, patience = {at.worker for at in residents}, Deadline.after(_PAUSE_SECONDS)
+        while paused := needed - self._client.sync(self._client.scheduler.ncores_running).keys():
+            if not needed <= self.workers().keys():
+                raise WorkerLost
+            if patience.remaining <= 0:
+                raise InputError(
+                    f"scheduler: the worker {min(paused)} has paused for want of memory; start "
+                    "one worker a machine, with a higher --memory-limit"
+                )
+            time.sleep(_POLL_SECONDS)
 
     @contextlib.contextmanager
     def _naming_failures(self) -> Iterator[None]:
@@ -206,8 +197,9 @@ class Cluster:
             yield
         except KilledWorker:
             raise InputError("scheduler: one task killed several workers; see their logs") from None
-        except (FutureCancelledError, ClosedClientError, OSError) as error:
-            if self._client.status == "running" and isinstance(error, OSError):
+        except Exception as error:
+            is_dasks = isinstance(error, FutureCancelledError | ClosedClientError)
+            if self._client.status == "running" and not is_dasks:
                 raise  # It is the task's own.
             raise InputError("scheduler: the connection to the cluster was lost") from None
 
@@ -216,33 +208,12 @@ class Cluster:
             return self._client.run(time.process_time, on_error="ignore")
 
 
-_unpickling = threading.Lock()
-
-
-def _plugin(name: str) -> Any:
-    from distributed import Reschedule, get_worker
-
-    plugin = get_worker().plugins.get(name)
-    if plugin is None:  # This worker has only just joined.
-        raise Reschedule
-    return plugin
-
-
-def _held(name: str) -> Any:
-    plugin = _plugin(name)
-    copy = threading.get_ident() if plugin.by_thread else 0
-    with _unpickling:
-        if copy not in plugin.copies:
-            plugin.copies[copy] = pickle.loads(plugin.pickled)
-    return plugin.copies[copy]
-
-
 def _run_anywhere(held: Sequence[str], function: Callable[..., Result], task: Any) -> Result:
-    return function(*map(_held, held), task)
+    return function(*map(held_value, held), task)
 
 
 def _keep(resident: Resident, value: Any) -> None:
-    _plugin(resident.home).residents[resident.key] = value
+    residents_of(resident.home)[resident.key] = value
 
 
 def _clear(home: str, dask_worker: Any) -> None:
@@ -253,7 +224,7 @@ def _clear(home: str, dask_worker: Any) -> None:
 def _run_at_home(resident: Resident, function: Callable[..., Result], task: Any) -> Result:
     from distributed import get_worker
 
-    value = _plugin(resident.home).residents.get(resident.key)
+    value = residents_of(resident.home).get(resident.key)
     if value is None:  # The worker was restarted at the same address.
         raise WorkerLost
-    return function(_held(resident.home), value, task, get_worker().state.nthreads)
+    return function(held_value(resident.home), value, task, get_worker().state.nthreads)

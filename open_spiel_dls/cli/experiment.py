@@ -15,6 +15,7 @@ from rich import box
 from rich.table import Table
 
 import open_spiel_dls
+from open_spiel_dls.algorithms.parallel.cluster import connected
 from open_spiel_dls.algorithms.storage import replacing
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.experiments import game_flags
@@ -55,6 +56,9 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     """Runs each experiment in turn, so that a later failure loses no earlier result."""
     names = _chosen(flags.experiment)
     folder = _writable_folder(flags.output_dir)
+    if flags.scheduler is not None:
+        with connected(flags.scheduler):  # A mistyped address should not wait for the first sweep.
+            pass
     records = {}
     for name in names:
         start = time.perf_counter()

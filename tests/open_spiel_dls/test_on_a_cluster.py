@@ -2,14 +2,18 @@
 
 import dataclasses
 import json
+from concurrent.futures import wait
 
 import numpy as np
 import pytest
 
+from open_spiel_dls.algorithms.parallel import cluster as cluster_module
+from open_spiel_dls.algorithms.parallel import held
 from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.shards import Division
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.network_training import NetworkBudget, train_network
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
@@ -18,6 +22,7 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
 )
 from open_spiel_dls.algorithms.progress import silent
 from open_spiel_dls.cli.main import main
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
 GAME = BlueprintSettings(
@@ -41,16 +46,28 @@ def client(cluster):
         yield client
 
 
-def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(cluster, client, tmp_path):
+def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(
+    cluster, client, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(held, "_PIECE_BYTES", 10_000)
     undisturbed = train_blueprint(GAME, scheduler=client).blueprint
     local = train_blueprint(dataclasses.replace(GAME, iterations=50), threads=1).blueprint
     for name, array in local.cards.to_arrays().items():
         assert np.array_equal(array, undisturbed.cards.to_arrays()[name])
     assert exploitability(undisturbed, threads=1) < exploitability(local, threads=1) / 2
 
+    def interrupted(*_):
+        monkeypatch.setattr(cluster_module, "wait", wait)
+        raise KeyboardInterrupt
+
     def stop(stage, done, total):
-        if done == 104 and total == GAME.iterations:
-            raise KeyboardInterrupt
+        if done == 96 and total == GAME.iterations:  # In the middle of the next exchange.
+            monkeypatch.setattr(Division, "fixed_regrets", arming)
+
+    def arming(division, fixed_regrets=Division.fixed_regrets):
+        monkeypatch.setattr(Division, "fixed_regrets", fixed_regrets)
+        monkeypatch.setattr(cluster_module, "wait", interrupted)
+        return fixed_regrets(division)
 
     stopped = train_blueprint(GAME, folder=tmp_path / "run", scheduler=client, progress=stop)
     assert stopped.interrupted and stopped.blueprint.iterations == 104
@@ -67,6 +84,23 @@ def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(cluster, clien
     assert resumed.blueprint.checksum == undisturbed.checksum
     assert Blueprint.load(tmp_path / "run").iterations == GAME.iterations
     assert "open_spiel_dls" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
+
+    def pause(dask_worker):
+        from distributed.core import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = 1e-9
+        dask_worker.status = Status.paused
+
+    def starve(stage, done, total):
+        if done == 16 and total == GAME.iterations:
+            client.run(pause)
+
+    monkeypatch.setattr(cluster_module, "_PAUSE_SECONDS", 0.1)
+    with pytest.raises(InputError, match="want of memory"):
+        train_blueprint(GAME, scheduler=client, progress=starve)
+    client.close()
+    with pytest.raises(InputError, match="connection to the cluster was lost"):
+        train_blueprint(GAME, scheduler=client)
 
 
 def test_leaf_values_the_network_and_sweeps_are_those_of_one_machine(cluster, client, tmp_path):

@@ -17,6 +17,7 @@ _SECONDS_A_STEP = 0.5
 _LEAST_EXCHANGE = 8  # In iterations.
 _EXCHANGE_SHARE = 500  # The trunk stays fixed for one in so many of the iterations so far.
 _PATIENCE = 10  # Shards are moved for a new worker no more than a tenth of the time.
+_SECONDS_AT_RISK = 300  # The longest between two collections of the tables.
 _MOST_LOSSES = 5  # Of workers, with nothing collected in between.
 
 
@@ -63,7 +64,7 @@ class _ShardedRun(Run):
         self._residents: list[Resident] = []
         self._exchange: tuple[Callable[[], list[Regrets]], int] | None = None
         self._most_workers = self._workers = self._losses = 0
-        self._next_look = Deadline.after(0)
+        self._next_look, self._next_collection = Deadline.after(0), Deadline.after(_SECONDS_AT_RISK)
 
     @property
     def iterations(self) -> int:
@@ -77,9 +78,9 @@ class _ShardedRun(Run):
             count = max(_LEAST_EXCHANGE, done // _EXCHANGE_SHARE)
             stop = min(done + count, self._solver.end_of_epoch(done), total)
             tasks = [(fixed, done, stop) for fixed in division.fixed_regrets()]
-            self._exchange = self._cluster.start(_advance, self._residents, tasks), stop
+            self._exchange = self._cluster.prepare(_advance, self._residents, tasks), stop
             self._end_exchange(division)
-            if stop == total:
+            if stop == total or self._next_collection.remaining <= 0:
                 self.collect()
 
     def regret(self) -> float:
@@ -94,11 +95,12 @@ class _ShardedRun(Run):
                 self._end_exchange(self._division)
                 if self.iterations > self._solver.iterations:
                     self._division.join(self._ask(_tables))
-                    self._losses = 0
+                    self._losses, self._next_collection = 0, Deadline.after(_SECONDS_AT_RISK)
 
     def _ask(self, function: Callable[..., object]) -> list:
-        tasks = [self.iterations] * len(self._residents)
-        return self._cluster.start(function, self._residents, tasks)()
+        """One shard at a time, since each answer passes through the scheduler's memory."""
+        done = [self.iterations]
+        return [self._cluster.prepare(function, [at], done)()[0] for at in self._residents]
 
     def _end_exchange(self, division: Division) -> None:
         """Ctrl-C may have cut this short before."""
@@ -133,8 +135,8 @@ class _ShardedRun(Run):
             self._losses += 1
             if self._losses == _MOST_LOSSES:
                 raise InputError(
-                    f"scheduler: workers died {_MOST_LOSSES} times between two checkpoints; see "
-                    "their logs, and give them more memory or lower --checkpoint_minutes"
+                    f"scheduler: workers died {_MOST_LOSSES} times with no work kept; see their "
+                    "logs, and whether they need more memory"
                 ) from None
 
 
