@@ -42,6 +42,11 @@ class RegretRule:
             _discount(t, self.alpha) * damping, _discount(t, self.beta) * damping, t**self.gamma
         )
 
+    def decays(self, done: int, count: int) -> NDArray[np.float64]:
+        """The weights as factors on the old average, which keep it within float32."""
+        t = np.arange(done + 1, done + count + 1)
+        return (np.maximum(t - 1, 1) / t) ** self.gamma
+
 
 REGRET_RULES = {
     "cfr": RegretRule(),

@@ -1,4 +1,4 @@
-"""Loads an OpenSpiel game from a string that a person typed."""
+"""Loads a game from a string that a person typed."""
 
 import difflib
 import re
@@ -6,6 +6,8 @@ import re
 import pyspiel
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.games.poker.quoting import quoted
 
 
 def load_game(typed: str) -> pyspiel.Game:
@@ -32,3 +34,14 @@ def load_game(typed: str) -> pyspiel.Game:
 def short_name(game: pyspiel.Game) -> str:
     """The game's name without its parameters; for a turn-based form, that of the game inside."""
     return str(game).removeprefix("turn_based_simultaneous_game(game=").partition("(")[0]
+
+
+def holdem_game(game: pyspiel.Game | str) -> HoldemGame:
+    """The game, loaded if it is a string such as `hunl(ranks=5,suits=2)`. Refuses any other."""
+    if isinstance(game, str):
+        text = re.sub(r"\s+", "", game).lower()
+        if text.partition("(")[0] in ("hunl", "nlfh"):
+            game = load_game(text)
+    if not isinstance(game, HoldemGame):
+        raise InputError(f"game {quoted(str(game))}: poker agents play only hunl and nlfh")
+    return game

@@ -73,9 +73,14 @@ class RangeStrategy:
         """[action, hand]: `probabilities` rid of rounding, which is what `sample` draws from."""
         return self.probabilities / self.probabilities.sum(axis=0, dtype=np.float64)
 
-    def sample(self, hand: int, rng: np.random.Generator) -> int:
+    def choices(self, hand: int) -> list[tuple[int, float]]:
+        """One hand's actions and their probabilities."""
         column = self.probabilities[:, hand].astype(np.float64)
-        return int(self.actions[rng.choice(len(column), p=column / column.sum())])
+        return list(zip(map(int, self.actions), (column / column.sum()).tolist(), strict=True))
+
+    def sample(self, hand: int, rng: np.random.Generator) -> int:
+        actions, chances = zip(*self.choices(hand), strict=True)
+        return actions[rng.choice(len(actions), p=chances)]
 
 
 class Agent(abc.ABC):

@@ -35,11 +35,12 @@ class AgentBot(pyspiel.Bot):
         return True
 
     def get_policy(self, state: HoldemState) -> list[tuple[int, float]]:
-        return _choices(*self._ask(state))
+        strategy, hand = self._ask(state)
+        return strategy.choices(hand)
 
     def step_with_policy(self, state: HoldemState) -> tuple[list[tuple[int, float]], int]:
         strategy, hand = self._ask(state)
-        return _choices(strategy, hand), strategy.sample(hand, self._rng)
+        return strategy.choices(hand), strategy.sample(hand, self._rng)
 
     def step(self, state: HoldemState) -> int:
         strategy, hand = self._ask(state)
@@ -63,7 +64,7 @@ class AgentPolicy(Policy):
         self, state: HoldemState, player_id: int | None = None
     ) -> dict[int, float]:
         public, hand = _view(state, state.current_player() if player_id is None else player_id)
-        choices = _choices(self._strategy(public), hand)
+        choices = self._strategy(public).choices(hand)
         return {**dict.fromkeys(state.legal_actions(), 0.0), **dict(choices)}
 
 
@@ -71,8 +72,3 @@ def _view(state: HoldemState, player: int) -> tuple[PublicState, int]:
     if player < 0 or state.current_player() != player:
         raise InputError(f'player {player} is not the one to act after "{state.hand.betting.line}"')
     return PublicState.of(state.hand), hand_index(*state.hand.holes[player])
-
-
-def _choices(strategy: RangeStrategy, hand: int) -> list[tuple[int, float]]:
-    column = strategy.probabilities[:, hand].astype(np.float64)
-    return list(zip(map(int, strategy.actions), (column / column.sum()).tolist(), strict=True))

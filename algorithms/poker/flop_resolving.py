@@ -14,7 +14,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of, same_line
+from open_spiel_dls.algorithms.poker.tree_matching import same_line
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
@@ -78,6 +78,6 @@ def _resolve(
     subgame = RangeGame(subtree, view.board, ranges, deck=deck, gadget=gadget, threads=1)
     solver = RangeSolver(subgame)
     solver.solve(iterations)
-    for node in decisions_of(subtree, player):
+    for node in subtree.decisions(player):
         same_node = same_line(solved.game.tree, subtree, node)
         solved.set(same_node, solver.average[player].get(node), view.board)

@@ -12,8 +12,7 @@ from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent
 from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.loading import load_game
-from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.quoting import quoted
 
 SPEEDS = ("fast", "default", "paper")
@@ -88,14 +87,3 @@ def accepted_options(
         if given["speed"] not in SPEEDS:
             raise InputError(f"speed: {quoted(given['speed'])} is not one of {', '.join(SPEEDS)}")
     return {key: value for key, value in given.items() if key in known}
-
-
-def holdem_game(game: pyspiel.Game | str) -> HoldemGame:
-    """The game, loaded if it is a string such as `hunl(ranks=5,suits=2)`. Refuses any other."""
-    if isinstance(game, str):
-        text = re.sub(r"\s+", "", game).lower()
-        if text.partition("(")[0] in ("hunl", "nlfh"):
-            game = load_game(text)
-    if not isinstance(game, HoldemGame):
-        raise InputError(f"game {quoted(str(game))}: poker agents play only hunl and nlfh")
-    return game

@@ -5,6 +5,7 @@ from typing import Any
 
 from open_spiel.python import policy
 
+from open_spiel_dls.algorithms.poker.agent import PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import hand_index
@@ -34,7 +35,6 @@ class RangePolicy(policy.Policy):
         node = strategy.game.tree.find(line)
         if node is None:
             raise InputError(f'"{line}" is off the betting tree; give the game its abstraction')
-        table = self._probabilities(strategy, node, tuple(sorted(hand.board)))
-        column = table[:, hand_index(*hand.holes[player])].astype(float)
-        actions = strategy.game.tree.actions(node)
-        return dict(zip(actions, (column / column.sum()).tolist(), strict=True))
+        table = self._probabilities(strategy, node, PublicState.of(hand).board)
+        everyone = RangeStrategy(tuple(strategy.game.tree.actions(node)), table)
+        return dict(everyone.choices(hand_index(*hand.holes[player])))

@@ -18,7 +18,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of, same_line
+from open_spiel_dls.algorithms.poker.tree_matching import same_line
 from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.games.poker.cards import Deck
@@ -65,5 +65,5 @@ def weakened(chips: Chips, leaf_reach: NDArray[np.floating], deck: Deck, searche
 def copy_first_round(strategy: Strategy, source: Strategy) -> None:
     """Makes `strategy` play as `source` does before the flop. Their trees start alike."""
     tree = source.game.tree
-    for node in decisions_of(tree, source.player, 0):
+    for node in tree.decisions(source.player, 0):
         strategy.set(same_line(strategy.game.tree, tree, node), source.get(node))

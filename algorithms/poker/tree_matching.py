@@ -13,12 +13,6 @@ from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 
 
-def decisions_of(tree: BettingTree, player: int, round: int | None = None) -> list[int]:
-    """The nodes at which the player acts, on one round or on all."""
-    own = (tree.kind == DECISION) & (tree.player == player)
-    return np.flatnonzero(own if round is None else own & (tree.round == round)).tolist()
-
-
 def same_line(tree: BettingTree, other: BettingTree, other_node: int) -> int:
     """The node of `tree` that has the very line of `other_node`."""
     line = other.states[other_node].line

@@ -6,17 +6,15 @@ from functools import partial
 
 import numpy as np
 import pyspiel
-from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.arguments import real_number
+from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy
 from open_spiel_dls.games.errors import InputError
 
 ActionGroup = Collection[int] | Callable[[pyspiel.State, int], bool]
 _Members = Callable[[pyspiel.State, Sequence[int]], Collection[int]]
-
-LEANINGS = {"fold": 0, "call": 1, "raise": 2}
 
 # These number their actions as `LEANINGS` does, with any higher number for another raise.
 _POKER_GAMES = ("leduc_poker", "universal_poker", "nlfh", "hunl")
@@ -30,7 +28,7 @@ class Biased(Portfolio):
     are fold, call and raise in poker, and elsewhere the thirds of the list of legal actions.
     """
 
-    factor: float = 10
+    factor: float = FACTOR
     groups: Sequence[ActionGroup] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -53,11 +51,6 @@ class Biased(Portfolio):
         else:
             groups = [partial(_third, kind) for kind in range(3)]
         return [blueprint, *(_Leaning(blueprint, members, self.factor) for members in groups)]
-
-
-def leanings_of(actions: ArrayLike) -> NDArray[np.integer]:
-    """Which of `LEANINGS` each poker action is."""
-    return np.minimum(actions, LEANINGS["raise"])
 
 
 class _Leaning(Strategy):

@@ -11,7 +11,6 @@ import pyspiel
 
 from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.safety import Safety
-from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
 from open_spiel_dls.algorithms.search.off_tree import OffTree
 from open_spiel_dls.algorithms.search.public_states import (
     PublicState,
@@ -19,6 +18,7 @@ from open_spiel_dls.algorithms.search.public_states import (
     knowledge_along,
     shortcut,
 )
+from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import Solution
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
-from open_spiel_dls.algorithms.search.gadgets import Root
+from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.search.gadgets import Beliefs, Gadget
+from open_spiel_dls.algorithms.search.gadgets import Gadget
 from open_spiel_dls.algorithms.search.method import Method
 from open_spiel_dls.algorithms.search.public_states import PublicState, Step
+from open_spiel_dls.algorithms.search.root import Beliefs
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from open_spiel_dls.algorithms.tabular.game_tree import Infosets

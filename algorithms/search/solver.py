@@ -12,7 +12,6 @@ from open_spiel_dls.algorithms.deadline import NEVER
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
-from open_spiel_dls.algorithms.search.gadgets import Root
 from open_spiel_dls.algorithms.search.leaf_options import (
     LeafOptions,
     LeafValuesOption,
@@ -20,6 +19,7 @@ from open_spiel_dls.algorithms.search.leaf_options import (
 )
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Handicap
+from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable

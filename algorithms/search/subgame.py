@@ -11,10 +11,11 @@ import numpy as np
 
 from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.search.gadgets import Gadget, Root
+from open_spiel_dls.algorithms.search.gadgets import Gadget
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Method
+from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.algorithms.tabular.sequence_game import (
     COLUMN,

@@ -13,13 +13,13 @@ from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
-from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.method import Method, OpponentModel
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.public_states import hidden_depth
+from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import Solution

@@ -86,6 +86,8 @@ class CFR:
         """The row and column players' average strategies."""
         totals = [learner.total for learner in self.now.players]
         if self.halfway:
+            if self.halfway.iterations > self.now.iterations // 2:  # A run was cut short.
+                self.halfway = Learnt.nothing(self.game)
             while self.halfway.iterations < self.now.iterations // 2:
                 self._advance(self.halfway, self.now.iterations // 2)
             early = [learner.total for learner in self.halfway.players]

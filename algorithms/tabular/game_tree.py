@@ -57,7 +57,6 @@ class GameTree:
     returns: Floats  # [terminal] player 0's, with any rewards along the way
     leaves: Endings
     leaf_states: list[pyspiel.State]
-    nodes: int
 
     def payoffs(self, player: int) -> Floats:
         """What each terminal pays the player."""
@@ -146,7 +145,6 @@ class _Walk:
             terminals[:, 4].copy(),
             _endings(np.frombuffer(self.leaves).reshape(-1, 4)),
             self.leaf_states,
-            self.nodes,
         )
 
     def _descend(self, root: int, top: pyspiel.State) -> None:

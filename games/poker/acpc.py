@@ -152,3 +152,9 @@ def _payoff(text: str) -> float:
 def _check_length(text: str) -> None:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{quoted(text)} is longer than the {MAX_CHARACTERS:,} characters allowed")
+
+
+def spent_before_round(betting: Betting, start: Betting) -> int:
+    """What each player had put in when this round began; 0 before the flop."""
+    earlier_rounds = betting.line.rpartition("/")[0]
+    return parse_betting(earlier_rounds, start).spent[0] if earlier_rounds else 0

@@ -64,6 +64,19 @@ class BettingTree:
         """The round's first decision after each line that leads to it, in rising order."""
         return self.first_child[(self.kind == CHANCE) & (self.round == round)]
 
+    def decisions(self, player: int, round: int | None = None) -> list[int]:
+        """The nodes at which the player acts, on one round or on all."""
+        own = (self.kind == DECISION) & (self.player == player)
+        return np.flatnonzero(own if round is None else own & (self.round == round)).tolist()
+
+    def street_nodes(self, *firsts: int) -> list[int]:
+        """These decisions and all that follows them, down to the ends and the next deals."""
+        nodes = list(firsts)
+        for node in nodes:  # The list grows as it is walked.
+            if self.kind[node] == DECISION:
+                nodes += self.children(node)
+        return nodes
+
     def children(self, node: int) -> range:
         first = int(self.first_child[node])
         return range(first, first + int(self.num_children[node]))

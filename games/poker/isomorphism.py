@@ -42,21 +42,10 @@ class Symmetries:
 
 @dataclass(frozen=True, eq=False)
 class CanonicalDeals:
-    """Every way to deal some cards, in classes that the symmetries cannot tell apart.
-
-    Hand `h` after deal `d` plays as hand `symmetries.hands[permutation[d], h]` after
-    `canonical[deal_class[d]]`.
-    """
+    """Every way to deal some cards, in classes that the symmetries cannot tell apart."""
 
     canonical: NDArray[np.int32]  # [class, card]: the deal that stands for the class, sorted.
     multiplicity: NDArray[np.int32]  # [class]: how many deals it holds.
-    deals: NDArray[np.int32]  # [deal, card]: sorted, and in lexicographic order.
-    deal_class: NDArray[np.int32]  # [deal]
-    permutation: NDArray[np.int32]  # [deal]: maps it to its canonical deal; 0 if it is that deal.
-
-    def index(self, cards: Iterable[int]) -> int:
-        """The row of `deals` that holds these cards, given in any order."""
-        return int(np.flatnonzero((self.deals == sorted(cards)).all(axis=1))[0])
 
 
 def suit_symmetries(
@@ -92,13 +81,5 @@ def canonical_deals(
     places = deck.num_cards ** np.arange(num_cards - 1, -1, -1)
     codes = np.stack([np.sort(renamed[deals], axis=1) @ places for renamed in symmetries.cards])
     # A class's first deal has its lowest code, so that deal is the canonical one.
-    _, first, deal_class, multiplicity = np.unique(
-        codes.min(axis=0), return_index=True, return_inverse=True, return_counts=True
-    )
-    return CanonicalDeals(
-        canonical=deals[first],
-        multiplicity=multiplicity.astype(np.int32),
-        deals=deals,
-        deal_class=deal_class.astype(np.int32),
-        permutation=codes.argmin(axis=0).astype(np.int32),
-    )
+    _, first, multiplicity = np.unique(codes.min(axis=0), return_index=True, return_counts=True)
+    return CanonicalDeals(deals[first], multiplicity.astype(np.int32))

@@ -64,14 +64,6 @@ def parse_range(text: str, deck: Deck = FULL_DECK) -> NDArray[np.float64]:
     return weights
 
 
-def range_text(weights: NDArray[np.floating], deck: Deck = FULL_DECK) -> str:
-    """Text that `parse_range` reads back as exactly these weights, one entry a hand."""
-    return ",".join(
-        deck.hand_text(hand) + ("" if weights[hand] == 1 else f":{float(weights[hand])!r}")
-        for hand in np.flatnonzero(weights)[::-1].tolist()
-    )
-
-
 def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text).translate(_PUNCTUATION)
     text = " ".join(re.sub("#.*", "", text.replace("\r", "\n")).split())

@@ -34,7 +34,8 @@ def help_text(define: DefineFlags) -> str:
     entries = []
     for name in values:
         flag = values[name]
-        default = "" if flag.default in (None, False) else f" (default: {flag.default_as_str})"
+        is_unset = flag.default is None or flag.default is False
+        default = "" if is_unset else f" (default: {flag.default_as_str})"
         entries.append(f"--{name}: {flag.help}{default}")
     entries.append("--flagfile: Read more flags from a file, one a line.")
     return "\n".join(flags.text_wrap(e, indent="      ", firstline_indent="  ") for e in entries)

@@ -19,14 +19,12 @@ from open_spiel_dls.cli.spot_flags import define_spot_flags, parse_percent, read
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
-from open_spiel_dls.games.poker.betting_tree import build_betting_tree, count_actions
-from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.reports.solution import Solution
 
 _OUTPUTS = ("strategy_out", "html")
 _INPUTS = ("endgame", "oop", "ip")
-_BYTES_AN_ACTION = 8  # A hand's regret and average, as 32-bit floats.
 _SUSPICIOUS_SIZE = 10  # Pots. A size this large was probably meant as a percentage.
 
 
@@ -100,7 +98,11 @@ def _solve(
     progress: Progress,
 ) -> Solution:
     # The engine loads numba, which `--help` and a mistyped flag should not wait for.
-    from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require_room
+    from open_spiel_dls.algorithms.poker.engine.range_game import (
+        RangeGame,
+        least_bytes,
+        require_room,
+    )
     from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 
     def show(stage: str, done: float, total: float) -> None:
@@ -134,15 +136,6 @@ def _solve(
         seconds=sum(seconds),
         interrupted=report.interrupted,
     )
-
-
-def least_bytes(spot: Spot, abstraction: ActionAbstraction) -> float:
-    """The engine's tables, sized before the betting tree, which can take seconds to build."""
-    from open_spiel_dls.algorithms.poker.engine.runouts import estimate_slots
-
-    actions = count_actions(spot.betting, abstraction)[spot.betting.round :]
-    symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)
-    return _BYTES_AN_ACTION * (estimate_slots(spot, symmetries, len(actions)) * actions).sum()
 
 
 def _page(solution: Solution, terminal: Terminal) -> str:

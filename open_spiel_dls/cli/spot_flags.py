@@ -1,5 +1,6 @@
 """The flags that describe a poker spot, read as people type them."""
 
+import contextlib
 import math
 import os
 import re
@@ -10,6 +11,7 @@ import numpy as np
 from absl import flags
 from numpy.typing import NDArray
 
+from open_spiel_dls.cli.typed_numbers import parse_whole
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.cards import FULL_DECK, round_of_board
@@ -105,9 +107,10 @@ def _board(text: str) -> tuple[int, ...]:
 
 
 def _chips(text: str) -> int:
-    match = re.fullmatch(r"\$?(\d{1,12}|[1-9]\d{0,2}([,_ ]\d{3}){1,3})(\.00?)?", text.strip())
-    chips = int(re.sub(r"\D", "", match[1])) if match else 0
-    if not chips:
+    chips = 0
+    with contextlib.suppress(ValueError):
+        chips = parse_whole(re.sub(r"^\$|\.00?$", "", text.strip()))
+    if not 0 < chips < 10**12:
         raise InputError(
             f"{quoted(text)} is not a whole number of chips above 0; "
             "for amounts in big blinds, multiply them all by 100"

@@ -1,10 +1,8 @@
 """`dls train`: builds a blueprint and what is learnt from it, or resumes."""
 
 import dataclasses
-import importlib.util
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +11,14 @@ from absl import flags as absl_flags
 from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.memory import format_bytes
-from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
+from open_spiel_dls.algorithms.parallel.chunks import open_chunks
 from open_spiel_dls.algorithms.poker.blueprint import training
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
-from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
-from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
-from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
-    LEAF_BUDGETS,
-    train_preflop_values,
-)
-from open_spiel_dls.algorithms.poker.players import holdem_game
+from open_spiel_dls.algorithms.poker.modicum.training import LATER_STAGES, TrainingJob
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
@@ -33,43 +26,6 @@ from open_spiel_dls.games.text_files import read_text
 SAMPLED_NAME = "sampled.safetensors"
 
 _BLUEPRINT_SHARE = 0.8  # Of --minutes, when other stages follow.
-
-
-@dataclass(frozen=True)
-class TrainingJob:
-    """What a stage that follows the blueprint is given."""
-
-    preset: str
-    folder: Path
-    blueprint: Blueprint
-    seed: int
-    seconds: float | None  # Its share of --minutes.
-    chunks: Chunks
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The keywords that every stage takes."""
-        return {"seed": self.seed, "chunks": self.chunks, "deadline": Deadline.after(self.seconds)}
-
-
-def _leaf_values(job: TrainingJob) -> dict[str, Any]:
-    path = job.folder / preflop_values.FILE_NAME
-    values = train_preflop_values(job.blueprint, LEAF_BUDGETS[job.preset], path=path, **job.options)
-    return {"leaf_values": str(path), "values_per_leaf": values.size}
-
-
-def _value_network(job: TrainingJob) -> dict[str, Any]:
-    if job.blueprint.start.num_rounds == 2:
-        return {"value_network": "none: in this game the flop has no leaves"}
-    if importlib.util.find_spec("torch") is None:
-        return {"value_network": "none: install torch and run this again, for modicum_net"}
-    path = job.folder / network.FILE_NAME
-    trained = train_network(job.blueprint, NETWORK_BUDGETS[job.preset], path=path, **job.options)
-    return {"value_network": str(path), "huber_loss": trained.report["huber_loss"]}
-
-
-# Each writes its own files into the folder, and returns fields for the JSON output.
-LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = (_leaf_values, _value_network)
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:

@@ -26,11 +26,12 @@ class _Forgiving(flags.ArgumentParser):
 
     def parse(self, argument: Any) -> Any:
         if isinstance(argument, str):
-            argument = (_whole if self.flag_type() == "int" else _real)(argument.strip())
+            argument = (parse_whole if self.flag_type() == "int" else _real)(argument.strip())
         return self._parser.parse(argument)
 
 
-def _whole(text: str) -> int:
+def parse_whole(text: str) -> int:
+    """Raises `ValueError`, as absl expects."""
     if _GROUPED.fullmatch(text):
         return int(re.sub(r"\D", "", text))
     # Some write 1.000 for a thousand, so that is not read as one.

@@ -13,7 +13,6 @@ from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.memory import require_memory
 from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.algorithms.parallel.workers import open_workers
-from open_spiel_dls.algorithms.poker.players import holdem_game
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.storage import FilePath
 from open_spiel_dls.evaluation.aivat import FEATURES
@@ -22,6 +21,7 @@ from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, ope
 from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_players
 from open_spiel_dls.evaluation.table import Table
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import holdem_game
 
 CHUNK_HANDS = 10  # Bots are made afresh for each chunk, so changing this changes their results.
 _BYTES_PER_HAND = 4000  # At the peak, while the weights of luck are fitted.

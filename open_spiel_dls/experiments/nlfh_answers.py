@@ -30,7 +30,6 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
     PreflopSearch,
     copy_first_round,
 )
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
@@ -76,7 +75,7 @@ class Answers:
         solver = self._branch_solver()
         strategy, tree = Strategy(solver.game, SEARCHER), solver.game.tree
         copy_first_round(strategy, self._first_round(chips))
-        solver.fix(strategy, decisions_of(tree, SEARCHER, 0))
+        solver.fix(strategy, tree.decisions(SEARCHER, 0))
         solver.solve(FLOP_ITERATIONS, progress=progress)
         return solver.average[SEARCHER]
 

@@ -8,7 +8,6 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
 
@@ -75,6 +74,6 @@ def _fill_unreached(average: Strategy, latest: Strategy) -> None:
 
     Search may bring it there, and the average knows only what the first iterations did.
     """
-    for node in decisions_of(average.game.tree, average.player):
+    for node in average.game.tree.decisions(average.player):
         weights = np.maximum(latest.rows(node), 1e-30)
         average.rows(node)[:] += _UNREACHED * weights / weights.sum(axis=1, keepdims=True)

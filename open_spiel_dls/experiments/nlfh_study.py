@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from open_spiel_dls.algorithms.bias import LEANINGS
 from open_spiel_dls.algorithms.poker.biased_strategy import biased_strategy
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
@@ -19,7 +20,6 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
     weakened,
 )
 from open_spiel_dls.algorithms.progress import Progress
-from open_spiel_dls.algorithms.search.biased import LEANINGS
 from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
 from open_spiel_dls.experiments.nlfh_equilibria import solve_blueprint, solve_with_off_tree_raise
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, parse_betting
+from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, spent_before_round
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.cards import FULL_DECK
 from open_spiel_dls.games.poker.hand import Hand
@@ -58,8 +58,7 @@ def increment(betting: Betting, action: int) -> str:
         return "f"
     if action == CALL:
         return "c" if betting.to_call else "k"
-    earlier_rounds = betting.line.rpartition("/")[0]
-    return f"b{action - (parse_betting(earlier_rounds).spent[0] if earlier_rounds else 0)}"
+    return f"b{action - spent_before_round(betting, Betting.from_blinds())}"
 
 
 def parse_reply(fields: Mapping[str, Any]) -> Reply:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import RANKS, Deck
 
 SIDE = len(RANKS)
@@ -42,13 +43,7 @@ def hand_cells(deck: Deck) -> NDArray[np.intp]:
 
 def hand_frequencies(deck: Deck, reach: NDArray[np.floating]) -> NDArray[np.float64]:
     """[player, hand]: its reach times that of the opposing hands which share no card with it."""
-    low, high = deck.hands.T
-    opposing = reach[::-1].astype(np.float64)
-    met = np.empty_like(opposing)
-    for player, weights in enumerate(opposing):
-        with_card = np.bincount(deck.hands.ravel(), weights.repeat(2), deck.num_cards)
-        met[player] = weights.sum() - with_card[low] - with_card[high] + weights
-    return reach * np.maximum(met, 0)
+    return reach * np.array([unblocked_reach(deck, each) for each in reach[::-1].astype(float)])
 
 
 def action_looks(betting: Betting, actions: list[int], street_start: Betting) -> list[ActionLook]:

@@ -64,14 +64,5 @@ class Solution:
         return f"r{action - self.spot.betting.spent[0]}" if action > CALL else action_text(action)
 
 
-def street_nodes(tree: BettingTree, first: int) -> list[int]:
-    """A street's first decision and all that follows it, down to the ends and the next deals."""
-    nodes = [first]
-    for node in nodes:
-        if tree.kind[node] == DECISION:
-            nodes += tree.children(node)
-    return nodes
-
-
 def street_decisions(tree: BettingTree, first: int) -> list[int]:
-    return [node for node in street_nodes(tree, first) if tree.kind[node] == DECISION]
+    return [node for node in tree.street_nodes(first) if tree.kind[node] == DECISION]

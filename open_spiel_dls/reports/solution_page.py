@@ -20,7 +20,7 @@ from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, SHOWDOWN
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
-from open_spiel_dls.reports.solution import Solution, street_decisions, street_nodes
+from open_spiel_dls.reports.solution import Solution, street_decisions
 
 MAX_BYTES = 20_000_000
 
@@ -99,7 +99,7 @@ class _Streets:
         for street in streets:
             self.blocks[f"{street}:{self._deck.cards_text(view.board)}"] = self._block(view, street)
             if street not in self.nodes:
-                for node in street_nodes(self._tree, street):
+                for node in self._tree.street_nodes(street):
                     self.nodes[node] = self._describe(node, street)
 
     def _coverage(self, shown: int, lines: int) -> str:

@@ -7,7 +7,6 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 
 
 def profile_of(blueprint: Blueprint, *, threads: int | None = None) -> Profile:
@@ -21,7 +20,7 @@ def profile_of(blueprint: Blueprint, *, threads: int | None = None) -> Profile:
         by_board = np.array([tables.buckets[row].take(hands) for row, hands in located])
         for player, strategy in enumerate(strategies):
             buckets = by_board[game.slots(round, player)]
-            for node in decisions_of(tree, player, round):
+            for node in tree.decisions(player, round):
                 strategy.set_all(node, blueprint.shares(node).T.take(buckets, axis=1))
     return Profile(*strategies)
 

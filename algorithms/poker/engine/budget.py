@@ -1,13 +1,10 @@
 """When a solve pauses to report, when it measures exploitability, and when it stops."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
+from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.games.errors import InputError
 
 _SECONDS_A_BATCH = 0.05
@@ -35,8 +32,10 @@ class Budget:
         if iterations is None and seconds is None and target is None:
             raise InputError("solve needs a limit: give iterations, seconds or target")
         for name, limit in (("iterations", iterations), ("seconds", seconds)):
-            if limit is not None and not 0 <= limit < math.inf:
-                raise InputError(f"{name}={limit}: use a finite number that is not negative")
+            if limit is not None:
+                real_number(name, limit)
+        if iterations is not None and iterations % 1:
+            whole_number("iterations", iterations, 0)
         if target is not None and not target > 0:
             raise InputError(f"target={target}: use a positive number of chips")
         self._first, self._start = done, time.perf_counter()
@@ -108,20 +107,3 @@ class Budget:
         best = min(self._checks, key=lambda check: check[1])[0]
         unlimited = self._end == self._seconds == math.inf
         return exploitability <= self._target or (unlimited and done > _STALL * max(best, 1000))
-
-
-@contextmanager
-def deferred_interrupts() -> Iterator[list[int]]:
-    """Notes Ctrl-C in the list, so that no iteration is left half done."""
-    interrupts: list[int] = []
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield interrupts
-        return
-    signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
-    try:
-        yield interrupts
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

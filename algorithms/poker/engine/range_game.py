@@ -21,13 +21,15 @@ from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree, count_actions
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck
 from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
 from open_spiel_dls.games.poker.spot import Spot
 
 WHAT_TO_CUT = "use fewer bet sizes or raises, shorter stacks, narrower ranges or a later street"
+_BYTES_AN_ACTION = 8  # A hand's regret and average, as 32-bit floats.
 _BYTES_A_SLOT = 20
 _BYTES_WORTH_CHECKING = 2**24
 
@@ -171,6 +173,13 @@ def estimate_bytes(
     return _bytes(spot, _plan(tree, deck, None), symmetries, cores_to_use("threads", None))
 
 
+def least_bytes(spot: Spot, abstraction: ActionAbstraction) -> float:
+    """The solver's tables, sized before the betting tree, which can take seconds to build."""
+    actions = count_actions(spot.betting, abstraction)[spot.betting.round :]
+    symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)
+    return _BYTES_AN_ACTION * (estimate_slots(spot, symmetries, len(actions)) * actions).sum()
+
+
 def require_room(size: float, what: str) -> None:
     """Refuses what does not fit. Asking the system takes longer than a small solve's set-up."""
     if size > _BYTES_WORTH_CHECKING:
@@ -207,7 +216,7 @@ def _bytes(spot: Spot, plan: Plan, symmetries: Symmetries, threads: int) -> int:
     sequences = np.array([[plan.sequences(street, p) for p in (0, 1)] for street in streets])
     slots = estimate_slots(spot, symmetries, len(streets))
     scratch = scratch_bytes(plan, max(spot.num_hands)) * (threads if len(streets) > 1 else 1)
-    return int((slots * (8 * sequences + _BYTES_A_SLOT)).sum()) + scratch
+    return int((slots * (_BYTES_AN_ACTION * sequences + _BYTES_A_SLOT)).sum()) + scratch
 
 
 def _leaf_bytes(leaves: LeafTable | None) -> int:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.engine.budget import Budget, deferred_interrupts
+from open_spiel_dls.algorithms.interrupts import deferred_interrupts
+from open_spiel_dls.algorithms.poker.engine.budget import Budget
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
@@ -129,9 +130,7 @@ class RangeSolver:
 
     def _iterate(self, count: int, restarts_average: bool) -> None:
         schedule = self._rule.schedule(self.iterations, count)
-        # Scaling the old average down, not the new strategy up, keeps it within float32.
-        t = np.arange(self.iterations + 1, self.iterations + count + 1)
-        decay = (np.maximum(t - 1, 1) / t) ** self._rule.gamma
+        decay = self._rule.decays(self.iterations, count)
         if restarts_average:
             decay[0] = 0
         discounts = Discounts(schedule.positive, schedule.negative, decay)

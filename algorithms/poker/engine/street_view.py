@@ -11,7 +11,7 @@ from open_spiel_dls.algorithms.poker.engine.runouts import Location
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, LEAF
+from open_spiel_dls.games.poker.betting_tree import CHANCE, LEAF
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
@@ -44,10 +44,7 @@ class StreetView:
         self._reach = {0: game.ranges * self._held}
         self._probabilities: dict[int, ByHand] = {}
         self._values: dict[int, dict[int, ByHand]] = {}
-        self.nodes: list[int] = list(game.plan.streets[self._location.street].lines)
-        for node in self.nodes:  # The list grows as it is walked.
-            if self._tree.kind[node] == DECISION:
-                self.nodes += self._tree.children(node)
+        self.nodes = self._tree.street_nodes(*game.plan.streets[self._location.street].lines)
         self._known = set(self.nodes)
 
     def strategy(self, node: int) -> ByHand:

@@ -39,7 +39,6 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_values import (
     shipped_margins,
 )
 from open_spiel_dls.algorithms.poker.preflop_search import PreflopSearch, weakened
-from open_spiel_dls.algorithms.poker.tree_matching import decisions_of
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
@@ -183,7 +182,7 @@ class _Trainer(contextlib.ExitStack):
         weight = np.where(tree.player == solution.player, _FROZEN, _WARM_START) / WHOLE
         regrets[:] = np.repeat(weight.astype(np.float32), np.diff(offsets))
         regrets *= blueprint.table.shares
-        for node in decisions_of(self._tree, solution.player):
+        for node in self._tree.decisions(solution.player):
             same = tree.find(self._tree.states[node].line)
             by_class = solution.get(node)[:, self._classes.first_hand] + _TREMBLE
             regrets[offsets[same] :][: by_class.size] = _FROZEN * by_class.T.ravel()

@@ -14,16 +14,16 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
-from open_spiel_dls.algorithms.search.biased import LEANINGS, Biased, leanings_of
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 
 # [continuation, fold | call | raise]: the blueprint, and then its three leanings.
 BIASES = np.ones((1 + len(LEANINGS), len(LEANINGS)), np.float32)
-BIASES[range(1, len(BIASES)), list(LEANINGS.values())] = Biased.factor
+BIASES[range(1, len(BIASES)), list(LEANINGS.values())] = FACTOR
 
 THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
 SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the winner's way too.

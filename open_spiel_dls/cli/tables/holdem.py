@@ -8,6 +8,7 @@ from rich.text import Text
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
 from open_spiel_dls.cli.tables.table import Decision, Table
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.acpc import spent_before_round
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, hand_index
 from open_spiel_dls.games.poker.hand_ranks import cards_strength, class_name
@@ -108,11 +109,7 @@ class HoldemTable(Table):
         return round(number * (betting.big_blind if unit else 1)) + self._before_street(state)
 
     def _before_street(self, state: HoldemState) -> int:
-        """What each player had put in when this street began."""
-        now = PublicState.of(state.hand)
-        earlier = [past.betting for past, _ in now.history(self.game.start)]
-        first = next(b for b in [*earlier, now.betting] if b.round == now.betting.round)
-        return first.spent[0] if first.round else 0
+        return spent_before_round(state.hand.betting, self.game.start)
 
     def _words(self, state: HoldemState, action: int) -> str:
         betting = state.hand.betting

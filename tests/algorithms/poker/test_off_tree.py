@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from open_spiel_dls.algorithms.bias import LEANINGS
 from open_spiel_dls.algorithms.poker.biased_strategy import biased_strategy
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
@@ -20,7 +21,6 @@ from open_spiel_dls.algorithms.poker.off_tree import (
 )
 from open_spiel_dls.algorithms.poker.pair_values import PairValues
 from open_spiel_dls.algorithms.poker.preflop_search import weakened
-from open_spiel_dls.algorithms.search.biased import LEANINGS
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, FOLDED, build_betting_tree

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from open_spiel_dls.algorithms.safety import Safety
-from open_spiel_dls.algorithms.search.gadgets import Beliefs, Root
+from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.sampled_roots import sample_roots
 
 

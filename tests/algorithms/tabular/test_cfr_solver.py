@@ -10,6 +10,7 @@ from open_spiel.python.algorithms.exploitability import exploitability
 from open_spiel.python.policy import TabularPolicy, UniformRandomPolicy
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms.tabular.cfr import CFR
 from tests.algorithms.small_games import (
     GOOFSPIEL,
     NAMES,
@@ -68,6 +69,20 @@ def test_variants_that_openspiel_lacks_follow_their_definitions(variant):
     game = load("rps_plus")
     ours = dls.CFRSolver(game, variant).solve(80).average_policy()(game.new_initial_state())
     np.testing.assert_allclose(list(ours.values()), total / total.sum(), atol=1e-9)
+
+
+def test_a_run_that_is_cut_short_still_averages_its_second_half(monkeypatch):
+    def stop(stage, done, total):
+        if done > 60:
+            raise KeyboardInterrupt
+
+    game, advance = load("kuhn_poker"), CFR._advance
+    monkeypatch.setattr(CFR, "_advance", lambda cfr, at, _: advance(cfr, at, at.iterations + 1))
+    stopped = dls.CFRSolver(game, "modicum")
+    with pytest.raises(KeyboardInterrupt):
+        stopped.solve(100, progress=stop)
+    whole = dls.CFRSolver(game, "modicum").solve(61)
+    assert np.allclose(table(game, stopped.average_policy()), table(game, whole.average_policy()))
 
 
 @pytest.mark.parametrize("name", NAMES)

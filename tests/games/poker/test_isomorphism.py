@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -45,8 +47,10 @@ def test_a_range_that_singles_out_a_suit_keeps_it_apart():
 def test_a_hand_is_as_strong_as_its_image_on_the_canonical_flop(deck):
     symmetries = suit_symmetries(deck)
     flops = canonical_deals(deck, symmetries, (), 3)
-    for index, flop in enumerate(flops.deals):
-        canonical = hand_strengths(deck, flops.canonical[flops.deal_class[index]])
-        images = symmetries.hands[flops.permutation[index]]
-        assert (hand_strengths(deck, flop) == canonical[images]).all()
-        assert flops.index(flop[::-1]) == index
+    images = []
+    for flop, count in zip(flops.canonical, flops.multiplicity, strict=True):
+        for cards, hands in zip(symmetries.cards, symmetries.hands, strict=True):
+            assert (hand_strengths(deck, flop) == hand_strengths(deck, cards[flop])[hands]).all()
+        images += (own := {tuple(sorted(cards[flop])) for cards in symmetries.cards})
+        assert len(own) == count
+    assert sorted(images) == list(itertools.combinations(range(deck.num_cards), 3))

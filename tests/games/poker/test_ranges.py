@@ -8,7 +8,7 @@ from pokerkit import parse_range as pokerkit_range
 
 from open_spiel_dls import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
-from open_spiel_dls.games.poker.ranges import MAX_CHARACTERS, parse_range, range_text
+from open_spiel_dls.games.poker.ranges import MAX_CHARACTERS, parse_range
 
 
 def weights_by_hand(text):
@@ -102,7 +102,8 @@ def test_text_at_the_size_limit_is_answered_and_longer_text_refused(filler):
 def test_written_ranges_read_back_exactly(chosen):
     weights = np.zeros(1326)
     weights[list(chosen)] = list(chosen.values())
-    assert (parse_range(range_text(weights)) == weights).all()
+    text = ",".join(f"{FULL_DECK.hand_text(hand)}:{weight!r}" for hand, weight in chosen.items())
+    assert (parse_range(text) == weights).all()
 
 
 PIECES = [*"AKT92sohx+-:,.%@[]/ 05", "[50]", "[/50]", "AKs", "10", "0.5"]

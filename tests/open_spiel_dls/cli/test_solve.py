@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from open_spiel_dls.algorithms.poker.engine.range_game import estimate_bytes
+from open_spiel_dls.algorithms.poker.engine.range_game import estimate_bytes, least_bytes
 from open_spiel_dls.cli.command import parse_flags
 from open_spiel_dls.cli.main import main
-from open_spiel_dls.cli.solve import define_flags, least_bytes
+from open_spiel_dls.cli.solve import define_flags
 from open_spiel_dls.cli.spot_flags import read_spot
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction

@@ -96,6 +96,17 @@ def test_exploitability_equals_openspiels_on_a_reduced_deck():
     assert solver.average.exploitability() == pytest.approx(sum(gains) / 2, abs=1e-4)
 
 
+def test_the_exported_policy_tells_the_turn_card_from_the_flops():
+    game = pyspiel.load_game("hunl(ranks=5,suits=2,stack=400,bets=[])")
+    tree = build_betting_tree(game.start, game.abstraction)
+    strategy = Strategy(RangeGame(tree, (), np.ones((2, 45)), deck=game.deck), 0)
+    strategy.set(tree.find("cc/cc/"), np.repeat([[0.0], [1.0]], 45, axis=1), (4, 6, 9, 0))
+    state = game.new_initial_state()
+    for action in (1, 2, 3, 5, 1, 1, 9, 4, 6, 1, 1, 0):
+        state.apply_action(action)
+    assert RangePolicy(game, strategy).action_probabilities(state) == {1: 0, 400: 1}
+
+
 def test_a_hand_that_no_opposing_hand_can_meet_gets_finite_numbers(spot_game):
     game = spot_game("monotone turn", {"oop": "AsKs,QQ", "ip": "AsAd,AsAc"})
     solver = RangeSolver(game)
