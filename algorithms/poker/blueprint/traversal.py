@@ -100,7 +100,7 @@ def pack_nodes(
     return nodes
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)
+@_step
 def traverse(
     nodes: NDArray[np.void],
     tables: Tables,

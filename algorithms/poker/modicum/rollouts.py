@@ -30,6 +30,8 @@ SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the wi
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+# Unless it is inlined, a step rounds one way when it is compiled and another from numba's cache.
+_step = numba.njit(fastmath=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
 class Playbook(NamedTuple):
@@ -202,13 +204,13 @@ def _roll_out(
         _settle(book, samples.weight[sample], samples.winner[sample], endings, room, total)
 
 
-@_kernel
+@_step
 def _scale(target: NDArray, source: NDArray, factor: float) -> None:
     for place in range(len(target)):
         target[place] = source[place] * factor
 
 
-@_kernel
+@_step
 def _branch(book: Playbook, node: int, dealt: NDArray, room: _Room, line: int) -> None:
     """Replaces a line by one for each action."""
     width, first, groups = book.num_children[node], book.first_child[node], len(room.scale)
@@ -238,7 +240,7 @@ def _branch(book: Playbook, node: int, dealt: NDArray, room: _Room, line: int) -
                 reach[group] *= bias * room.shares[action, group] / scale[group]
 
 
-@_kernel
+@_step
 def _thin(book: Playbook, node: int, threshold: float, room: _Room, line: int) -> int:
     """Keeps each new line with a chance that follows its importance. Counts all the lines."""
     groups, kept, luck = len(room.scale), line, uniform(room.random)
@@ -262,7 +264,7 @@ def _thin(book: Playbook, node: int, threshold: float, room: _Room, line: int) -
     return kept
 
 
-@_kernel
+@_step
 def _mean_square(values: NDArray) -> np.float32:
     total = _ZERO
     for place in range(len(values)):
@@ -270,7 +272,7 @@ def _mean_square(values: NDArray) -> np.float32:
     return total / np.float32(len(values))
 
 
-@_kernel
+@_step
 def _settle(
     book: Playbook, weight: NDArray, winner: NDArray, endings: int, room: _Room, total: NDArray
 ) -> None:
