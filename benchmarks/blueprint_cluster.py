@@ -10,7 +10,11 @@ from scipy import stats
 
 from open_spiel_dls.algorithms.memory import format_bytes
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import abstract_tree, shipped_blueprint
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
+    Blueprint,
+    abstract_tree,
+    shipped_blueprint,
+)
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
@@ -45,21 +49,35 @@ def learning() -> None:
         figure = f"{np.mean(found):.0f} ± {interval:.0f} mbb/g"
         print(f"{name:<12}{iterations:>6,} iterations: {figure}, {seconds:.1f} s a run", flush=True)
 
-    row("one thread", SMALL.iterations * 2 // 3, threads=1)
     row("one thread", SMALL.iterations, threads=1)
     with loopback_cluster() as (client, add_worker):
         add_worker()
         add_worker()
         row("two workers", SMALL.iterations, scheduler=client)
+    print(f"two shards visit {visits(2) / visits(1):.2f} times the decisions of one")
+
+
+def visits(count: int) -> int:
+    """Each shard walks the trunk again."""
+    blueprint = train_blueprint(SMALL, threads=1).blueprint
+    cards, division = bucket_tables(blueprint.cards), Division(playing(blueprint), count)
+    shards = list(map(division.shard, range(count)))
+    for shard, fixed in zip(shards, division.fixed_regrets(), strict=True):
+        shard.advance(cards, fixed, _DEALS, 1)
+    return sum(shard.solver.visits for shard in shards)
+
+
+def playing(blueprint: Blueprint) -> MonteCarloCFR:
+    solver = MonteCarloCFR(blueprint.tree, blueprint.cards.sizes, seed=0, sampling=Sampling())
+    solver.tables.regrets[:] = 1e6 * blueprint.table.shares
+    solver.tables.averages[:] = 1  # Touches every page before any clock starts.
+    return solver
 
 
 def costs() -> None:
     """Time is taken on the shipped blueprint's strategy, and traffic on the `paper` preset."""
     blueprint, paper = shipped_blueprint(), PRESETS["paper"]
-    cards = bucket_tables(blueprint.cards)
-    solver = MonteCarloCFR(blueprint.tree, blueprint.cards.sizes, seed=0, sampling=Sampling())
-    solver.tables.regrets[:] = 1e6 * blueprint.table.shares
-    solver.tables.averages[:] = 1  # Touches every page before the clock starts.
+    cards, solver = bucket_tables(blueprint.cards), playing(blueprint)
     solver.run(cards, 1)
     began = time.process_time()
     solver.run(cards, _DEALS)

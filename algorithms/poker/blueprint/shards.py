@@ -19,7 +19,8 @@ from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
 from open_spiel_dls.games.poker.betting_tree import FOLDED
 
-_SUBTREES_A_SHARD = 2  # More would even out the work, but a larger trunk learns more slowly.
+_SUBTREES_A_SHARD = 2  # More would even out the work, but the trunk and its traffic would grow.
+_LEAST_SUBTREES = 16
 
 Mask = NDArray[np.bool_]  # [node]
 Regrets = NDArray[np.float32]
@@ -136,8 +137,8 @@ def _cut(nodes: NDArray[np.void], most_shards: int) -> tuple[Mask, NDArray[np.in
     size = (widths > 0).astype(np.int64)
     for node in range(len(nodes) - 1, 0, -1):
         size[parent[node]] += size[node]
-    in_trunk = size > (size[0] / most_shards / _SUBTREES_A_SHARD if most_shards > 1 else size[0])
-    in_trunk &= size > 1
+    subtrees = max(_SUBTREES_A_SHARD * most_shards, _LEAST_SUBTREES) if most_shards > 1 else 1
+    in_trunk = size > max(size[0] / subtrees, 1)
     is_top = in_trunk[parent] & ~in_trunk & (size > 0)
     tops = np.flatnonzero(is_top) if in_trunk[0] else np.array([0])
     count, owner = min(most_shards, len(tops)), np.full(len(nodes), -1)
