@@ -21,6 +21,7 @@ from open_spiel_dls.games.poker.betting_tree import FOLDED
 
 _SUBTREES_A_SHARD = 2  # More would even out the work, but the trunk and its traffic would grow.
 _LEAST_SUBTREES = 16
+_SMALL_SUBTREE = 32  # Nodes. Cut finer, a small tree is mostly trunk, which learns more slowly.
 
 Mask = NDArray[np.bool_]  # [node]
 Regrets = NDArray[np.float32]
@@ -137,7 +138,8 @@ def _cut(nodes: NDArray[np.void], most_shards: int) -> tuple[Mask, NDArray[np.in
     size = (widths > 0).astype(np.int64)
     for node in range(len(nodes) - 1, 0, -1):
         size[parent[node]] += size[node]
-    subtrees = max(_SUBTREES_A_SHARD * most_shards, _LEAST_SUBTREES) if most_shards > 1 else 1
+    least = min(_LEAST_SUBTREES, size[0] // _SMALL_SUBTREE)
+    subtrees = max(_SUBTREES_A_SHARD * most_shards, least) if most_shards > 1 else 1
     in_trunk = size > max(size[0] / subtrees, 1)
     is_top = in_trunk[parent] & ~in_trunk & (size > 0)
     tops = np.flatnonzero(is_top) if in_trunk[0] else np.array([0])
