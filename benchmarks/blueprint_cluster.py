@@ -7,6 +7,7 @@ import numpy as np
 from absl import app, flags
 from loopback_cluster import loopback_cluster
 from scipy import stats
+from small_flop_game import SMALL
 
 from open_spiel_dls.algorithms.memory import format_bytes
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
@@ -17,23 +18,13 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
 )
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
-from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
+from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
 PARTS = flags.DEFINE_list("parts", "learning,costs", "Which measurements to make.")
 SEEDS = flags.DEFINE_integer("seeds", 3, "Runs of each row.", lower_bound=2)
 
-SMALL = BlueprintSettings(
-    ranks=6,
-    suits=4,
-    num_rounds=2,
-    stack=3000,
-    actions=ActionAbstraction.of([0.5, 1, 2], max_raises=3),
-    buckets=(100,),
-    iterations=3000,
-)
 SHARDS = (2, 4, 16)
 _DEALS = 100
 

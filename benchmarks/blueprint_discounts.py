@@ -3,27 +3,16 @@
 import dataclasses
 
 from absl import app, flags
+from small_flop_game import SMALL
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
-from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
 ITERATIONS = flags.DEFINE_integer("iterations", 20_000, "Of each run.", lower_bound=1)
-
-SMALL = BlueprintSettings(
-    ranks=6,
-    suits=4,
-    num_rounds=2,
-    stack=3000,
-    actions=ActionAbstraction.of([0.5, 1, 2], max_raises=3),
-    buckets=(100,),
-    iterations=1,
-)
 
 
 def seated(first: Profile, second: Profile) -> float:
@@ -34,7 +23,10 @@ def seated(first: Profile, second: Profile) -> float:
 
 
 def main(_: list[str]) -> None:
-    blueprint, profiles = train_blueprint(SMALL, threads=1).blueprint, []
+    blueprint, profiles = (
+        train_blueprint(dataclasses.replace(SMALL, iterations=1), threads=1).blueprint,
+        [],
+    )
     cards, mbb = bucket_tables(blueprint.cards), 1000 / SMALL.big_blind
     print("beta  exploitability  wins from linear CFR, in mbb/g")
     for beta in (1, 0.5, 0):
