@@ -47,6 +47,12 @@ class StreetView:
         self.nodes = self._tree.street_nodes(*game.plan.streets[self._location.street].lines)
         self._known = set(self.nodes)
 
+    def under(self, ranges: ByHand) -> "StreetView":
+        """The same strategies from other ranges, which treat suits as the game's do."""
+        view = StreetView(self._strategies, self.board, self._mode)
+        view._reach = {0: ranges * self._held}
+        return view
+
     def strategy(self, node: int) -> ByHand:
         """[action, hand] at a decision, or the chooser's [continuation, hand] at a leaf."""
         if self._checked(node) not in self._game.plan.places:

@@ -11,7 +11,8 @@ from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrat
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum.caches import Recent
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
-from open_spiel_dls.algorithms.poker.modicum.subgames import PREFLOP, Subgame, SubgameSolver
+from open_spiel_dls.algorithms.poker.modicum.speeds import PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.subgames import Subgame, SubgameSolver
 from open_spiel_dls.algorithms.poker.translation import translation_probabilities
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
@@ -150,19 +151,32 @@ class Modicum(Agent):
 
     def _updated(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
         """After an action of the opponent's that the solution offers."""
-        solution, node, opponent = situation.solution, situation.node(state), state.betting.player
-        assert solution is not None and node is not None
-        index = solution.tree.actions(node).index(action)
+        likelihood = self._likelihood(situation, state, action)
         if self.solver.reaches_end(state.betting.round):
-            nodes = (node, solution.tree.children(node)[index])
-            before, after = (self._opposing_values(situation, each) for each in nodes)
-            gifts = situation.gifts + np.maximum(before - after, 0)
+            gifts = situation.gifts + self._losses(situation, state, action)
             situation = dataclasses.replace(situation, gifts=gifts)
-        return self._believed(situation, solution.strategy(node)[index], opponent)
+        return situation.weighted(state.betting.player, likelihood)
 
-    def _believed(self, situation: _Situation, likelihood: ByHand, opponent: int) -> _Situation:
-        usual = np.average(likelihood, weights=situation.ranges[opponent])
-        return situation.weighted(opponent, likelihood + self.solver.speed.doubt * usual)
+    def _likelihood(self, situation: _Situation, state: PublicState, action: int) -> ByHand:
+        """How likely each opposing hand is believed to take an action that the solution offers.
+
+        Unsafe solving is exploited by hands that it has ruled out, and that lose little by coming.
+        """
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        solved = solution.strategy(node)[solution.tree.actions(node).index(action)]
+        if not (slack := self.solver.speed.slack * state.betting.pot):
+            return solved
+        usual = np.average(solved, weights=situation.ranges[state.betting.player])
+        return solved + usual * np.exp(-_rounded(self._losses(situation, state, action)) / slack)
+
+    def _losses(self, situation: _Situation, state: PublicState, action: int) -> ByHand:
+        """The chips that each opposing hand gives up by the action."""
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        child = solution.tree.children(node)[solution.tree.actions(node).index(action)]
+        before, after = (self._opposing_values(situation, each) for each in (node, child))
+        return np.maximum(before - after, 0, dtype=np.float64)
 
     def _covering(self, situation: _Situation, state: PublicState) -> _Situation:
         return self._solved(situation, state) if situation.node(state) is None else situation
@@ -188,15 +202,15 @@ class Modicum(Agent):
         """Reach subgame solving: after its action, the opponent may do no better than before."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
-        offered, strategy = solution.tree.actions(node), solution.strategy(node)
+        offered = solution.tree.actions(node)
         readings = {action: 1.0}
         if action not in offered:
             readings = translation_probabilities(state.betting, action, offered)
         likelihood = sum(
-            chance * strategy[offered.index(each)] for each, chance in readings.items()
+            chance * self._likelihood(situation, state, each) for each, chance in readings.items()
         )
         alternatives = self._opposing_values(situation, node) + situation.gifts
-        situation = self._believed(situation, np.asarray(likelihood), state.betting.player)
+        situation = situation.weighted(state.betting.player, np.asarray(likelihood))
         subgame = self._subgame(situation, state.play(action))
         return self._with_solution(situation, self._guarded(subgame, alternatives))
 
@@ -237,9 +251,8 @@ class Modicum(Agent):
         belief = subgame.ranges[opponent]
         ranges[opponent] = np.where(belief > 0, np.maximum(belief, _LEAST_PRIOR), 0)
         forced = self.solver.speed.forced_entry * belief / np.maximum(belief, _LEAST_PRIOR)
-        # Differences in the last bits would stop the engine from merging suits.
-        gadget = Gadget(Safety.REACH, opponent, np.round(alternatives, 2), forced=forced)
-        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget)
+        gadget = Gadget(Safety.REACH, opponent, _rounded(alternatives), forced=forced)
+        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=belief)
 
     def _with_solution(self, situation: _Situation, subgame: Subgame) -> _Situation:
         ranges = situation.ranges * self.game.deck.live_hands(subgame.root.board)
@@ -247,10 +260,17 @@ class Modicum(Agent):
         return _Situation(situation.searcher, ranges, gifts, subgame, self.solver.solve(subgame))
 
     def _opposing_values(self, situation: _Situation, node: int) -> ByHand:
-        assert isinstance(situation.solution, EngineSolution)
-        return situation.solution.values(node)[1 - situation.searcher]
+        assert situation.solution is not None
+        values = situation.solution.values(node)
+        assert values is not None
+        return values[1 - situation.searcher]
 
     def _own_strategy(self, solution: Solution, node: int) -> NDArray[np.float64]:
         strategy = solution.strategy(node).astype(np.float64)
         strategy[strategy < self.solver.speed.least_probability] = 0
         return strategy / strategy.sum(axis=0)
+
+
+def _rounded(chips: ByHand) -> ByHand:
+    """Differences in the last bits would stop the engine from merging suits."""
+    return np.round(chips, 2)

@@ -4,6 +4,7 @@ The opponent's choice of continuation is one more decision at each leaf. Its val
 table, or from three rollouts of the blueprint.
 """
 
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from open_spiel_dls.games.poker.betting_tree import (
 )
 
 ROLLOUTS = 3
+PERIODS = 50  # Of equal length. Regrets count in proportion to the number of their period.
 
 _ITERATIONS_A_CALL = 50_000  # Ctrl-C is heard between calls.
 _step = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
@@ -124,13 +126,16 @@ def solve_by_sampling(
     )
     running = np.cumsum(holdings.ranges, axis=1)
     live = np.flatnonzero(holdings.ranges.any(axis=0))
-    # The average is of the second half, as in the paper's CFR+. A hand has few iterations of its
-    # own, and the wild all-ins of the first ones would stay in it.
-    for half in (iterations // 2, iterations - iterations // 2):
-        game.averages[:] = 0
-        for done in range(0, half, _ITERATIONS_A_CALL):
-            batch = min(_ITERATIONS_A_CALL, half - done)
+    # A hand has few iterations of its own, and the wild all-ins of the first ones would outweigh
+    # the rest. So regrets fade, and the average is of the second half, as in the paper's CFR+.
+    ends = [iterations * period // PERIODS for period in range(PERIODS + 1)]
+    for period, (start, stop) in enumerate(itertools.pairwise(ends), 1):
+        for done in range(start, stop, _ITERATIONS_A_CALL):
+            batch = min(_ITERATIONS_A_CALL, stop - done)
             _iterate(game, holdings, running, live, leaves, walk, batch)
+        game.regrets[:] *= period / (period + 1)
+        if period == PERIODS // 2:
+            game.averages[:] = 0
     decisions = np.flatnonzero(tree.kind == DECISION).tolist()
     return {node: _average(game, node)[:, holdings.infoset] for node in decisions}
 

@@ -36,11 +36,13 @@ class Solution(abc.ABC):
 
 
 class EngineSolution(Solution):
-    """Reads the engine's profile only where play goes."""
+    """Reads the engine's profile only where play goes. Values are against `ranges`."""
 
-    def __init__(self, profile: Profile, best_response: bool, reasoning: str) -> None:
+    def __init__(
+        self, profile: Profile, best_response: bool, reasoning: str, ranges: NDArray[np.float64]
+    ) -> None:
         super().__init__(profile[0].game.tree, reasoning)
-        self._profile, self._best_response = profile, best_response
+        self._profile, self._best_response, self._ranges = profile, best_response, ranges
 
     def strategy(self, node: int) -> ByHand:
         return self._view.strategy(node)
@@ -54,7 +56,7 @@ class EngineSolution(Solution):
 
     @functools.cached_property
     def _view(self) -> StreetView:
-        return self._profile.street(best_response=self._best_response)
+        return self._profile.street(best_response=self._best_response).under(self._ranges)
 
 
 class TabledSolution(Solution):

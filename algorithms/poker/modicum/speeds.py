@@ -9,6 +9,8 @@ from open_spiel_dls.algorithms.regret_rules import REGRET_RULES, RegretRule
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 
+PREFLOP, FLOP, TURN = range(3)
+
 _MOST_POTS_ALL_IN = 3
 
 
@@ -42,7 +44,8 @@ class Speed:
             best; False offers what they won in the last solution.
         forced_entry: The part of the range that we expect of the opponent that must enter a
             gadget. Without it, any strategy that meets the margins would do.
-        doubt: The part of the opponent's actions that we take to say nothing of their hand.
+        slack: In pots. The opponent is believed to take an action also with hands that lose
+            about this little by it. 0 believes the solution alone, as the paper does.
         least_probability: Rarer actions, which are mostly left by early iterations, are dropped.
     """
 
@@ -56,18 +59,22 @@ class Speed:
     solves_every_action: bool = False
     best_response_alternatives: bool = True
     forced_entry: float = 0.1
-    doubt: float = 0.01
+    slack: float = 0.3
     least_probability: float = 0.01
 
 
 @dataclass(frozen=True)
 class _TurnBets(ActionAbstraction):
-    """Leaves out an all-in of many pots, which is seldom right and makes a deep tree larger."""
+    """Leaves out an all-in of many pots, which is seldom right and makes a deep tree larger.
+
+    It stays where it is the turn's only raise. The river is solved again, with its own sizes.
+    """
 
     def actions(self, betting: Betting) -> list[int]:
         actions, all_in = super().actions(betting), betting.stack
         is_huge = betting.fraction_of_raise(all_in) > _MOST_POTS_ALL_IN
-        if is_huge and (betting.line, all_in) not in self.off_tree:
+        is_needed = betting.round == TURN and len(actions) == len(betting.passive_actions()) + 1
+        if is_huge and not is_needed and (betting.line, all_in) not in self.off_tree:
             return [action for action in actions if action != all_in]
         return actions
 
@@ -79,10 +86,10 @@ def _turn_bets(turn_bets: tuple[float, ...], river_bets: tuple[float, ...]) -> A
 
 SPEEDS = {
     "fast": Speed(
-        budgets=(Budget(300, 300), Budget(36, 120), Budget(36, 120), Budget(100, 300)),
+        budgets=(Budget(300, 300), Budget(72, 160), Budget(36, 120), Budget(100, 300)),
         turn_bets=_turn_bets((0.7,), (0.75,)),
         river_bets=ActionAbstraction((((0.33, 0.75, 1.5), (1,), ()),)),
-        groups=48,
+        groups=72,
         runouts=49,
     ),
     "default": Speed(
@@ -108,7 +115,7 @@ SPEEDS = {
         solves_every_action=True,
         best_response_alternatives=False,
         forced_entry=0,
-        doubt=0,
+        slack=0,
         least_probability=0,
     ),
 }

@@ -20,7 +20,12 @@ from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.modicum import rollouts
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, Recent, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
-from open_spiel_dls.algorithms.poker.modicum.mccfr import Holdings, SampledLeaves, solve_by_sampling
+from open_spiel_dls.algorithms.poker.modicum.mccfr import (
+    PERIODS,
+    Holdings,
+    SampledLeaves,
+    solve_by_sampling,
+)
 from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork, line_features
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
@@ -30,15 +35,13 @@ from open_spiel_dls.algorithms.poker.modicum.solutions import (
     TabledSolution,
     probability_table,
 )
-from open_spiel_dls.algorithms.poker.modicum.speeds import Speed
+from open_spiel_dls.algorithms.poker.modicum.speeds import FLOP, PREFLOP, TURN, Speed
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
-
-PREFLOP, FLOP, TURN = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class Subgame:
     Attributes:
         ranges: [player, hand], none of which is zero for a hand that the board leaves.
         off_tree: Raises to offer beside the usual ones, as in `ActionAbstraction.off_tree`.
+        belief: [hand]. Under a gadget, the opponent's range as we believe it, for our own values.
         played: Before the flop, the searcher's earlier decisions by line, which stay as they are.
     """
 
@@ -56,6 +60,7 @@ class Subgame:
     ranges: NDArray[np.float64]
     off_tree: tuple[tuple[str, int], ...] = ()
     gadget: Gadget | None = None
+    belief: NDArray[np.float64] | None = None
     played: Mapping[str, ByHand] = field(default_factory=dict)
 
 
@@ -104,9 +109,12 @@ class SubgameSolver:
         iterations = self.speed.budgets[PREFLOP].at(subgame.root.betting)
         played = {tree.find(line) or 0: each for line, each in subgame.played.items()}
 
+        starts = self._blueprint_leaves(tree)
+
         def solve() -> Arrays:
-            places = np.searchsorted(flop_openings(self.blueprint), self._blueprint_leaves(tree))
-            chips = self._chips(tree, self.values.pots(subgame.searcher, places.tolist(), size))
+            places = np.searchsorted(flop_openings(self.blueprint), starts)
+            pots = self.values.pots(subgame.searcher, places.tolist(), size)
+            chips = self._chips(tree, starts, pots, self.values.margins)
             all_in = self.values.all_in(self.game.deck)
             table = LeafTable(chips, 1 - subgame.searcher, classes.of_hand, all_in)
             if self.speed.samples:
@@ -122,12 +130,14 @@ class SubgameSolver:
                 }
             return {name: array[..., classes.first_hand] for name, array in arrays.items()}
 
-        key = {
+        key: dict[str, object] = {
             "leaves": (self.blueprint.checksum, self.values.checksum, size, subgame.searcher),
             "tree": (self.game.start, tree.states[0], checksum(tree.parent, tree.action)),
             "hands": (checksum(subgame.ranges, *played.values()), list(played)),
-            "solver": (iterations, self.seed if self.speed.samples else self.speed.rule),
+            "solver": (iterations, (self.seed, PERIODS) if self.speed.samples else self.speed.rule),
         }
+        if (depths := self._depths(tree, starts)).min(initial=1) < 1:
+            key["depths"] = depths.round(4).tolist()
         reasoning = self._reasoning(subgame, iterations, f"{_values(size)} from a table")
         return TabledSolution(tree, self.cache.fetch(key, solve), classes.of_hand, reasoning)
 
@@ -142,11 +152,13 @@ class SubgameSolver:
             runouts = self.blueprint.cards.runouts(board)
             leaves = SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
         else:
-            chips = self._chips(tree, self._flop_pots(board, playbook, starts))
+            chips = self._chips(
+                tree, starts, self._flop_pots(board, playbook, starts), flop.margins
+            )
             if not self.speed.samples:
                 table = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
                 profile = self._engine(subgame, tree, iterations, table)
-                return EngineSolution(profile, False, reasoning)
+                return EngineSolution(profile, False, reasoning, subgame.ranges)
             leaves = SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
         hands = np.arange(self.game.deck.num_hands, dtype=np.int32)
         arrays = self._sampled(subgame, tree, leaves, hands, iterations)
@@ -172,7 +184,10 @@ class SubgameSolver:
         iterations = self.speed.budgets[-1 if is_last else TURN].at(betting)
         profile = self._engine(subgame, tree, iterations)
         reasoning = self._reasoning(subgame, iterations, "to the end of the game")
-        return EngineSolution(profile, self.speed.best_response_alternatives, reasoning)
+        ranges = subgame.ranges.copy()
+        if subgame.belief is not None:
+            ranges[1 - subgame.searcher] = subgame.belief
+        return EngineSolution(profile, self.speed.best_response_alternatives, reasoning, ranges)
 
     def _engine(
         self,
@@ -224,8 +239,22 @@ class SubgameSolver:
         nodes = [nearest_leaf(self.blueprint, state, start=self.game.start) for state in states]
         return np.array(nodes, np.int64)
 
-    def _chips(self, tree: BettingTree, pots: NDArray[np.float32]) -> NDArray[np.float32]:
-        """The blueprint's leaf may have more chips behind than the real one can lose."""
+    def _depths(self, tree: BettingTree, starts: NDArray[np.int64]) -> NDArray[np.float32]:
+        """[leaf]: how many bets of the pot are left, as a part of those at the blueprint's leaf."""
+        real = np.log(self.game.start.stack / tree.stake[tree.leaves])
+        modelled = np.log(self.blueprint.start.stack / self.blueprint.tree.stake[starts])
+        return np.minimum(real / modelled, 1).astype(np.float32)
+
+    def _chips(
+        self,
+        tree: BettingTree,
+        starts: NDArray[np.int64],
+        pots: NDArray[np.float32],
+        margins: NDArray[np.floating],
+    ) -> NDArray[np.float32]:
+        """With less left to bet than the blueprint had, a leaf is nearer to a showdown."""
+        depths = self._depths(tree, starts)[:, None, None, None]
+        pots = depths * pots + (1 - depths) * (margins / 2).astype(np.float32)
         chips = pots * 2 * tree.stake[tree.leaves, None, None, None].astype(np.float32)
         return np.clip(chips, -self.game.start.stack, self.game.start.stack, out=chips)
 

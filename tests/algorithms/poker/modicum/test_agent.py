@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pickle
 
@@ -69,7 +70,7 @@ def test_it_answers_legally_through_the_betting_of_real_hands(make_modicum, shar
         assert_answers_legally(agent, logged.hand.betting)
 
 
-@pytest.mark.parametrize("speed", ["fast", "paper"])
+@pytest.mark.parametrize("speed", SPEEDS)
 @pytest.mark.parametrize("before", ["", "cc/", "cc/cc/", "cc/cc/cc/"])
 def test_it_answers_legally_through_a_war_of_least_raises(make_modicum, speed, before):
     agent = make_modicum(speed=speed, iterations=4)
@@ -89,7 +90,7 @@ def test_it_answers_legally_one_chip_from_a_size_or_from_all_in(make_modicum, li
 
 
 @settings(max_examples=20)
-@given(st.data(), st.sampled_from([101, 350, 2000, 10**6]), st.sampled_from(["fast", "paper"]))
+@given(st.data(), st.sampled_from([101, 350, 2000, 10**6]), st.sampled_from([*SPEEDS]))
 def test_it_answers_legally_at_any_stack_on_any_line(make_modicum, data, stack, speed):
     betting = Betting.from_blinds(stack=stack)
     while not betting.is_over:
@@ -175,6 +176,47 @@ def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(mak
     assert not solved
 
 
+@pytest.mark.parametrize("line", ["cc/", "cc/c"])
+def test_the_opponent_is_the_one_who_chooses_at_the_flops_leaves(make_modicum, solved, line):
+    agent = make_modicum(iterations=2)
+    state = state_of(agent, line)
+    agent.strategy(state)
+    game = solved[-1][1]._profile.game
+    assert {game.plan.places[leaf].player for leaf in game.tree.leaves} == {
+        1 - state.betting.player
+    }
+
+
+@pytest.mark.parametrize("before", ["", "cc/c"])
+def test_a_call_with_one_chip_behind_is_worth_a_called_all_in(make_modicum, before):
+    agent = make_modicum(iterations=300)
+    found = agent.strategy(state_of(agent, f"{before}r1999"))
+    assert found.actions == (FOLD, CALL, 2000)
+    # A few hands differ more, as they share their leaf values with others of like strength.
+    gaps = np.abs(found.values[1] - found.values[2])[found.values[2] != 0]
+    assert np.median(gaps) < 3
+
+
+def test_it_can_raise_back_on_the_turn(make_modicum):
+    agent = make_modicum(20000, iterations=2)
+    assert agent.strategy(state_of(agent, "cc/cc/r240r720")).actions[-1] > CALL
+
+
+def test_under_a_gadget_a_call_is_valued_against_the_range_that_it_believes(make_modicum, solved):
+    agent = make_modicum(iterations=100)
+    found = agent.strategy(state_of(agent, "r300c/cc/cc/cr1777"))
+    deck, subgame = agent.game.deck, solved[-1][0]
+    strengths, live = (
+        hand_strengths(deck, BOARD).astype(int),
+        np.flatnonzero(deck.live_hands(BOARD)),
+    )
+    assert np.abs(subgame.belief - subgame.ranges[1]).max() > 0.05
+    for hand in live:
+        apart = ~np.isin(deck.hands, deck.hands[hand]).any(axis=1)
+        margin = np.average(np.sign(strengths[hand] - strengths), weights=subgame.belief * apart)
+        assert found.values[1, hand] == pytest.approx(1777 * margin, abs=1)
+
+
 def test_naive_search_has_one_value_a_leaf(make_modicum):
     for naive, counts in ((True, ["1 value", "1 value"]), (False, ["3 values", "4 values"])):
         agent = make_modicum(iterations=2, naive=naive)
@@ -234,7 +276,7 @@ def test_two_processes_that_crowd_one_cache_get_only_right_answers(tmp_path):
     assert 0 < sum(path.stat().st_size for path in tmp_path.iterdir()) <= 18_000 + 4200
 
 
-def test_many_values_are_less_exploitable_than_one_and_search_than_the_blueprint():
+def test_values_and_a_slack_belief_each_make_the_whole_agent_less_exploitable():
     game = pyspiel.load_game("nlfh(ranks=5,suits=2,stack=1000,bets=[1])")
     abstraction = {"actions": game.abstraction, "buckets": (3,), "iterations": 5000}
     small = BlueprintSettings(ranks=5, suits=2, stack=1000, num_rounds=2, **abstraction)
@@ -242,10 +284,18 @@ def test_many_values_are_less_exploitable_than_one_and_search_than_the_blueprint
     budget = LeafBudget(
         baseline_boards=4000, response_iterations=500, response_boards=400, solve_iterations=100
     )
-    parts = {"values": train_preflop_values(blueprint, budget), "speed": SPEEDS["fast"]}
-    found = {}
-    for naive in (False, True):
-        agent = Modicum(SubgameSolver(game=game, blueprint=blueprint, naive=naive, **parts))
-        found[naive] = agent_profile(agent).exploitability()
-    assert found[False] < found[True]
-    assert found[False] < profile_of(blueprint).exploitability()
+    parts = {
+        "game": game,
+        "blueprint": blueprint,
+        "values": train_preflop_values(blueprint, budget),
+    }
+
+    def exploitability(naive=False, **changes):
+        speed = dataclasses.replace(SPEEDS["fast"], **changes)
+        solver = SubgameSolver(**parts, speed=speed, naive=naive, threads=1)
+        return agent_profile(Modicum(solver)).exploitability()
+
+    found = exploitability()
+    assert found < exploitability(naive=True)
+    assert found < exploitability(slack=0)
+    assert found < profile_of(blueprint).exploitability()
