@@ -73,6 +73,7 @@ def costs() -> None:
     began = time.process_time()
     solver.run(cards, _DEALS)
     whole = time.process_time() - began
+    solver.iterations -= _DEALS  # The shards get the same deals.
     print(f"an iteration takes {1000 * whole / _DEALS:.1f} CPU ms")
     tree, sizes = abstract_tree(paper.start, paper.actions), (169, *paper.buckets)
     large = MonteCarloCFR(tree, sizes, seed=0, sampling=Sampling())  # Its tables stay untouched.

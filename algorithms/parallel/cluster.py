@@ -11,7 +11,12 @@ from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, TypeVar
 
 from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.parallel.held import held_value, residents_of, sent_to_all
+from open_spiel_dls.algorithms.parallel.held import (
+    held_value,
+    residents_of,
+    sent_to_all,
+    withdraw_abandoned,
+)
 from open_spiel_dls.algorithms.parallel.processes import TASKS_AHEAD
 from open_spiel_dls.games.errors import InputError
 
@@ -65,6 +70,8 @@ class Cluster:
         self._queues: dict[str, list[collections.deque[Any]]] = {}  # By the name that they need.
         self._cpu_at_start = self._cpu_by_worker()
         self._cpu = dict(self._cpu_at_start)
+        with self._naming_failures():
+            withdraw_abandoned(client)
 
     def workers(self) -> dict[str, int]:
         """The threads of each, by address."""
@@ -108,6 +115,7 @@ class Cluster:
                     futures.append(self._client.submit(*call, pure=False))
                 if not futures:
                     return
+                self._wait_for(futures[0])
                 yield futures.popleft().result()
 
     def settle(self, home: str, values: Iterable[Any], workers: Sequence[str]) -> list[Resident]:
@@ -131,6 +139,19 @@ class Cluster:
         """
         calls = zip(residents, tasks, strict=True)
         return self._prepare(residents, [(_run_at_home, at, function, task) for at, task in calls])
+
+    def _wait_for(self, future: Any) -> None:
+        """With no workers it goes on waiting, but not with workers that have all paused."""
+        patience, done = Deadline.after(_PAUSE_SECONDS), threading.Event()
+        future.add_done_callback(lambda _: done.set())
+        while not done.wait(_POLL_SECONDS):
+            if self._running() or not (workers := self.workers()):
+                patience = Deadline.after(_PAUSE_SECONDS)
+            elif patience.remaining <= 0:
+                raise _paused(min(workers))
+
+    def _running(self) -> set[str]:
+        return set(self._client.sync(self._client.scheduler.ncores_running))
 
     def _prepare(
         self, residents: Sequence[Resident], calls: Sequence[tuple[Any, ...]]
@@ -178,14 +199,11 @@ class Cluster:
 
     def _require_running(self, residents: Sequence[Resident]) -> None:
         needed, patience = {at.worker for at in residents}, Deadline.after(_PAUSE_SECONDS)
-        while paused := needed - self._client.sync(self._client.scheduler.ncores_running).keys():
+        while paused := needed - self._running():
             if not needed <= self.workers().keys():
                 raise WorkerLost
             if patience.remaining <= 0:
-                raise InputError(
-                    f"scheduler: the worker {min(paused)} has paused for want of memory; start "
-                    "one worker a machine, with a higher --memory-limit"
-                )
+                raise _paused(min(paused))
             time.sleep(_POLL_SECONDS)
 
     @contextlib.contextmanager
@@ -206,6 +224,13 @@ class Cluster:
     def _cpu_by_worker(self) -> dict[str, float]:
         with self._naming_failures():
             return self._client.run(time.process_time, on_error="ignore")
+
+
+def _paused(worker: str) -> InputError:
+    return InputError(
+        f"scheduler: the worker {worker} has paused for want of memory; start fewer workers a "
+        "machine, with a higher --memory-limit"
+    )
 
 
 def _run_anywhere(held: Sequence[str], function: Callable[..., Result], task: Any) -> Result:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _PIECE_BYTES = 2**26  # The scheduler copies a message for every worker at once.
+_PREFIX = "open_spiel_dls-"
 
 _unpickling = threading.Lock()
 
@@ -27,21 +28,26 @@ def sent_to_all(client: Any, pickled: bytes, by_thread: bool) -> Iterator[str]:
             self.copies: dict[int, Any] = {}
             self.residents: dict[str, Any] = {}
 
-    def withdraw(name: str) -> None:
-        if client.status == "running":
-            with contextlib.suppress(OSError, ValueError, KeyError):
-                client.unregister_worker_plugin(name)
-
     starts = range(0, len(pickled), _PIECE_BYTES)
-    names = [f"open_spiel_dls-{uuid.uuid4().hex}" for _ in starts]
+    names = [f"{_PREFIX}{uuid.uuid4().hex} {client.id}" for _ in starts]
     with contextlib.ExitStack() as stack:
         for start, name in zip(starts, names, strict=True):
-            stack.callback(withdraw, name)
+            stack.callback(_withdraw, client, name)
             # A worker may die as it is sent. The scheduler has kept it, and the others get it.
             with contextlib.suppress(OSError):
                 piece = Piece(pickled[start : start + _PIECE_BYTES], names)
                 client.register_plugin(piece, name=name)
         yield names[0]
+
+
+def withdraw_abandoned(client: Any) -> None:
+    """Frees what killed runs left behind. Dask does not tie a plugin to its client."""
+    names, clients = client.run_on_scheduler(
+        lambda dask_scheduler: (list(dask_scheduler.worker_plugins), list(dask_scheduler.clients))
+    )
+    for name in names:
+        if name.startswith(_PREFIX) and name.partition(" ")[2] not in clients:
+            _withdraw(client, name)
 
 
 def held_value(name: str) -> Any:
@@ -60,6 +66,12 @@ def held_value(name: str) -> Any:
 def residents_of(name: str) -> dict[str, Any]:
     """On a worker: a place for its own values, which are dropped along with the held one."""
     return _plugin(name).residents
+
+
+def _withdraw(client: Any, name: str) -> None:
+    if client.status == "running":
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            client.unregister_worker_plugin(name)
 
 
 def _plugin(name: str) -> Any:

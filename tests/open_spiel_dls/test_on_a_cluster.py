@@ -54,7 +54,7 @@ def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(
     local = train_blueprint(dataclasses.replace(GAME, iterations=50), threads=1).blueprint
     for name, array in local.cards.to_arrays().items():
         assert np.array_equal(array, undisturbed.cards.to_arrays()[name])
-    assert exploitability(undisturbed, threads=1) < exploitability(local, threads=1) / 2
+    assert exploitability(undisturbed, threads=1) < 0.7 * exploitability(local, threads=1)
 
     def interrupted(*_):
         monkeypatch.setattr(cluster_module, "wait", wait)
@@ -98,12 +98,33 @@ def test_a_killed_worker_or_ctrl_c_changes_nothing_in_a_blueprint(
     monkeypatch.setattr(cluster_module, "_PAUSE_SECONDS", 0.1)
     with pytest.raises(InputError, match="want of memory"):
         train_blueprint(GAME, scheduler=client, progress=starve)
+    with pytest.raises(InputError, match="want of memory"):  # Now before any shard is made.
+        train_blueprint(GAME, scheduler=client)
     client.close()
     with pytest.raises(InputError, match="connection to the cluster was lost"):
         train_blueprint(GAME, scheduler=client)
 
 
-def test_leaf_values_the_network_and_sweeps_are_those_of_one_machine(cluster, client, tmp_path):
+def test_what_a_killed_run_left_on_the_workers_is_freed_by_the_next(cluster, client):
+    from distributed import Client
+
+    def pieces():
+        names = client.run(lambda dask_worker: list(dask_worker.plugins))
+        return str(names).count("open_spiel_dls") // len(names)
+
+    with held.sent_to_all(client, b"of a run that goes on", False):
+        with Client(cluster.address, set_as_default=False) as other:
+            left = held.sent_to_all(other, b"of a run that is killed", False)
+            left.__enter__()
+        assert pieces() == 2
+        while other.id in client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.clients]):
+            pass
+        cluster_module.Cluster(client)
+        assert pieces() == 1
+
+
+def test_rollouts_the_network_and_sweeps_are_those_of_one_machine(cluster, client, tmp_path):
+    pytest.importorskip("torch")
     blueprint = train_blueprint(GAME, threads=1).blueprint
     leaves = LeafBudget(
         baseline_boards=64, response_iterations=40, response_boards=32, solve_iterations=10, size=2

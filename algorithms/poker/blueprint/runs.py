@@ -17,7 +17,7 @@ _SECONDS_A_STEP = 0.5
 _LEAST_EXCHANGE = 8  # In iterations.
 _EXCHANGE_SHARE = 500  # The trunk stays fixed for one in so many of the iterations so far.
 _PATIENCE = 10  # Shards are moved for a new worker no more than a tenth of the time.
-_SECONDS_AT_RISK = 300  # The longest between two collections of the tables.
+_SECONDS_AT_RISK = 600  # Between two collections of the tables, if no checkpoint comes first.
 _MOST_LOSSES = 5  # Of workers, with nothing collected in between.
 
 

@@ -43,3 +43,5 @@ def test_shards_add_up_to_one_solver(stack, most_shards):
     )
     parts = division.trunk.regret() + sum(shard.solver.regret() for shard in shards)
     assert parts == pytest.approx(whole.regret(), rel=1e-4)
+    division.add([-2 * np.abs(fixed) for fixed in division.fixed_regrets()], 211)
+    assert not division.trunk.tables.regrets.any()  # The trunk's are floored at zero.
