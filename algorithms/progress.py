@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 Progress = Callable[[str, float, float], None]
-"""Called with a stage's name, the work done in it, and its total work."""
+"""Called with a stage's name, the work done in it, and its total work, or 0 if that is unknown."""
 
 
 def silent(stage: str, done: float, total: float) -> None:

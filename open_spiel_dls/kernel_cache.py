@@ -18,7 +18,10 @@ def ensure_kernel_cache() -> None:
     nearest = next(folder for folder in (cache, *cache.parents) if os.path.exists(folder))
     if nearest.is_dir() and os.access(nearest, os.W_OK):
         return
-    os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="open_spiel_dls-")
+    try:
+        os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="open_spiel_dls-")
+    except OSError:  # The games and `--help` need no kernels.
+        return
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     if "numba" in sys.modules:
         sys.modules["numba"].config.reload_config()

@@ -50,7 +50,7 @@ def _defined(define: DefineFlags) -> flags.FlagValues:
 
 def _expand_flag_files(words: Sequence[str], including: tuple[str, ...]) -> Iterator[str]:
     """absl would do this itself, but it reads only plain UTF-8, and keeps quotes and spaces."""
-    remaining = map(_plain_name, words)
+    remaining = map(plain_name, words)
     for word in remaining:
         name, equals, path = word.partition("=")
         if name not in ("--flagfile", "-flagfile"):
@@ -66,7 +66,7 @@ def _expand_flag_files(words: Sequence[str], including: tuple[str, ...]) -> Iter
         yield from _expand_flag_files(found, (*including, os.path.realpath(path)))
 
 
-def _plain_name(word: str) -> str:
+def plain_name(word: str) -> str:
     """Reads `--Output-Dir=X` as `--output_dir=X`, and the long dash of a word processor as two."""
     name, equals, value = word.partition("=")
     if match := re.fullmatch(r"(?:--|[–—])([A-Za-z][\w-]*)", name):
@@ -76,7 +76,7 @@ def _plain_name(word: str) -> str:
 
 def _flag_word(line: str) -> str:
     """Reads `--name = "value"` and `--name value` as `--name=value`."""
-    if not line.startswith("-"):
+    if not line.startswith(("-", "–", "—")):
         return line
     name = line.split("=")[0].split()[0]
     if name == line:

@@ -120,7 +120,4 @@ def _password() -> str:
 
 def _summary(seat: Seat, path: Path) -> str:
     mean, ci95 = seat.mbb_per_game()
-    return (
-        f"{len(seat.winnings):,} hands, {sum(seat.winnings):+,.0f} chips, "
-        f"{mean:+,.0f} ± {ci95:,.0f} mbb/g (95%); saved in {path}"
-    )
+    return f"{seat.score()}, {mean:+,.0f} ± {ci95:,.0f} mbb/g (95%); saved in {path}"

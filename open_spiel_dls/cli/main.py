@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 
-from open_spiel_dls.cli.command import help_text, parse_flags
+from open_spiel_dls.cli.command import help_text, parse_flags, plain_name
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _dispatch(words: list[str]) -> None:
-    if not words or words[0] in {*_HELP, "help"}:
+    if not words or plain_name(words[0]) in {*_HELP, "help"}:
         print("usage: dls COMMAND [--help] [FLAGS]\n")
         print("\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items()))
         return
@@ -50,7 +50,7 @@ def _dispatch(words: list[str]) -> None:
     if name not in COMMANDS:
         raise InputError(f"{words[0]!r} is not a command; choose from {', '.join(COMMANDS)}")
     command = importlib.import_module(f"open_spiel_dls.cli.{name}")
-    if _HELP.intersection(words):
+    if _HELP.intersection(map(plain_name, words)):
         print(f"dls {name}: {COMMANDS[name]}\n\n{help_text(command.define_flags)}")
         return
     flags = parse_flags(command.define_flags, words[1:])

@@ -28,7 +28,12 @@ class _Quit(Exception):
 def define_flags(values: absl_flags.FlagValues) -> None:
     """Defines the command's flags."""
     own = {"flag_values": values}
-    absl_flags.DEFINE_string("game", "hunl", "hunl, nlfh, or any small OpenSpiel game.", **own)
+    absl_flags.DEFINE_string(
+        "game",
+        "hunl",
+        "hunl, or any small OpenSpiel game. Other poker games need `dls train`.",
+        **own,
+    )
     absl_flags.DEFINE_string(
         "player",
         None,
@@ -73,7 +78,8 @@ def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> Table
     game = load_game(flags.game)
     name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
     if name.lower() != "search":
-        return HoldemTable(make_agent(name, game, seed=seed, speed=flags.speed), name, seed)
+        # The agent keeps its own seed, under which its solutions are cached.
+        return HoldemTable(make_agent(name, game, speed=flags.speed), name, seed)
     with terminal.progress() as progress:
         return AnyGameTable(game, seed, progress)
 

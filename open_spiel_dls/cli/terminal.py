@@ -37,7 +37,7 @@ class Terminal:
         ) as bar:
             task = bar.add_task("starting", total=None)
             yield lambda stage, done, total: bar.update(
-                task, description=stage, completed=done, total=total
+                task, description=stage, completed=done, total=total or None
             )
 
     def _log_lines(self) -> Progress:
@@ -47,6 +47,6 @@ class Terminal:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-                self.err.print(f"{stage}: {done / total if total else 1:.0%}", soft_wrap=True)
+                self.err.print(f"{stage}: {done / total:.0%}" if total else stage, soft_wrap=True)
 
         return log

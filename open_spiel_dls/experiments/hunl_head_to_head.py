@@ -8,7 +8,7 @@ import numpy as np
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.poker.players import SPEEDS, make_agent
+from open_spiel_dls.algorithms.poker.players import SPEEDS, make_agent, parse_player
 from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.evaluation.lineup import seat_players
 from open_spiel_dls.evaluation.match import MatchResult, play_match
@@ -79,7 +79,9 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
 
 
 def _trained(name: str, folder: str | None) -> str:
-    return f"{name}:folder={folder}" if folder and name.lower() in ROWS else name
+    player, options = parse_player(name)
+    needs_it = folder and player in ROWS and "folder" not in options
+    return f"{name}:folder={folder}" if needs_it else name
 
 
 def _outcome(game: HoldemGame, speed: str, results: _Results) -> Outcome:

@@ -82,8 +82,7 @@ def _play(seat: Seat, connection: socket.socket, hands: int | None, progress: Pr
             connection.sendall(f"{line}:{action_text(seat.act(hand, position))}\r\n".encode())
         elif hand.betting.is_over:
             seat.finish(state.number, hand, position, hand.payoffs()[position])
-            if hands:
-                progress("hands", len(seat.winnings), hands)
+            progress(seat.score(), len(seat.winnings), hands or 0)
             if len(seat.winnings) == hands:
                 return
     if unfinished is not None:

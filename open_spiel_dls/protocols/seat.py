@@ -48,6 +48,10 @@ class Seat:
             raise InputError(f"{self._log.name}: cannot be written: {error.strerror}") from None
         self.winnings.append(chips)
 
+    def score(self) -> str:
+        hands = len(self.winnings)
+        return f"{hands:,} hand{'s' * (hands != 1)}, {sum(self.winnings):+,.0f} chips"
+
     def mbb_per_game(self) -> tuple[float, float]:
         """The mean winnings, and half the width of their 95% interval."""
         return mean_and_ci95(np.array(self.winnings) * 1000 / self.game.start.big_blind)

@@ -150,7 +150,7 @@ def play_slumbot(
             if not reply.hand.betting.line.startswith(sent):
                 raise ServerError(f'act: the reply does not go on from our action, "{sent}"')
         seat.finish(number, reply.hand, reply.position, reply.winnings)
-        progress("hands", number + 1, hands)
+        progress(seat.score(), number + 1, hands)
 
 
 def _checked_url(url: str) -> urllib.parse.SplitResult:

@@ -37,7 +37,8 @@ class BlueprintAgent(Agent):
             name = "hunl" if settings.num_rounds == 4 else "nlfh"
             raise InputError(
                 f"this blueprint is for {name}(ranks={settings.ranks},suits={settings.suits}), "
-                f"not {game}; make one with `dls train --game`, and play it as blueprint:FOLDER"
+                f"not {game}; make one with `dls train --game`, and name its folder after the "
+                "player, as in blueprint:FOLDER or modicum:FOLDER"
             )
         self.blueprint, self.fingerprint = blueprint, blueprint.checksum
 

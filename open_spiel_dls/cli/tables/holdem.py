@@ -9,13 +9,16 @@ from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
 from open_spiel_dls.cli.tables.table import Decision, Table
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import spent_before_round
+from open_spiel_dls.games.poker.action_abstraction import parse_fractions
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, hand_index
 from open_spiel_dls.games.poker.hand_ranks import cards_strength, class_name
 from open_spiel_dls.games.poker.holdem import HoldemState
 
 _SUITS = {"c": ("♣", "green"), "d": ("♦", "bright_blue"), "h": ("♥", "red"), "s": ("♠", "")}
-_SIZE = re.compile(r"(?:r|raise|b|bet)?\s*(?:to)?\s*(\d{0,10}\.?\d{1,6})?\s*(%|p|pot|bb)?")
+_MOST_POTS = 10
+_VERB = re.compile(r"^(?:raise|r|bet|b)?\s*(?:to)?\s*")
+_CHIPS = re.compile(r"(\d{0,10}\.?\d{1,6})\s*(bb)?")
 
 
 class HoldemTable(Table):
@@ -38,16 +41,14 @@ class HoldemTable(Table):
         choices = [f"[f]old, [c]all {betting.to_call:,}" if betting.to_call else "[c]heck"]
         raises = [action for action in state.legal_actions() if action > CALL]
         if len(raises) > 1:
-            before = self._before_street(state)
-            sizes = f"{raises[0] - before:,} or more (or 50%, pot)"
-            if self.game.abstraction:
-                sizes = " or ".join(f"{action - before:,}" for action in raises[:-1])
+            sizes = self._sizes(state) + ("" if self.game.abstraction else " (or 50%, pot)")
             choices.append(f"{'[r]aise to' if _facing_chips(betting) else '[b]et'} {sizes}")
         choices += ["[a]ll-in"] * bool(raises)
         board: list[str | Text] = ["   board ", self._cards(hand.board)] if hand.board else []
         held = self._cards(sorted(hand.holes[betting.player], reverse=True))
         chips = f"   pot {betting.pot:,}   behind {behind:,}\n"
-        return Text.assemble("You hold ", held, *board, chips, ", ".join(choices))
+        seat = "On the button" if betting.player else "In the big blind"
+        return Text.assemble(f"{seat} with ", held, *board, chips, ", ".join(choices))
 
     def read(self, state: HoldemState, typed: str) -> int:
         betting, legal = state.hand.betting, state.legal_actions()
@@ -59,12 +60,10 @@ class HoldemTable(Table):
             return FOLD
         if re.fullmatch(r"a|all[- ]?in|shove|jam", typed):
             return int(legal[-1])
-        size = _SIZE.fullmatch(re.sub(r"(?<=\d),(?=\d{3}\b)", "", typed))
-        if not (size and (size[1] or size[2] in ("p", "pot"))):
-            raise InputError("type f, c, a, or a size such as r 300, 3bb, 50% or pot")
-        action = self._amount(state, float(size[1] or 1), size[2])
+        action = self._amount(state, _VERB.sub("", typed))
         if action <= CALL or action not in legal:
-            raise InputError("that size is not one of those on offer")
+            sizes = self._sizes(state)
+            raise InputError(f"the size must be {sizes}" if sizes else "you can only fold or call")
         return action
 
     def decide(self, state: HoldemState) -> Decision:
@@ -102,11 +101,27 @@ class HoldemTable(Table):
             lines.append(Text.assemble(who, held, f": {made}"))
         return Text("\n").join(lines)
 
-    def _amount(self, state: HoldemState, number: float, unit: str | None) -> int:
+    def _amount(self, state: HoldemState, size: str) -> int:
         betting = state.hand.betting
-        if unit in ("%", "p", "pot"):
-            return betting.raise_by_fraction(number / 100 if unit == "%" else number)
-        return round(number * (betting.big_blind if unit else 1)) + self._before_street(state)
+        if chips := _CHIPS.fullmatch(re.sub(r"(?<=\d),(?=\d{3}\b)", "", size)):
+            unit = betting.big_blind if chips[2] else 1
+            return round(float(chips[1]) * unit) + self._before_street(state)
+        try:
+            (fraction,) = parse_fractions(size)
+        except (InputError, ValueError):
+            raise InputError("type f, c, a, or a size such as r 300, 3bb, 50% or pot") from None
+        # A slip such as 50p must not pass for an all-in.
+        if fraction > _MOST_POTS:
+            raise InputError(f"that is {fraction:g} pots; type so large a size in chips, or use %")
+        return betting.raise_by_fraction(fraction)
+
+    def _sizes(self, state: HoldemState) -> str:
+        """The legal bets or raises, in words."""
+        before = self._before_street(state)
+        sizes = [action - before for action in state.legal_actions() if action > CALL]
+        if len(sizes) > 1 and not self.game.abstraction:
+            return f"{sizes[0]:,}-{sizes[-1]:,}"
+        return " or ".join(f"{size:,}" for size in sizes)
 
     def _before_street(self, state: HoldemState) -> int:
         return spent_before_round(state.hand.betting, self.game.start)

@@ -31,6 +31,7 @@ def test_a_doubtful_number_is_refused(word):
         "--game=g(blind=1 2)\n--seed=3",
         '# A note\r\n\r\n  --game = "g(blind=1 2)" \r\n--seed 3\r\n',
         "--game\ng(blind=1 2)\n--seed\t3\n",
+        "–game g(blind=1 2)\n—seed 3\n",
     ],
 )
 def test_a_flag_file_works_however_it_was_typed(tmp_path, text, encoding):

@@ -38,6 +38,10 @@ def play(monkeypatch, capsys):
         ("pot", 2100),
         ("r 50%", 1400),
         ("0.5 pot", 1400),
+        ("0.5p", 1400),
+        ("50% pot", 1400),
+        ("bet 1/2 pot", 1400),
+        ("half", 1400),
         ("all in", 20000),
     ],
 )
@@ -45,10 +49,22 @@ def test_sizes_are_totals_on_the_street(typed, action):
     assert TABLE.read(FACING_A_BET, typed) == action
 
 
-@pytest.mark.parametrize("typed", ["", "check", "r", "r 799", "19701", "lots", "%"])
+@pytest.mark.parametrize("typed", ["", "check", "r", "r 799", "19701", "lots", "%", "50p", "1 2"])
 def test_what_is_not_a_legal_action_is_asked_again(typed):
     with pytest.raises(InputError):
         TABLE.read(FACING_A_BET, typed)
+
+
+def test_a_size_out_of_bounds_is_told_the_bounds():
+    with pytest.raises(InputError, match="800-19,700"):
+        TABLE.read(FACING_A_BET, "r 799")
+
+
+def test_the_default_agent_solves_for_an_odd_raise_and_says_so(play, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    result, screen = play(["r 12345", "c", "c", "c"], "--speed=fast", "--hands=1", "--reasoning")
+    assert result["hands"] == 1 and "On the button" in screen
+    assert "10 values a leaf" in screen and "with a raise to 12345 added" in screen
 
 
 def test_folding_the_small_blind_loses_it_and_shows_no_cards_until_asked(play):

@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from open_spiel_dls.algorithms.poker.agent import RangeStrategy
+from open_spiel_dls.algorithms.poker.simple_agents import AlwaysCall
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, cards_text, read_log
@@ -63,6 +65,22 @@ def dealer(script, *, tail=b"", linger=False):
 def connect(port, folder, *flags):
     where = ["--host=127.0.0.1", f"--port={port}", f"--output_dir={folder}"]
     main(["connect", "--protocol=acpc", "--player=always_call", "--json", *where, *flags])
+
+
+def test_the_client_raises_from_the_button_and_shows_its_score(tmp_path, capsys, monkeypatch):
+    raises = RangeStrategy.uniform([250], HUNL.deck.num_hands)
+    monkeypatch.setattr(AlwaysCall, "strategy", lambda *_: raises)
+    script = """\
+> VERSION:2.0.0
+< MATCHSTATE:1:0::|AsAd
+> MATCHSTATE:1:0::|AsAd:r250
+< MATCHSTATE:1:0:r250:|AsAd
+< MATCHSTATE:1:0:r250f:|AsAd
+"""
+    with dealer(script) as port:
+        connect(port, tmp_path)
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["chips"] == 100 and "+100 chips" in printed.err
 
 
 def test_the_client_speaks_only_on_its_turn_and_keeps_the_score(tmp_path, capsys):
