@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
@@ -20,6 +19,7 @@ from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.modicum import rollouts
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, Recent, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
+from open_spiel_dls.algorithms.poker.modicum.leaf_mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.modicum.mccfr import (
     PERIODS,
     Holdings,
@@ -108,13 +108,12 @@ class SubgameSolver:
         classes, size = hand_classes(self.game.deck), 1 if self.naive else self.values.size
         iterations = self.speed.budgets[PREFLOP].at(subgame.root.betting)
         played = {tree.find(line) or 0: each for line, each in subgame.played.items()}
-
-        starts = self._blueprint_leaves(tree)
+        mapping = LeafMapping(self.blueprint, tree, self.game.start)
 
         def solve() -> Arrays:
-            places = np.searchsorted(flop_openings(self.blueprint), starts)
+            places = np.searchsorted(flop_openings(self.blueprint), mapping.nodes)
             pots = self.values.pots(subgame.searcher, places.tolist(), size)
-            chips = self._chips(tree, starts, pots, self.values.margins)
+            chips = mapping.chips(pots, self.values.margins)
             all_in = self.values.all_in(self.game.deck)
             table = LeafTable(chips, 1 - subgame.searcher, classes.of_hand, all_in)
             if self.speed.samples:
@@ -136,25 +135,23 @@ class SubgameSolver:
             "hands": (checksum(subgame.ranges, *played.values()), list(played)),
             "solver": (iterations, (self.seed, PERIODS) if self.speed.samples else self.speed.rule),
         }
-        if (depths := self._depths(tree, starts)).min(initial=1) < 1:
-            key["depths"] = depths.round(4).tolist()
+        if (mapping.depths < 1).any():
+            key["depths"] = mapping.depths.round(4).tolist()
         reasoning = self._reasoning(subgame, iterations, f"{_values(size)} from a table")
         return TabledSolution(tree, self.cache.fetch(key, solve), classes.of_hand, reasoning)
 
     def _flop(self, subgame: Subgame, tree: BettingTree) -> Solution:
         board, playbook = subgame.root.board, self._playbook(subgame)
-        flop, starts = self._recent_flop(board), self._blueprint_leaves(tree)
+        flop, mapping = self._recent_flop(board), LeafMapping(self.blueprint, tree, self.game.start)
         iterations = self.speed.budgets[FLOP].at(subgame.root.betting)
         source = "the network" if self.network else "rollouts"
         about = f"{_values(len(playbook.source))} from {source}"
         reasoning = self._reasoning(subgame, iterations, about)
         if self.speed.samples and self.network is None:
             runouts = self.blueprint.cards.runouts(board)
-            leaves = SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
+            leaves = SampledLeaves.rolled_out(playbook, flop.all_in, mapping.nodes, runouts)
         else:
-            chips = self._chips(
-                tree, starts, self._flop_pots(board, playbook, starts), flop.margins
-            )
+            chips = mapping.chips(self._flop_pots(board, playbook, mapping.nodes), flop.margins)
             if not self.speed.samples:
                 table = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
                 profile = self._engine(subgame, tree, iterations, table)
@@ -232,31 +229,6 @@ class SubgameSolver:
     def _playbook(self, subgame: Subgame) -> rollouts.Playbook:
         count = 1 if self.naive else len(rollouts.BIASES)
         return rollouts.biased_playbook(self.blueprint, subgame.searcher, count)
-
-    def _blueprint_leaves(self, tree: BettingTree) -> NDArray[np.int64]:
-        """[leaf]: the blueprint's node that is most like it."""
-        states = (tree.states[leaf] for leaf in tree.leaves)
-        nodes = [nearest_leaf(self.blueprint, state, start=self.game.start) for state in states]
-        return np.array(nodes, np.int64)
-
-    def _depths(self, tree: BettingTree, starts: NDArray[np.int64]) -> NDArray[np.float32]:
-        """[leaf]: how many bets of the pot are left, as a part of those at the blueprint's leaf."""
-        real = np.log(self.game.start.stack / tree.stake[tree.leaves])
-        modelled = np.log(self.blueprint.start.stack / self.blueprint.tree.stake[starts])
-        return np.minimum(real / modelled, 1).astype(np.float32)
-
-    def _chips(
-        self,
-        tree: BettingTree,
-        starts: NDArray[np.int64],
-        pots: NDArray[np.float32],
-        margins: NDArray[np.floating],
-    ) -> NDArray[np.float32]:
-        """With less left to bet than the blueprint had, a leaf is nearer to a showdown."""
-        depths = self._depths(tree, starts)[:, None, None, None]
-        pots = depths * pots + (1 - depths) * (margins / 2).astype(np.float32)
-        chips = pots * 2 * tree.stake[tree.leaves, None, None, None].astype(np.float32)
-        return np.clip(chips, -self.game.start.stack, self.game.start.stack, out=chips)
 
     def _reasoning(self, subgame: Subgame, iterations: int, depth: str) -> str:
         betting = subgame.root.betting
