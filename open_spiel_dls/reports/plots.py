@@ -1,5 +1,6 @@
 """One look for every plot: print size, and colours that the colour-blind can tell apart."""
 
+import math
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -21,10 +22,12 @@ COLOURS = (
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
 
 
-def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
-    """A row of panels, made without pyplot, so that it needs no screen and no global state."""
-    figure = Figure(figsize=(4.8 * columns + 0.4, 3.8), layout="constrained")
-    panels = list(figure.subplots(1, columns, squeeze=False)[0])
+def new_figure(count: int = 1) -> tuple[Figure, list[Any]]:
+    """Up to three panels a row, made without pyplot, so with no screen and no global state."""
+    rows = math.ceil(count / 3)
+    columns = math.ceil(count / rows)
+    figure = Figure(figsize=(4.8 * columns + 0.4, 3.8 * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in panels:
         panel.set_prop_cycle(color=COLOURS, marker=MARKERS)
         panel.spines[["top", "right"]].set_visible(False)
