@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum.caches import Recent
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
@@ -21,6 +22,8 @@ from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
 _LEAST_PRIOR = 0.1  # Likewise of what the opponent may bring through a gadget.
+_SLACK_WEIGHT = 0.5  # Of a hand that loses nothing by an action, against the action's frequency,
+_RAREST = 1e-3  # which counts as no less than this.
 _MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
@@ -52,7 +55,7 @@ class Modicum(Agent):
 
     def __init__(self, solver: SubgameSolver) -> None:
         super().__init__(solver.game)
-        self.solver = solver
+        self.solver, self._blueprint = solver, BlueprintAgent(solver.blueprint, solver.game)
         parts = (solver.blueprint, solver.values, solver.network)
         play = repr([*(part and part.checksum for part in parts), solver.speed, solver.naive])
         self.fingerprint = f"{zlib.crc32(play.encode()):08x}"
@@ -167,8 +170,19 @@ class Modicum(Agent):
         solved = solution.strategy(node)[solution.tree.actions(node).index(action)]
         if not (slack := self.solver.speed.slack * state.betting.pot):
             return solved
-        usual = np.average(solved, weights=situation.ranges[state.betting.player])
-        return solved + usual * np.exp(-_rounded(self._losses(situation, state, action)) / slack)
+        # With a depth limit, the solution's opponent preys on our blueprint, and is a poor model.
+        is_whole = self.solver.reaches_end(state.betting.round)
+        expected = solved if is_whole else self._looked_up(state, action)
+        usual = max(np.average(expected, weights=situation.ranges[state.betting.player]), _RAREST)
+        losses = _rounded(self._losses(situation, state, action))
+        return expected + _SLACK_WEIGHT * usual * np.exp(-losses / slack)
+
+    def _looked_up(self, state: PublicState, action: int) -> ByHand:
+        """How likely the blueprint is to take the action, or the sizes on either side of it."""
+        found, readings = self._blueprint.strategy(state), {action: 1.0}
+        if action > CALL and action not in found.actions and max(found.actions) > CALL:
+            readings = translation_probabilities(state.betting, action, found.actions)
+        return np.sum([chance * found.probability(each) for each, chance in readings.items()], 0)
 
     def _losses(self, situation: _Situation, state: PublicState, action: int) -> ByHand:
         """The chips that each opposing hand gives up by the action."""

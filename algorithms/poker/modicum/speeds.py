@@ -44,8 +44,9 @@ class Speed:
             best; False offers what they won in the last solution.
         forced_entry: The part of the range that we expect of the opponent that must enter a
             gadget. Without it, any strategy that meets the margins would do.
-        slack: In pots. The opponent is believed to take an action also with hands that lose
-            about this little by it. 0 believes the solution alone, as the paper does.
+        slack: In pots. The opponent is believed to play the blueprint before the turn, and also
+            to take an action with hands that lose about this little by it. 0 believes the
+            solution alone, as the paper does.
         least_probability: Rarer actions, which are mostly left by early iterations, are dropped.
     """
 
