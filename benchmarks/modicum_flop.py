@@ -1,4 +1,4 @@
-"""Strength per second on one flop: all hands at once, against the paper's Monte Carlo CFR.
+"""Strength per second on the flop: all hands at once, against the paper's Monte Carlo CFR.
 
 Each solution is judged in one reference game, whose leaves have far more groups and runouts: by
 what a best response wins from it there, beyond the game's value. The reference is itself sampled.
@@ -6,6 +6,7 @@ what a best response wins from it there, beyond the game's value. The reference 
 
 import dataclasses
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from absl import app, flags
@@ -23,10 +24,13 @@ from open_spiel_dls.algorithms.poker.modicum.speeds import Budget
 from open_spiel_dls.algorithms.poker.modicum.subgames import Subgame, SubgameSolver
 from open_spiel_dls.algorithms.poker.players import make_agent
 from open_spiel_dls.games.poker.acpc import parse_betting
-from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree
+from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 
-BOARD = flags.DEFINE_string("board", "5h9hKd", "The flop. Both players hold every hand.")
-LINE = flags.DEFINE_string("line", "r300c/", "The betting before it, on the blueprint's tree.")
+SPOTS = flags.DEFINE_list(
+    "spots",
+    "r300c/:5h9hKd:0,r200c/:4c4dTs:1,r300r900c/:2s8sAs:0",
+    "Each is a line of the blueprint's tree, a flop, and the seat to judge. Both hold every hand.",
+)
 
 ROWS = (
     ("modicum", "fast"),
@@ -55,33 +59,41 @@ def reference_game(solver: SubgameSolver, subgame: Subgame) -> RangeGame:
     return RangeGame(tree, board, subgame.ranges, leaves=leaves, merge_suits=False, threads=1)
 
 
-def main(_: list[str]) -> None:
+def losses(line: str, cards: str, searcher: int) -> Iterator[tuple[float, float]]:
+    """The blueprint's loss and then each row's, in percent of the pot, with the CPU seconds."""
     first = solver_of("modicum", "paper")
     deck, blueprint = first.game.deck, first.blueprint
-    board = tuple(sorted(deck.parse_cards(BOARD.value)))
-    root = PublicState(parse_betting(LINE.value, first.game.start), board)
-    subgame = Subgame(root, 0, np.ones((2, deck.num_hands)) * deck.live_hands(board))
+    board = tuple(sorted(deck.parse_cards(cards)))
+    root = PublicState(parse_betting(line, first.game.start), board)
+    subgame = Subgame(root, searcher, np.ones((2, deck.num_hands)) * deck.live_hands(board))
     brief = dataclasses.replace(first.speed, budgets=(Budget(1, 1),) * 4)
     dataclasses.replace(first, speed=brief).solve(subgame)  # Loads the kernels.
     game = reference_game(first, subgame)
     exact = RangeSolver(game)
     exact.solve(500)
-    tree, value = game.tree, exact.average.value()
+    tree, value = game.tree, exact.average.value() * (1 - 2 * searcher)
 
     def loss(strategy_at) -> float:
-        strategy = Strategy(game, 0)
-        for node in np.flatnonzero((tree.kind == DECISION) & (tree.player == 0)):
-            strategy.set(node, strategy_at(node))
-        lost = Profile(strategy, Strategy(game, 1)).best_response_value(1) + value
-        return 100 * lost / root.betting.pot
+        profile = Profile(Strategy(game, 0), Strategy(game, 1))
+        for node in tree.decisions(searcher):
+            profile[searcher].set(node, strategy_at(node))
+        return 100 * (profile.best_response_value(1 - searcher) + value) / root.betting.pot
 
-    looked_up = loss(lambda n: blueprint.strategy(blueprint.tree.find(tree.states[n].line), board))
-    print(f"{'blueprint':<22}{looked_up:>6.1f}% of the pot")
+    yield loss(lambda n: blueprint.strategy(blueprint.tree.find(tree.states[n].line), board)), 0
     for name, speed in ROWS:
         solver, began = solver_of(name, speed), time.process_time()
         solution = solver.solve(subgame)
         seconds = time.process_time() - began
-        print(f"{name:<13}{speed:<9}{loss(solution.strategy):>6.1f}% {seconds:>6.1f} s", flush=True)
+        yield loss(solution.strategy), seconds
+
+
+def main(_: list[str]) -> None:
+    spots = [spot.split(":") for spot in SPOTS.value]
+    found = np.array([list(losses(line, cards, int(seat))) for line, cards, seat in spots])
+    print(" " * 20 + "".join(f"{spot:>24}" for spot in SPOTS.value) + "  mean CPU seconds")
+    for row, (name, speed) in enumerate((("blueprint", ""), *ROWS)):
+        percents = "".join(f"{percent:>23.1f}%" for percent in found[:, row, 0])
+        print(f"{name:<12}{speed:<8}{percents}{found[:, row, 1].mean():>18.1f}")
 
 
 if __name__ == "__main__":
