@@ -87,16 +87,16 @@ def _turn_bets(turn_bets: tuple[float, ...], river_bets: tuple[float, ...]) -> A
 
 SPEEDS = {
     "fast": Speed(
-        budgets=(Budget(300, 300), Budget(72, 160), Budget(36, 120), Budget(100, 300)),
+        budgets=(Budget(300, 300), Budget(72, 160), Budget(40, 200), Budget(800, 1200)),
         turn_bets=_turn_bets((0.7,), (0.75,)),
-        river_bets=ActionAbstraction((((0.33, 0.75, 1.5), (1,), ()),)),
+        river_bets=ActionAbstraction((((0.33, 0.75, 1.5, 3), (0.5, 1), (1,), ()),)),
         groups=72,
-        runouts=49,
+        runouts=98,
     ),
     "default": Speed(
-        budgets=(Budget(1000, 1000), Budget(150, 500), Budget(100, 400), Budget(400, 1500)),
+        budgets=(Budget(1000, 1000), Budget(150, 500), Budget(100, 400), Budget(1200, 2500)),
         turn_bets=_turn_bets((0.5, 1), (0.5, 1.25)),
-        river_bets=ActionAbstraction((((0.33, 0.75, 1.5, 3), (0.5, 1), (1,), ()),)),
+        river_bets=ActionAbstraction((((0.25, 0.5, 1, 2, 4), (0.5, 1), (1,), ()),)),
         groups=96,
         runouts=245,
     ),
