@@ -30,7 +30,7 @@ def on_cluster(hands: int) -> list[tuple[float, float]]:
     return runs
 
 
-def main(hands: int = 1000) -> None:
+def main(hands: int = 3000) -> None:
     timed(2, workers=1)  # Compiles.
     local = [timed(hands, workers=count) for count in (1, 2)]
     cluster = on_cluster(hands)
