@@ -163,7 +163,6 @@ def test_ctrl_c_reports_the_solution_so_far(solve, repository, tmp_path):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         try:
             next(line for line in process.stderr if line.startswith("iteration"))
