@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.evaluation.runouts import Runouts, Weights
+from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.poker.betting import FOLD, NOBODY, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, hand_index
@@ -47,7 +47,7 @@ FEATURES = {
     # After a deal. Both players have the first two terms, so each carries half:
     "dealt_equity": 0.58,  # P(win) − P(lose), times the stake,
     "dealt_deep_equity": 0.03,  # and times the chips that may yet go in;
-    "dealt_made": -0.6,  # likewise the three `Runouts.moments` of the hands as they stand.
+    "dealt_made": -0.6,  # likewise the three `RunoutEquities.moments` of the hands as they stand.
     "dealt_made_strong": 1.0,
     "dealt_made_nuts": 0.4,
 }
@@ -128,7 +128,7 @@ class _Replay:
         self.luck = np.zeros(LUCK_SHAPE)
         self.ranges = np.ones((2, self.deck.num_hands))
         self.dead: list[int] = []
-        self._runouts: Runouts | None = None
+        self._runouts: RunoutEquities | None = None
         for player, hole in enumerate(hand.holes):
             if agents[player] is None:
                 self.ranges[player] = np.arange(self.deck.num_hands) == hand_index(*hole)
@@ -174,7 +174,7 @@ class _Replay:
         return betting.stake * self._equity(betting.stake)
 
     def _features(
-        self, player: int, child: PublicState, weights: Weights, own: _Side, runouts: Runouts
+        self, player: int, child: PublicState, weights: Weights, own: _Side, runouts: RunoutEquities
     ) -> dict[str, float]:
         """After an action that leaves the actor's range at `weights`."""
         betting = child.betting
@@ -209,14 +209,14 @@ class _Replay:
         """An unbiased estimate of player 0's P(win) − P(lose)."""
         return self.ranges[0] @ self._runouts_for(stake).margins(self.ranges[1]) / self._pairs()
 
-    def _made(self, deals: Runouts) -> NDArray[np.float64]:
+    def _made(self, deals: RunoutEquities) -> NDArray[np.float64]:
         moments = [deals.moments(*self.ranges), deals.moments(*self.ranges[::-1])]
         return np.array(moments) / self._pairs()
 
     def _pairs(self) -> float:
         return self.ranges[0] @ unblocked_reach(self.deck, self.ranges[1])
 
-    def _runouts_for(self, stake: float) -> Runouts:
+    def _runouts_for(self, stake: float) -> RunoutEquities:
         """Keeps a round's runouts while they serve, since then their noise cancels."""
         held, wanted = self._runouts, self._count(stake)
         if held is None or (not held.is_exact and wanted > 2 * held.count):
@@ -228,8 +228,8 @@ class _Replay:
         wanted = int(_RUNOUTS_PER_BIG_BLIND * stake / self.start.big_blind)
         return min(max(wanted, _FEWEST_RUNOUTS), _MOST_RUNOUTS)
 
-    def _deals(self, board: tuple[int, ...], size: int, count: int) -> Runouts:
-        return Runouts(self.deck, board, size, count=count, rng=self.rng, dead=self.dead)
+    def _deals(self, board: tuple[int, ...], size: int, count: int) -> RunoutEquities:
+        return RunoutEquities(self.deck, board, size, count=count, rng=self.rng, dead=self.dead)
 
 
 def _after_raise(state: PublicState, caller: _Side, agent: Agent | None) -> dict[str, float]:

@@ -13,7 +13,7 @@ from open_spiel_dls.algorithms.poker.agent import Agent
 from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
 from open_spiel_dls.algorithms.poker.players import accepted_options, make_agent, parse_player
 from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
-from open_spiel_dls.evaluation.table import BotMaker, Table
+from open_spiel_dls.evaluation.table import BotMaker, DuplicateTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
@@ -21,7 +21,9 @@ from open_spiel_dls.games.poker.quoting import quoted
 Player: TypeAlias = str | Agent | pyspiel.Bot | Sequence[pyspiel.Bot] | BotMaker
 
 
-def seat_players(game: HoldemGame, players: Sequence[Player], seed: int, **options: Any) -> Table:
+def seat_players(
+    game: HoldemGame, players: Sequence[Player], seed: int, **options: Any
+) -> DuplicateTable:
     """`options` are offered to each named player."""
     if isinstance(players, str) or not isinstance(players, Sequence) or len(players) != 2:
         raise InputError(
@@ -33,7 +35,7 @@ def seat_players(game: HoldemGame, players: Sequence[Player], seed: int, **optio
         made[who] = _make(players[who], game, made.get(1 - who), offered)
     first, second = map(_name, players)
     names = (first, second) if first != second else (f"{first}_1", f"{second}_2")
-    return Table(game, (made[0], made[1]), names, seed)
+    return DuplicateTable(game, (made[0], made[1]), names, seed)
 
 
 def is_live_bot(player: Player) -> bool:

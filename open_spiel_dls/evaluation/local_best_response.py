@@ -12,7 +12,7 @@ import numpy as np
 
 from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.evaluation.runouts import Runouts, Weights
+from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
@@ -106,9 +106,9 @@ class LocalBestResponse(Agent):
         size = BOARD_SIZES[self.game.start.num_rounds - 1]
 
         @functools.lru_cache(maxsize=4)
-        def of_board(board: tuple[int, ...]) -> Runouts:
+        def of_board(board: tuple[int, ...]) -> RunoutEquities:
             rng = np.random.default_rng(self._seed)
-            return Runouts(self.game.deck, board, size, count=_RUNOUTS, rng=rng)
+            return RunoutEquities(self.game.deck, board, size, count=_RUNOUTS, rng=rng)
 
         return of_board
 

@@ -19,7 +19,7 @@ from open_spiel_dls.evaluation.aivat import FEATURES
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
 from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_players
-from open_spiel_dls.evaluation.table import Table
+from open_spiel_dls.evaluation.table import DuplicateTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 
@@ -98,7 +98,7 @@ def play_match(
         if tally.hands < hands:
             with open_workers(table, workers=workers, scheduler=scheduler) as spread:
                 progress("match", tally.hands, hands)
-                for chunk in spread(Table.play, _chunks(tally.hands, hands)):
+                for chunk in spread(DuplicateTable.play, _chunks(tally.hands, hands)):
                     tally.add(chunk)
                     progress("match", tally.hands, hands)
     return _result(table, tally.records().first(hands), tally.seconds / tally.hands)
@@ -140,7 +140,7 @@ class _Tally:
             self._folder.save(self.records(), self.seconds)
 
 
-def _settings(table: Table, speed: str) -> dict[str, Any]:
+def _settings(table: DuplicateTable, speed: str) -> dict[str, Any]:
     game = table.game
     parameters = ",".join(f"{key}={value}" for key, value in sorted(game.get_parameters().items()))
     return {
@@ -154,7 +154,7 @@ def _settings(table: Table, speed: str) -> dict[str, Any]:
     }
 
 
-def _result(table: Table, records: HandRecords, seconds_per_hand: float) -> MatchResult:
+def _result(table: DuplicateTable, records: HandRecords, seconds_per_hand: float) -> MatchResult:
     per_chip = 1000 / table.game.start.big_blind
     corrected, raw = aivat_chips(records) * per_chip, records.chips * per_chip
     return MatchResult(

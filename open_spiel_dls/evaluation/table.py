@@ -22,7 +22,7 @@ _CARDS, _ACTIONS, _RUNOUTS, _BOTS = range(4)  # Independent streams of random nu
 
 
 @dataclass(frozen=True)
-class Table:
+class DuplicateTable:
     """A game, its two players and the seed of all their deals.
 
     Hands 2k and 2k + 1 have the same cards in the same seats. The first player sits in seat 0,

@@ -10,7 +10,7 @@ from open_spiel_dls.evaluation import aivat
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords
 from open_spiel_dls.evaluation.match import play_match
-from open_spiel_dls.evaluation.table import Table
+from open_spiel_dls.evaluation.table import DuplicateTable
 from open_spiel_dls.games.poker.hand import Hand
 
 
@@ -65,7 +65,9 @@ def test_a_match_finds_the_exact_value_whether_or_not_the_opponent_is_known(hidd
 
 def test_on_all_four_rounds_with_sampled_runouts_every_term_has_mean_zero(quirky):
     game = pyspiel.load_game("hunl(ranks=5,suits=3,stack=1500,bets=[0.5])")
-    records = Table(game, (quirky(game, 1), quirky(game, 2)), ("a", "b"), 0).play(range(2000))
+    records = DuplicateTable(game, (quirky(game, 1), quirky(game, 2)), ("a", "b"), 0).play(
+        range(2000)
+    )
     terms = np.column_stack([records.luck.reshape(2000, -1), records.imagined - records.chips])
     terms = by_deal(terms[:, (abs(terms) > 1e-6).sum(axis=0) > 50])
     assert terms.shape[1] > 80

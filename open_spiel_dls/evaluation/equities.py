@@ -17,7 +17,7 @@ _HAND_BITS = 11  # A sort key is a strength, then a hand's index in this many bi
 _HAND_MASK = 2**_HAND_BITS - 1
 
 
-class Runouts:
+class RunoutEquities:
     """Ways to deal `board` out to `size` cards, with the hands sorted by strength on each.
 
     All of them are taken if there are at most `count`. Otherwise shuffled decks are cut into

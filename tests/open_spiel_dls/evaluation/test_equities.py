@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from phevaluator import evaluate_cards
 
-from open_spiel_dls.evaluation.runouts import Runouts
+from open_spiel_dls.evaluation.equities import RunoutEquities
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import Deck, hand_index
 
@@ -30,7 +30,7 @@ def slow_margin(hand):
 
 
 def test_margins_equal_showdowns_counted_one_by_one():
-    runouts = Runouts(DECK, FLOP, 5, count=100, rng=np.random.default_rng(0))
+    runouts = RunoutEquities(DECK, FLOP, 5, count=100, rng=np.random.default_rng(0))
     np.testing.assert_allclose(runouts.margins(WEIGHTS), list(map(slow_margin, HANDS)), atol=1e-9)
 
 
@@ -38,7 +38,9 @@ def test_margins_equal_showdowns_counted_one_by_one():
 def test_a_sample_of_runouts_is_unbiased(dead):
     rng = np.random.default_rng(0)
     samples = [
-        Runouts(DECK, FLOP, 5, count=2, rng=rng, dead=dead).margins(WEIGHTS)[hand_index(3, 11)]
+        RunoutEquities(DECK, FLOP, 5, count=2, rng=rng, dead=dead).margins(WEIGHTS)[
+            hand_index(3, 11)
+        ]
         for _ in range(3000)
     ]
     assert np.std(samples) > 0.1
