@@ -9,7 +9,6 @@ from loopback_cluster import loopback_cluster
 from scipy import stats
 from small_flop_game import SMALL
 
-from open_spiel_dls.algorithms.memory import format_bytes
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
     Blueprint,
@@ -21,6 +20,7 @@ from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampl
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
+from open_spiel_dls.runtime.memory import format_bytes
 
 PARTS = flags.DEFINE_list("parts", "learning,costs", "Which measurements to make.")
 SEEDS = flags.DEFINE_integer("seeds", 3, "Runs of each row.", lower_bound=2)

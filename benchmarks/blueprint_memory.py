@@ -9,7 +9,7 @@ import time
 import psutil
 from absl import app, flags
 
-from open_spiel_dls.algorithms.memory import format_bytes
+from open_spiel_dls.runtime.memory import format_bytes
 
 PRESET = flags.DEFINE_string("preset", "paper", "The preset of `dls train`.")
 ITERATIONS = flags.DEFINE_integer("iterations", 2_000, "Iterations of the first run.")

@@ -32,7 +32,6 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.vectors import Rows, load, splat, store, zero_rows
@@ -43,6 +42,7 @@ from open_spiel_dls.games.poker.cards import FULL_DECK, round_of_board
 from open_spiel_dls.games.poker.endgames import read_endgame
 from open_spiel_dls.games.poker.ranges import parse_range
 from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 SPOTS = REPOSITORY / "tests/algorithms/poker/engine/spots.jsonl"

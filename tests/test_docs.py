@@ -7,7 +7,10 @@ import pytest
 from open_spiel_dls.algorithms.tabular import cfr_solver
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    str(page.relative_to(ROOT)): page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 
 
 def blocks(name):

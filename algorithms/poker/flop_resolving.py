@@ -7,7 +7,6 @@ would be a guarantee, but a loose one: the solver stops improving as soon as it 
 
 import numpy as np
 
-from open_spiel_dls.algorithms.parallel.threads import run_together
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
@@ -15,7 +14,6 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.tree_matching import same_line
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import (
@@ -24,6 +22,8 @@ from open_spiel_dls.games.poker.betting_tree import (
     build_betting_tree,
 )
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.runtime.parallel.threads import run_together
+from open_spiel_dls.runtime.progress import Progress, silent
 
 _LEAST_WEIGHT = 1e-9  # A hand of weight zero would get no strategy.
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent
 from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.quoting import quoted
+from open_spiel_dls.runtime.arguments import whole_number
 
 SPEEDS = ("fast", "default", "paper")
 

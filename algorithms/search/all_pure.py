@@ -8,13 +8,13 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.memory import require_memory
 from open_spiel_dls.algorithms.search.boundaries import group_histories
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.subgame import BYTES_PER_VALUE, Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Treeplex
 from open_spiel_dls.games.errors import TooLargeError
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.memory import require_memory
 
 _BEYOND_ANY_MEMORY = 1e18
 
@@ -30,7 +30,11 @@ class AllPure(Portfolio):
     needs_tree: ClassVar[bool] = True
 
     def extend(self, subgame: Subgame, iterations: int, deadline: Deadline) -> None:
-        leaves, player, opponent = subgame.leaves, subgame.method.player, subgame.method.opponent
+        leaves, player, opponent = (
+            subgame.leaves,
+            subgame.searcher.player,
+            subgame.searcher.opponent,
+        )
         if not len(leaves):
             return
         ends, treeplex = leaves.below.terminals, leaves.below.infosets[opponent].treeplex

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import real_number
 from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
-from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import real_number
 
 ActionGroup = Collection[int] | Callable[[pyspiel.State, int], bool]
 _Members = Callable[[pyspiel.State, Sequence[int]], Collection[int]]
@@ -40,7 +40,9 @@ class Biased(Portfolio):
                     "or a function of a state and an action"
                 )
 
-    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
+    def known(
+        self, game: pyspiel.Game, seat: int, blueprint: BehaviorStrategy
+    ) -> list[BehaviorStrategy]:
         groups: list[_Members]
         if self.groups is not None:
             groups = [partial(_users_group, group) for group in self.groups]
@@ -53,8 +55,8 @@ class Biased(Portfolio):
         return [blueprint, *(_Leaning(blueprint, members, self.factor) for members in groups)]
 
 
-class _Leaning(Strategy):
-    def __init__(self, blueprint: Strategy, members: _Members, factor: float) -> None:
+class _Leaning(BehaviorStrategy):
+    def __init__(self, blueprint: BehaviorStrategy, members: _Members, factor: float) -> None:
         super().__init__()
         self._blueprint, self._members, self._factor = blueprint, members, factor
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.search.nested import NestedSearch
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy
-from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy, Uniform
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix, Uniform
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import whole_number
 
 _HISTORIES_A_BOT_REMEMBERS = 200_000
 
@@ -97,7 +97,7 @@ class SearchPolicy(StrategyPolicy):
         _load_kernels(checked)
 
 
-class _Searching(Strategy):
+class _Searching(BehaviorStrategy):
     def __init__(self, search: NestedSearch) -> None:
         super().__init__()
         self._search = search

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit
 from open_spiel_dls.algorithms.search.leaf_options import (
     LeafOptions,
     LeafValuesOption,
     PortfolioOption,
 )
-from open_spiel_dls.algorithms.search.method import Handicap
+from open_spiel_dls.algorithms.search.searcher import Handicap
 from open_spiel_dls.algorithms.search.solver import opening_subgames
 from open_spiel_dls.algorithms.tabular.game_checks import utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import whole_number
 
 
 def depth_limited_game(

@@ -34,7 +34,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
 FORCED_ENTRY = 0.01
 
 
-class Gadget:
+class GadgetGame:
     """A subgame with its root in place. The searcher is the row player."""
 
     def __init__(self, subgame: SequenceGame, root: Root, plan: Floats, share: float) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import real_number
 from open_spiel_dls.algorithms.search.all_pure import AllPure
 from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.leaf_values import (
@@ -17,11 +16,12 @@ from open_spiel_dls.algorithms.search.leaf_values import (
     ValueFunction,
     leaf_values_from,
 )
-from open_spiel_dls.algorithms.search.method import Handicap, Method, OpponentModel
 from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio, portfolio_from
+from open_spiel_dls.algorithms.search.searcher import Handicap, OpponentModel, Searcher
 from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import real_number
 
 PortfolioOption = Portfolio | Sequence[Any] | None
 LeafValuesOption = LeafValues | ValueFunction | None
@@ -79,15 +79,15 @@ class LeafOptions:
         """Whether the game below the leaves must be walked."""
         return self.portfolio.needs_tree or self.leaf_values.needs_tree
 
-    def method(
+    def searcher(
         self,
         game: pyspiel.Game,
         player: int,
-        blueprint: Sequence[Strategy],
+        blueprint: Sequence[BehaviorStrategy],
         *,
         both_players: bool = False,
         model: OpponentModel | None = None,
-    ) -> Method:
+    ) -> Searcher:
         """Applies the options to one seat."""
         own = None
         if both_players:
@@ -104,6 +104,6 @@ class LeafOptions:
                 raise InputError("opponent_model: a leaf_values function cannot value the model")
             if own == []:
                 raise InputError("both_players: with a leaf_values function, name the portfolio")
-        return Method(
+        return Searcher(
             player, blueprint, self.leaf_values, opponent, own, self.weaken, self.handicap, model
         )

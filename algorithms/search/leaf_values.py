@@ -11,13 +11,13 @@ import numpy as np
 import pyspiel
 from numpy.typing import ArrayLike
 
-from open_spiel_dls.algorithms.arguments import whole_number
-from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.search.leaves import Leaves
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, sums
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.deadline import Deadline
 
 ValueFunction = Callable[[pyspiel.State, int], ArrayLike]
 """Takes a leaf and the searcher, and gives the searcher's expected return for each continuation."""
@@ -30,8 +30,8 @@ class Matchups:
     """Each of the searcher's continuations against each of the opponent's."""
 
     player: int
-    own: Sequence[Strategy]
-    opponent: Sequence[Strategy]
+    own: Sequence[BehaviorStrategy]
+    opponent: Sequence[BehaviorStrategy]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -110,7 +110,7 @@ class Rollouts(LeafValues):
 
 def _play_out(
     start: pyspiel.State,
-    seats: Sequence[Sequence[Strategy]],
+    seats: Sequence[Sequence[BehaviorStrategy]],
     searcher: int,
     draw: Callable[[], float],
     returns: list[float],

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.search.boundaries import group_histories, numbered
 from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall, view_of
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, walk
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, plan_of
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 _ADVICE_ABOVE = "lower depth_limit"
 _ADVICE_BELOW = (
@@ -50,7 +50,7 @@ class Leaves:
             rest = TreeShape(actions=shape.actions)
             self._below = walk(game, self.states, rest, advice=_ADVICE_BELOW, deadline=deadline)
         self._infosets: dict[int, LeafInfosets] = {}
-        self._reach_below: dict[tuple[Strategy, int], Floats] = {}
+        self._reach_below: dict[tuple[BehaviorStrategy, int], Floats] = {}
         self._require_whole_infosets()
 
     def __len__(self) -> int:
@@ -74,7 +74,7 @@ class Leaves:
             self._infosets[player] = self._find_infosets(player)
         return self._infosets[player]
 
-    def reach_below(self, strategy: Strategy, player: int) -> Floats:
+    def reach_below(self, strategy: BehaviorStrategy, player: int) -> Floats:
         """For each terminal below, the chance that the player's moves lead there from its leaf."""
         if (strategy, player) not in self._reach_below:
             plan = plan_of(self.below.infosets[player].treeplex, strategy.over(self.below, player))

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.off_tree import OffTree
 from open_spiel_dls.algorithms.search.public_states import (
-    PublicState,
+    PublicHistories,
     Successors,
     knowledge_along,
     shortcut,
 )
 from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.search.solution import Solution
+from open_spiel_dls.algorithms.search.solution import SubgameSolution
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable, view_of
 from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _Branch = tuple[int | None, int]  # Which `Successors`, and which of their public states.
 
@@ -36,12 +36,12 @@ _SUCCESSORS_PER_HISTORY = 20  # So many take about the memory of one history wit
 class _Situation:
     """A public state, with all that the searcher has worked out on the way to it."""
 
-    public: PublicState
+    public: PublicHistories
     beliefs: Beliefs
-    previous: Solution
+    previous: SubgameSolution
     path: tuple[_Branch, ...] = ()
     opponent_moved: bool = False
-    solved: dict[OffTree, tuple[Solution, Beliefs]] = field(default_factory=dict)
+    solved: dict[OffTree, tuple[SubgameSolution, Beliefs]] = field(default_factory=dict)
     successors: dict[int | None, Successors] = field(default_factory=dict)
     children: dict[_Branch, "_Situation"] = field(default_factory=dict)
 
@@ -65,9 +65,11 @@ class NestedSearch:
         require_solvable(game)
         self._player, self._options, self._seed = player, options, seed
         self._view = view_of(game)
-        start = PublicState.at_start(game)
+        start = PublicHistories.at_start(game)
         self._search = SubgameSearch(game, player, blueprint, options)
-        self._start = _Situation(start, Beliefs.at_start(), Solution(self._search.method.blueprint))
+        self._start = _Situation(
+            start, Beliefs.at_start(), SubgameSolution(self._search.searcher.blueprint)
+        )
         self._held, self._remembered = 0.0, remembered
         self._rushed: list[_Situation] = []
         self._unsearched: set[str] = set()
@@ -99,7 +101,7 @@ class NestedSearch:
             situation.solved.clear()
             situation.children.clear()
 
-    def _own_turns(self, public: PublicState) -> dict[str, pyspiel.State]:
+    def _own_turns(self, public: PublicHistories) -> dict[str, pyspiel.State]:
         histories = np.flatnonzero(public.movers == self._player).tolist()
         return {public.key(h): public.states[h] for h in histories}
 
@@ -142,7 +144,7 @@ class NestedSearch:
         solution, beliefs = self._solved(situation, added, deadline)
         situation.children[branch] = _Situation(
             following,
-            solution.beliefs_after(public, beliefs, step, self._search.method),
+            solution.beliefs_after(public, beliefs, step, self._search.searcher),
             solution,
             (*situation.path, branch),
             situation.opponent_moved or opponent in public.movers,
@@ -151,7 +153,7 @@ class NestedSearch:
 
     def _solved(
         self, situation: _Situation, added: OffTree, deadline: Deadline
-    ) -> tuple[Solution, Beliefs]:
+    ) -> tuple[SubgameSolution, Beliefs]:
         if added not in situation.solved:
             result = (situation.previous, situation.beliefs)
             # Where we have already moved without a search, our range must follow that move.
@@ -188,7 +190,7 @@ class NestedSearch:
 
     def _solve(
         self, situation: _Situation, added: OffTree, deadline: Deadline
-    ) -> tuple[Solution, Beliefs]:
+    ) -> tuple[SubgameSolution, Beliefs]:
         public = situation.public
         # Until the opponent moves their range is known, so that unsafe solving is exact.
         safety = Safety(self._options.safety) if situation.opponent_moved else Safety.UNSAFE

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyspiel
 
-from open_spiel_dls.algorithms.search.public_states import PublicState, Step
+from open_spiel_dls.algorithms.search.public_states import PublicHistories, Step
 from open_spiel_dls.games.errors import InputError
 
 OffTree = frozenset[tuple[int, str, int]]
@@ -33,7 +33,7 @@ class Abstraction:
             )
         return sorted(actions)
 
-    def missing(self, public: PublicState, step: Step, player: int) -> OffTree:
+    def missing(self, public: PublicHistories, step: Step, player: int) -> OffTree:
         """The player's off-tree actions in a step; if unseen, all that might have been taken."""
         taken = {
             (player, public.key(parent), action): parent

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import Deadline
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import Deadline
 
 
 class Portfolio:
@@ -18,7 +18,9 @@ class Portfolio:
 
     needs_tree: ClassVar[bool] = False  # Whether the game below the leaves must be walked.
 
-    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
+    def known(
+        self, game: pyspiel.Game, seat: int, blueprint: BehaviorStrategy
+    ) -> list[BehaviorStrategy]:
         """The continuations of one seat, whose blueprint is given."""
         return [blueprint]
 
@@ -38,7 +40,9 @@ class Policies(Portfolio):
     policies: Sequence[Any]
     blueprint: Any  # As the user gave it, so that it is known if it is listed.
 
-    def known(self, game: pyspiel.Game, seat: int, blueprint: Strategy) -> list[Strategy]:
+    def known(
+        self, game: pyspiel.Game, seat: int, blueprint: BehaviorStrategy
+    ) -> list[BehaviorStrategy]:
         return [
             blueprint if p is self.blueprint else strategies_of(game, p, f"portfolio[{k}]")[seat]
             for k, p in enumerate(self.policies)

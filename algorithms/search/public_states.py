@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
 from open_spiel_dls.algorithms.search.boundaries import joined_labels, numbered
 from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
 from open_spiel_dls.games.errors import InputError, TooLargeError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 Knowledge = tuple[str | None, int | None, str]
 """A player's infoset and action at their last turn, and their information-state string now."""
@@ -27,7 +27,7 @@ _ACTIONS_COMPARED = 64
 
 
 @dataclass(frozen=True)
-class PublicState:
+class PublicHistories:
     """Histories that everyone knows the game might be in."""
 
     states: list[pyspiel.State]
@@ -35,7 +35,7 @@ class PublicState:
     movers: Ints
 
     @classmethod
-    def at_start(cls, game: pyspiel.Game) -> "PublicState":
+    def at_start(cls, game: pyspiel.Game) -> "PublicHistories":
         """The initial state alone."""
         if game.get_parameters().get("obstype") == "reveal-nothing":
             raise hidden_depth(game, "load it with obstype=reveal-numturns")
@@ -70,7 +70,12 @@ class Successors:
     """
 
     def __init__(
-        self, public: PublicState, view: View, player: int, max_nodes: int, only: int | None = None
+        self,
+        public: PublicHistories,
+        view: View,
+        player: int,
+        max_nodes: int,
+        only: int | None = None,
     ) -> None:
         self._only = only
         self._public, self._view, self._player, self._max_nodes = public, view, player, max_nodes
@@ -100,7 +105,7 @@ class Successors:
             self._index = dict(zip(known, self._components.tolist(), strict=True))
         return self._index
 
-    def follow(self, index: int) -> tuple[PublicState, Step]:
+    def follow(self, index: int) -> tuple[PublicHistories, Step]:
         """Builds one of the public states that `index` has found."""
         members = np.flatnonzero(self._components[self._column(3 + self._player)] == index)
         self._require(len(members), "histories", self._max_nodes // 10)
@@ -113,7 +118,7 @@ class Successors:
             for player in (0, 1)
         )
         movers = np.array([state.current_player() for state in states])
-        return PublicState(states, (first, second), movers), step
+        return PublicHistories(states, (first, second), movers), step
 
     def _expand(self, parent: int) -> None:
         state, (first, second) = self._public.states[parent], self._numbers
@@ -142,7 +147,7 @@ class Successors:
             )
 
 
-def shortcut(public: PublicState, view: View, action: int) -> int | None:
+def shortcut(public: PublicHistories, view: View, action: int) -> int | None:
     """The action, if it is seen by both players and the alternatives are too many to list.
 
     A no-limit bet has thousands. Being seen is tested, not proved: the waiting player must tell

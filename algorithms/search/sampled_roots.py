@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _PILOT_ROOTS = 4
 _MOST_GROWTH = 8  # A short trial says little about a long one.

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.algorithms.regret_rules import REGRET_RULES
 from open_spiel_dls.algorithms.safety import safety_kind
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafValuesOption, PortfolioOption
-from open_spiel_dls.algorithms.search.method import Handicap
+from open_spiel_dls.algorithms.search.searcher import Handicap
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import real_number, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,15 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from open_spiel_dls.algorithms.arguments import whole_number
-from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.sequence_game import COLUMN, ROW
-from open_spiel_dls.algorithms.tabular.strategies import Strategy, Table
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, TabularStrategy
 from open_spiel_dls.algorithms.tabular.treeplex import (
     Floats,
     best_response,
@@ -22,11 +20,14 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     plan_of,
     sums,
 )
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 # Added to every action's probability, so that a response is also sensible where play never goes.
 _TREMBLE = 1e-9
 
-_Faced = list[tuple[Strategy, Floats]]  # The other side's continuations, each with leaf weights.
+# The other side's continuations, each with leaf weights.
+_Faced = list[tuple[BehaviorStrategy, Floats]]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class SelfGenerated(Portfolio):
     def extend(self, subgame: Subgame, iterations: int, deadline: Deadline) -> None:
         if not len(subgame.leaves) or self.size == 1:
             return
-        sides = [COLUMN] if subgame.method.own_continuations is None else [COLUMN, ROW]
+        sides = [COLUMN] if subgame.searcher.own_continuations is None else [COLUMN, ROW]
         with suppress(OutOfTime):
             if subgame.root.safety != Safety.UNSAFE:
                 # With this response, the gadget's alternative values are those of Proposition 1.
@@ -65,7 +66,7 @@ class SelfGenerated(Portfolio):
 
 def _solve(subgame: Subgame, iterations: int, deadline: Deadline) -> dict[int, _Faced]:
     """Solves the subgame, and returns what each side then faces below the leaves."""
-    gadget = subgame.posed()
+    gadget = subgame.gadget_game()
     cfr = CFR(gadget.game, regret_rule("dcfr"))
     cfr.run(iterations, deadline)
     own, opponent = cfr.average()
@@ -74,8 +75,8 @@ def _solve(subgame: Subgame, iterations: int, deadline: Deadline) -> dict[int, _
         COLUMN: _arrivals(subgame, ROW, own, subgame.root.beliefs.reach),
         ROW: _arrivals(subgame, COLUMN, gadget.inside(opponent), entered),
     }
-    if subgame.method.model:
-        faced[ROW].append((subgame.method.model.strategy, subgame.leaf_weights_under_model()))
+    if subgame.searcher.model:
+        faced[ROW].append((subgame.searcher.model.strategy, subgame.leaf_weights_under_model()))
     return faced
 
 
@@ -97,7 +98,9 @@ def _add_response(subgame: Subgame, side: int, faced: _Faced, deadline: Deadline
     payoffs = sums(ends.sequences[seat], earned, infosets.treeplex.size)
     response, _ = best_response(infosets.treeplex, payoffs)
     for known in (subgame.own, subgame.opponent)[side]:
-        if isinstance(known, Table) and np.array_equal(known.strategy, response):
+        if isinstance(known, TabularStrategy) and np.array_equal(known.strategy, response):
             return False
-    subgame.add(side, Table(infosets, response, subgame.method.blueprint[seat]), deadline)
+    subgame.add(
+        side, TabularStrategy(infosets, response, subgame.searcher.blueprint[seat]), deadline
+    )
     return True

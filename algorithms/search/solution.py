@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.search.gadgets import Gadget
-from open_spiel_dls.algorithms.search.method import Method
-from open_spiel_dls.algorithms.search.public_states import PublicState, Step
+from open_spiel_dls.algorithms.search.gadgets import GadgetGame
+from open_spiel_dls.algorithms.search.public_states import PublicHistories, Step
 from open_spiel_dls.algorithms.search.root import Beliefs
+from open_spiel_dls.algorithms.search.searcher import Searcher
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from open_spiel_dls.algorithms.tabular.game_tree import Infosets
 from open_spiel_dls.algorithms.tabular.sequence_game import COLUMN, ROW
-from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy, Table
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix, TabularStrategy
 from open_spiel_dls.algorithms.tabular.treeplex import (
     Floats,
     best_response,
@@ -29,35 +29,39 @@ _LEAST_REACH = 1e-100
 
 
 @dataclass(frozen=True)
-class Solution:
+class SubgameSolution:
     """The latest strategies for the rest of the game; the blueprint before any search."""
 
-    strategies: Sequence[Strategy]  # By seat: our plan, and what we expect of the opponent.
+    strategies: Sequence[BehaviorStrategy]  # By seat: our plan, and what we expect of the opponent.
     infosets: Sequence[Infosets] = ()  # By seat: those of the subgame.
     # By the opponent's sequence, what they expect there if they best respond to the plan.
     opponent_values: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def of(cls, subgame: Subgame, gadget: Gadget, own: Floats, opponent: Floats) -> "Solution":
+    def of(
+        cls, subgame: Subgame, gadget: GadgetGame, own: Floats, opponent: Floats
+    ) -> "SubgameSolution":
         """Records the two average strategies."""
-        method, infosets = subgame.method, subgame.leaves.tree.infosets
+        searcher, infosets = subgame.searcher, subgame.leaves.tree.infosets
         below = subgame.own[0]
         if len(subgame.own) > 1 and len(subgame.leaves):
             below = _ChosenContinuations(subgame, own)
-        plan = Table(infosets[method.player], own, below)
-        expected = Table(
-            infosets[method.opponent], gadget.inside(opponent), method.blueprint[method.opponent]
+        plan = TabularStrategy(infosets[searcher.player], own, below)
+        expected = TabularStrategy(
+            infosets[searcher.opponent],
+            gadget.inside(opponent),
+            searcher.blueprint[searcher.opponent],
         )
-        strategies = (expected, plan) if method.player else (plan, expected)
+        strategies = (expected, plan) if searcher.player else (plan, expected)
         return cls(strategies, infosets, _opponent_values(subgame, gadget, own))
 
-    def covers(self, public: PublicState) -> bool:
+    def covers(self, public: PublicHistories) -> bool:
         """Whether the public state's decisions lie inside the subgame."""
         deciding = np.flatnonzero(public.movers >= 0).tolist() if self.infosets else ()
         return any(public.key(h) in self.infosets[public.movers[h]].index for h in deciding)
 
     def beliefs_after(
-        self, public: PublicState, beliefs: Beliefs, step: Step, method: Method
+        self, public: PublicHistories, beliefs: Beliefs, step: Step, searcher: Searcher
     ) -> Beliefs:
         """Applies Bayes' rule to one step, and notes what the opponent gave up in taking it."""
         after = beliefs.take(step.parents)
@@ -70,12 +74,12 @@ class Solution:
                 continue
             state, key = public.states[parent], public.key(parent)
             probability = _probability(self.strategies[mover], state, key, action)
-            if mover == method.player:
+            if mover == searcher.player:
                 after.reach[h] *= probability
                 continue
             after.opponent[h] *= probability
-            if method.model:
-                after.model[h] *= _probability(method.model.strategy, state, key, action)
+            if searcher.model:
+                after.model[h] *= _probability(searcher.model.strategy, state, key, action)
             if values := self._action_values(mover, key):
                 best = max(values.values())
                 if action in values:
@@ -97,29 +101,29 @@ class Solution:
         return dict(zip(infosets.actions[infoset], self.opponent_values[start:stop], strict=True))
 
 
-def _probability(strategy: Strategy, state: pyspiel.State, key: str, action: int) -> float:
+def _probability(strategy: BehaviorStrategy, state: pyspiel.State, key: str, action: int) -> float:
     return max(strategy.at(state, key).probability(action), _LEAST_PROBABILITY)
 
 
-def _opponent_values(subgame: Subgame, gadget: Gadget, own: Floats) -> Floats:
+def _opponent_values(subgame: Subgame, gadget: GadgetGame, own: Floats) -> Floats:
     """Counterfactual values, divided by the weight of the histories that they sum over."""
-    method, tree = subgame.method, subgame.leaves.tree
+    searcher, tree = subgame.searcher, subgame.leaves.tree
     treeplex = subgame.above.players[COLUMN]
     plan = plan_of(subgame.above.players[ROW], own)
     direct = np.zeros(treeplex.size)
     for ends in (tree.terminals, tree.leaves):
-        weights = gadget.weights[ends.root] * ends.chance * plan[ends.sequences[method.player]]
-        direct += sums(ends.sequences[method.opponent], weights, treeplex.size)
+        weights = gadget.weights[ends.root] * ends.chance * plan[ends.sequences[searcher.player]]
+        direct += sums(ends.sequences[searcher.opponent], weights, treeplex.size)
     values = gadget.inside(gadget.game.best_values(COLUMN, own))[: treeplex.size]
     return ratio(values, best_response(treeplex, direct)[1])
 
 
-class _ChosenContinuations(Strategy):
+class _ChosenContinuations(BehaviorStrategy):
     """Below the leaves, the searcher's own mixture of continuations, as behaviour."""
 
     def __init__(self, subgame: Subgame, own: Floats) -> None:
         super().__init__()
-        self._game, self._player = subgame.leaves.game, subgame.method.player
+        self._game, self._player = subgame.leaves.game, subgame.searcher.player
         self._continuations = subgame.own
         view, (_, first_choice) = view_of(self._game), subgame.leaf_sequences(ROW)
         self._mixtures = {

@@ -7,9 +7,6 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from open_spiel_dls.algorithms.arguments import whole_number
-from open_spiel_dls.algorithms.deadline import NEVER
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import (
@@ -18,15 +15,18 @@ from open_spiel_dls.algorithms.search.leaf_options import (
     PortfolioOption,
 )
 from open_spiel_dls.algorithms.search.leaves import Leaves
-from open_spiel_dls.algorithms.search.method import Handicap
 from open_spiel_dls.algorithms.search.root import Root
+from open_spiel_dls.algorithms.search.searcher import Handicap
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, strategies_of
 from open_spiel_dls.algorithms.tabular.sequence_game import ROW
-from open_spiel_dls.algorithms.tabular.strategies import Table
+from open_spiel_dls.algorithms.tabular.strategies import TabularStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.deadline import NEVER
+from open_spiel_dls.runtime.progress import Progress, silent
 
 _GENERATING_ITERATIONS = 1000
 
@@ -67,7 +67,7 @@ class DepthLimitedSolver:
         options = LeafOptions.checked(blueprint, portfolio, leaf_values, weaken, handicap)
         self.game = game
         self._subgames = opening_subgames(game, blueprint, (0, 1), depth_limit, options, seed)
-        self._seats = [CFR(subgame.posed().game, rule) for subgame in self._subgames]
+        self._seats = [CFR(subgame.gadget_game().game, rule) for subgame in self._subgames]
 
     @property
     def iterations(self) -> int:
@@ -89,7 +89,9 @@ class DepthLimitedSolver:
     def average_policy(self) -> Policy:
         """Both seats: the solution so far above the limit, and the blueprint below it."""
         tables = [
-            Table(subgame.leaves.tree.infosets[player], cfr.average()[ROW], subgame.own[0])
+            TabularStrategy(
+                subgame.leaves.tree.infosets[player], cfr.average()[ROW], subgame.own[0]
+            )
             for player, (subgame, cfr) in enumerate(zip(self._subgames, self._seats, strict=True))
         ]
         return StrategyPolicy(self.game, tables)
@@ -116,12 +118,12 @@ def opening_subgames(
     require_solvable(game)
     whole_number("seed", seed, 0)
     strategies = strategies_of(game, blueprint, "blueprint")
-    methods = [options.method(game, player, strategies) for player in players]
+    searchers = [options.searcher(game, player, strategies) for player in players]
     root = Root.of_game(game)
     leaves = Leaves(game, root.states, TreeShape(leaf_test(depth_limit)), exact=options.needs_tree)
     subgames = []
-    for method in methods:
-        rng = np.random.default_rng([seed, method.player])
-        subgames.append(Subgame(method, leaves, root, strategies[method.player], rng))
+    for searcher in searchers:
+        rng = np.random.default_rng([seed, searcher.player])
+        subgames.append(Subgame(searcher, leaves, root, strategies[searcher.player], rng))
         options.portfolio.extend(subgames[-1], _GENERATING_ITERATIONS, NEVER)
     return subgames

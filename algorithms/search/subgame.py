@@ -9,13 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.search.gadgets import Gadget
+from open_spiel_dls.algorithms.search.gadgets import GadgetGame
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.leaves import Leaves
-from open_spiel_dls.algorithms.search.method import Method
 from open_spiel_dls.algorithms.search.root import Root
+from open_spiel_dls.algorithms.search.searcher import Searcher
 from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.algorithms.tabular.sequence_game import (
     COLUMN,
@@ -25,7 +23,7 @@ from open_spiel_dls.algorithms.tabular.sequence_game import (
     joined,
     sequence_game,
 )
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.treeplex import (
     Floats,
     Ints,
@@ -34,6 +32,8 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     with_infosets,
 )
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.memory import require_memory
 
 BYTES_PER_VALUE = 160  # A leaf value, with its copies on the way into the payoff matrices.
 _SMALL_TABLE = 100_000
@@ -44,24 +44,24 @@ class Subgame:
 
     def __init__(
         self,
-        method: Method,
+        searcher: Searcher,
         leaves: Leaves,
         root: Root,
-        plan: Strategy,
+        plan: BehaviorStrategy,
         rng: np.random.Generator,
         deadline: Deadline = NEVER,
     ) -> None:
-        self.method, self.leaves, self.root, self._rng = method, leaves, root, rng
-        self.above = sequence_game(leaves.tree, method.player)
-        self._plan = plan.over(leaves.tree, method.player)
-        self.own = [plan, *(method.own_continuations or ())]
-        self.opponent = list(method.opponent_continuations)
+        self.searcher, self.leaves, self.root, self._rng = searcher, leaves, root, rng
+        self.above = sequence_game(leaves.tree, searcher.player)
+        self._plan = plan.over(leaves.tree, searcher.player)
+        self.own = [plan, *(searcher.own_continuations or ())]
+        self.opponent = list(searcher.opponent_continuations)
         # What the searcher wins, as [leaf, own continuation, opponent's].
         self._values = self._table(self.own, self.opponent, deadline)
         self._choices: Ints | None = None
         self._model_values = self._against_model(self.own, deadline)
 
-    def add(self, side: int, continuation: Strategy, deadline: Deadline = NEVER) -> None:
+    def add(self, side: int, continuation: BehaviorStrategy, deadline: Deadline = NEVER) -> None:
         """Gives the row or the column player one more continuation."""
         if side == ROW:
             values = self._table([continuation], self.opponent, deadline)
@@ -81,31 +81,31 @@ class Subgame:
         """How many continuations the opponent has at each of their leaf infosets."""
         if self._choices is not None:
             return self._choices
-        count = len(self.leaves.infosets(self.method.opponent).parent)
+        count = len(self.leaves.infosets(self.searcher.opponent).parent)
         return np.full(count, self._values.shape[2])
 
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
-        method, values = self.method, self._values
-        blueprint = method.blueprint[method.opponent]
-        if method.weaken:
+        searcher, values = self.searcher, self._values
+        blueprint = searcher.blueprint[searcher.opponent]
+        if searcher.weaken:
             if blueprint in self.opponent:
                 reference = values[:, 0, self.opponent.index(blueprint)]
             else:
                 reference = self._table(self.own[:1], [blueprint], NEVER)[:, 0, 0]
-            infosets = self.leaves.infosets(method.opponent).of_leaf
+            infosets = self.leaves.infosets(searcher.opponent).of_leaf
             belief = self.leaf_weights_under_plan()
             values = values + weakening(values[:, 0], reference, belief, infosets)[:, None, :]
-        if method.handicap:
+        if searcher.handicap:
             others = np.arange(values.shape[2]) != self.opponent.index(blueprint)
             values = values + self._handicaps()[:, None, None] * others
         return values
 
-    def posed(self) -> Gadget:
+    def gadget_game(self) -> GadgetGame:
         """The whole game to solve: the gadget, the tree, and the choices at the leaves."""
         (own, rows), (opponent, columns) = self.leaf_sequences(ROW), self.leaf_sequences(COLUMN)
         values, ends = self.values(), self.leaves.tree.leaves
-        offered = self.choices[self.leaves.infosets(self.method.opponent).of_leaf]
+        offered = self.choices[self.leaves.infosets(self.searcher.opponent).of_leaf]
         exists = np.arange(values.shape[2]) < offered[:, None, None]
         leaf, i, k = np.nonzero(np.broadcast_to(exists, values.shape))
         at_leaves = Entries(
@@ -118,8 +118,8 @@ class Subgame:
         plan = np.zeros(own.size)
         plan[rows] = 1  # The plan is the first of the searcher's continuations.
         plan[: len(self._plan)] = self._plan
-        model = self.method.model
-        gadget = Gadget(game, self.root, plan, 1 - model.probability if model else 1)
+        model = self.searcher.model
+        gadget = GadgetGame(game, self.root, plan, 1 - model.probability if model else 1)
         if model:
             entries = joined(gadget.game.entries, *self._model_entries(rows))
             gadget.game = replace(gadget.game, entries=entries)
@@ -137,23 +137,23 @@ class Subgame:
 
     def seat(self, side: int) -> int:
         """The seat of the row or the column player."""
-        return self.method.opponent if side == COLUMN else self.method.player
+        return self.searcher.opponent if side == COLUMN else self.searcher.player
 
     def leaf_weights_under_plan(self) -> Floats:
         """Each leaf's weight by chance and the plan, which a trace keeps above zero."""
         ends = self.leaves.tree.leaves
-        own = plan_of(self.above.players[ROW], self._plan)[ends.sequences[self.method.player]]
+        own = plan_of(self.above.players[ROW], self._plan)[ends.sequences[self.searcher.player]]
         return self.root.beliefs.reach[ends.root] * ends.chance * (own + 1e-12)
 
     def leaf_weights_under_model(self) -> Floats:
         """Each leaf's weight by chance and the opponent model."""
         ends = self.leaves.tree.leaves
-        return ends.chance * self._model_reach(ends.root, ends.sequences[self.method.opponent])
+        return ends.chance * self._model_reach(ends.root, ends.sequences[self.searcher.opponent])
 
     def _model_reach(self, roots: Ints, sequences: Ints) -> Floats:
-        model, beliefs = self.method.model, self.root.beliefs
+        model, beliefs = self.searcher.model, self.root.beliefs
         assert model is not None
-        strategy = model.strategy.over(self.leaves.tree, self.method.opponent)
+        strategy = model.strategy.over(self.leaves.tree, self.searcher.opponent)
         plan = plan_of(self.above.players[COLUMN], strategy)
         return model.probability * (beliefs.reach * beliefs.model)[roots] * plan[sequences]
 
@@ -170,7 +170,10 @@ class Subgame:
         return above, Entries(leaf_rows[leaf] + i, 0 * leaf, values, roots)
 
     def _table(
-        self, own: Sequence[Strategy], opponent: Sequence[Strategy], deadline: Deadline
+        self,
+        own: Sequence[BehaviorStrategy],
+        opponent: Sequence[BehaviorStrategy],
+        deadline: Deadline,
     ) -> Floats:
         count = len(self.leaves) * len(self.own) * len(self.opponent)
         if count > _SMALL_TABLE:
@@ -179,16 +182,16 @@ class Subgame:
                 f"a table of {count:,} leaf values",
                 "use a smaller portfolio, or a lower depth_limit",
             )
-        matchups = Matchups(self.method.player, own, opponent)
-        return self.method.leaf_values.table(self.leaves, matchups, self._rng, deadline)
+        matchups = Matchups(self.searcher.player, own, opponent)
+        return self.searcher.leaf_values.table(self.leaves, matchups, self._rng, deadline)
 
-    def _against_model(self, own: Sequence[Strategy], deadline: Deadline) -> Floats:
-        if self.method.model is None:
+    def _against_model(self, own: Sequence[BehaviorStrategy], deadline: Deadline) -> Floats:
+        if self.searcher.model is None:
             return np.empty((len(self.leaves), 0))
-        return self._table(own, [self.method.model.strategy], deadline)[:, :, 0]
+        return self._table(own, [self.searcher.model.strategy], deadline)[:, :, 0]
 
     def _handicaps(self) -> Floats:
-        handicap = self.method.handicap
+        handicap = self.searcher.handicap
         if not callable(handicap):
             return np.full(len(self.leaves), float(handicap))
         amounts = np.array([handicap(state) for state in self.leaves.states], float)

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import Deadline, OutOfTime
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
 from open_spiel_dls.algorithms.search.leaves import Leaves
-from open_spiel_dls.algorithms.search.method import Method, OpponentModel
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.algorithms.search.public_states import hidden_depth
 from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.sampled_roots import largest_in_time, sample_roots
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.search.solution import Solution
+from open_spiel_dls.algorithms.search.searcher import OpponentModel, Searcher
+from open_spiel_dls.algorithms.search.solution import SubgameSolution
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
@@ -30,6 +29,7 @@ from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape, estimate_nodes
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
 from open_spiel_dls.games.errors import TooLargeError
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _ITERATIONS = 1000
 _MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not use them all.
@@ -42,7 +42,7 @@ _BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.85, 0.6, 0.7
 @dataclass(frozen=True)
 class _Setup:
     options: LeafOptions
-    method: Method
+    searcher: Searcher
 
 
 class SubgameSearch:
@@ -70,11 +70,11 @@ class SubgameSearch:
             leaf = LeafOptions.checked(
                 *given, enumerable=enumerable, both_players=options.both_players
             )
-            method = leaf.method(
+            searcher = leaf.searcher(
                 game, player, strategies, both_players=options.both_players, model=model
             )
-            self._setups[enumerable] = _Setup(leaf, method)
-        self.method = self._setups[True].method
+            self._setups[enumerable] = _Setup(leaf, searcher)
+        self.searcher = self._setups[True].searcher
         listed = options.action_abstraction
         self.abstraction = Abstraction(listed) if listed else None
         seconds = math.inf if options.seconds is None else options.seconds
@@ -87,11 +87,11 @@ class SubgameSearch:
         self,
         root: Root,
         own_infosets: Ints,
-        previous: Solution,
+        previous: SubgameSolution,
         added: OffTree,
         rng: np.random.Generator,
         deadline: Deadline,
-    ) -> tuple[Solution, Beliefs]:
+    ) -> tuple[SubgameSolution, Beliefs]:
         """Returns the solution, and the root's beliefs with the gifts that it leaves unspent."""
         built = self._build(
             root, own_infosets, previous, added, rng, deadline.share(_BUILDING_SHARE)
@@ -101,7 +101,7 @@ class SubgameSearch:
         subgame, portfolio = built
         iterations, variant = self._options.iterations, self._options.variant
         portfolio.extend(subgame, iterations or _ITERATIONS, deadline.share(_GENERATING_SHARE))
-        gadget = subgame.posed()
+        gadget = subgame.gadget_game()
         cfr = (
             MCCFR(gadget.game, rng)
             if variant == "mccfr"
@@ -111,13 +111,13 @@ class SubgameSearch:
         cfr.run(iterations or default, deadline.share(_SOLVING_SHARE))
         own, opponent = cfr.average()
         beliefs = _with_unspent_gifts(root, subgame.root.infosets, gadget.margins(own))
-        return Solution.of(subgame, gadget, own, opponent), beliefs
+        return SubgameSolution.of(subgame, gadget, own, opponent), beliefs
 
     def _build(
         self,
         root: Root,
         own_infosets: Ints,
-        previous: Solution,
+        previous: SubgameSolution,
         added: OffTree,
         rng: np.random.Generator,
         deadline: Deadline,
@@ -129,7 +129,7 @@ class SubgameSearch:
         limit = self._depth_limit(root, actions, setup, enumerable)
         if limit == 1 and not enumerable and self._only_informs_gifts(root):
             return None
-        plan, exact = previous.strategies[self.method.player], setup.options.needs_tree
+        plan, exact = previous.strategies[self.searcher.player], setup.options.needs_tree
 
         def build(limit: DepthLimit, count: int) -> Subgame:
             part = sample_roots(root, own_infosets, count, rng)
@@ -137,7 +137,7 @@ class SubgameSearch:
             leaves = Leaves(self._game, part.states, shape, exact=exact, deadline=deadline)
             if not leaves.one_depth_each:
                 raise hidden_depth(self._game, "DepthLimitedSolver can still solve its opening")
-            return Subgame(setup.method, leaves, part, plan, rng, deadline)
+            return Subgame(setup.searcher, leaves, part, plan, rng, deadline)
 
         size = len(root.states)
         most = size if enumerable else self._most_roots(root, limit, actions, setup)
@@ -161,7 +161,7 @@ class SubgameSearch:
     ) -> DepthLimit:
         def fits(limit: DepthLimit) -> bool:
             shape = TreeShape(leaf_test(limit), actions)
-            return self._fits(root.states, shape, setup.method.leaf_values.nodes_per_leaf)
+            return self._fits(root.states, shape, setup.searcher.leaf_values.nodes_per_leaf)
 
         if self._options.depth_limit is not None:
             return self._options.depth_limit
@@ -176,7 +176,7 @@ class SubgameSearch:
         """Whether a subgame of one move would hold no decision of ours, and set no range."""
         if self._options.safety == Safety.UNSAFE or self.abstraction:
             return False
-        return all(state.current_player() != self.method.player for state in root.states)
+        return all(state.current_player() != self.searcher.player for state in root.states)
 
     def _most_roots(
         self, root: Root, limit: DepthLimit, actions: Abstraction | None, setup: _Setup
@@ -197,7 +197,7 @@ class SubgameSearch:
                 f"nodes or more, and max_nodes is {most_nodes:,}; lower depth_limit or leave it "
                 "out, and use Biased() or a list of policies with Rollouts()"
             )
-        cost = nodes * setup.method.leaf_values.nodes_per_leaf
+        cost = nodes * setup.searcher.leaf_values.nodes_per_leaf
         return max(least, min(size, int(most_nodes / cost)))
 
 

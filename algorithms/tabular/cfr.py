@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.regret_rules import RegretRule, Schedule
 from open_spiel_dls.algorithms.tabular.sequence_game import Matrix, SequenceGame
 from open_spiel_dls.algorithms.tabular.treeplex import (
@@ -20,6 +18,8 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     plan_of,
     realize,
 )
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.progress import Progress, silent
 
 # Entries and sequences that one call of a kernel visits: a few milliseconds of work, after which
 # the deadline, the progress bar and Ctrl-C get their turn.
@@ -36,22 +36,22 @@ class Learner(NamedTuple):
 
 
 @dataclass
-class Learnt:
+class CFRState:
     """Both players' state after some iterations."""
 
     players: tuple[Learner, Learner]
     iterations: int = 0
 
     @classmethod
-    def nothing(cls, game: SequenceGame) -> "Learnt":
+    def initial(cls, game: SequenceGame) -> "CFRState":
         """The state before the first iteration."""
         row, column = map(_uniform_learner, game.players)
         return cls((row, column))
 
-    def copy(self) -> "Learnt":
+    def copy(self) -> "CFRState":
         """A state that later iterations leave alone."""
         row, column = (Learner(*map(np.copy, learner)) for learner in self.players)
-        return Learnt((row, column), self.iterations)
+        return CFRState((row, column), self.iterations)
 
 
 class CFR:
@@ -59,10 +59,10 @@ class CFR:
 
     def __init__(self, game: SequenceGame, rule: RegretRule) -> None:
         self.game, self.rule = game, rule
-        self.now = Learnt.nothing(game)
+        self.now = CFRState.initial(game)
         # For a rule that leaves the first half out of the average: a second run, which trails at
         # half the iterations. So the result is the same however the iterations are split up.
-        self.halfway = Learnt.nothing(game) if rule.skips_first_half else None
+        self.halfway = CFRState.initial(game) if rule.skips_first_half else None
         self._work = sum(player.size for player in game.players)
         self._prepare()
 
@@ -87,7 +87,7 @@ class CFR:
         totals = [learner.total for learner in self.now.players]
         if self.halfway:
             if self.halfway.iterations > self.now.iterations // 2:  # A run was cut short.
-                self.halfway = Learnt.nothing(self.game)
+                self.halfway = CFRState.initial(self.game)
             while self.halfway.iterations < self.now.iterations // 2:
                 self._advance(self.halfway, self.now.iterations // 2)
             early = [learner.total for learner in self.halfway.players]
@@ -99,14 +99,14 @@ class CFR:
         self._matrices = self.game.matrices()
         self._work += len(self._matrices[0].value)
 
-    def _advance(self, learnt: Learnt, stop: int) -> None:
+    def _advance(self, learnt: CFRState, stop: int) -> None:
         count = min(stop - learnt.iterations, 1 + _WORK_PER_CALL // self._work)
         schedule = self.rule.schedule(learnt.iterations, count)
         # Counted first, because Ctrl-C takes effect just after the kernel has done all its work.
         learnt.iterations += count
         self._iterate(learnt, schedule)
 
-    def _iterate(self, learnt: Learnt, schedule: Schedule) -> None:
+    def _iterate(self, learnt: CFRState, schedule: Schedule) -> None:
         _iterate(self.game.players, self._matrices, learnt.players, schedule, self.rule.predictive)
 
 

@@ -8,18 +8,18 @@ from typing import Any
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from open_spiel_dls.algorithms.arguments import whole_number
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath
-from open_spiel_dls.algorithms.tabular.cfr import CFR, Learner, Learnt
+from open_spiel_dls.algorithms.tabular.cfr import CFR, CFRState, Learner
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.game_tree import walk
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, UserStrategy
 from open_spiel_dls.algorithms.tabular.sequence_game import sequence_game
-from open_spiel_dls.algorithms.tabular.strategies import Table, Uniform
+from open_spiel_dls.algorithms.tabular.strategies import TabularStrategy, Uniform
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, best_response
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.storage import FileFormat, FilePath
 
 _FORMAT = FileFormat("cfr-solver", 1)
 _ADVICE = "use a smaller game, or a SearchBot, which builds only the current subgame"
@@ -114,7 +114,7 @@ class CFRSolver:
                     array[:] = stored.arrays[f"{run}.{player}.{field}"]
         return solver
 
-    def _runs(self) -> dict[str, Learnt]:
+    def _runs(self) -> dict[str, CFRState]:
         halfway = self._cfr.halfway
         return {"now": self._cfr.now, **({"halfway": halfway} if halfway else {})}
 
@@ -127,7 +127,7 @@ class CFRSolver:
         return crc
 
     def _policy(self, arrays: Sequence[Floats]) -> Policy:
-        tables = [Table(self._tree.infosets[p], arrays[p], Uniform()) for p in (0, 1)]
+        tables = [TabularStrategy(self._tree.infosets[p], arrays[p], Uniform()) for p in (0, 1)]
         return StrategyPolicy(self.game, tables)
 
     def _arrays(self, policy: Any) -> Sequence[Floats]:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
-from open_spiel_dls.algorithms.memory import available_memory, format_bytes
 from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall, utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import (
     CHANCE,
@@ -19,6 +17,8 @@ from open_spiel_dls.algorithms.tabular.tree_shape import (
 )
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, Treeplex, make_treeplex
 from open_spiel_dls.games.errors import InputError, TooLargeError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.memory import available_memory, format_bytes
 
 # Liar's Dice peaks at a third of this (benchmarks/general_engine.py); longer strings take more.
 _BYTES_PER_NODE = 250

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from open_spiel_dls.algorithms.regret_rules import RegretRule, Schedule
-from open_spiel_dls.algorithms.tabular.cfr import CFR, Learner, Learnt, learn
+from open_spiel_dls.algorithms.tabular.cfr import CFR, CFRState, Learner, learn
 from open_spiel_dls.algorithms.tabular.sequence_game import Entries, SequenceGame
 from open_spiel_dls.algorithms.tabular.treeplex import Ints, Treeplex
 
@@ -32,7 +32,7 @@ class MCCFR(CFR):
         self._batch = max(1, self._work * (len(self._starts) - 1) // len(order))
         self._work *= 2
 
-    def _iterate(self, learnt: Learnt, schedule: Schedule) -> None:
+    def _iterate(self, learnt: CFRState, schedule: Schedule) -> None:
         shape = (len(schedule.weight), 2, self._batch)
         roots = self._rng.integers(len(self._starts) - 1, size=shape)
         _iterate(self.game.players, self._entries, self._starts, roots, learnt.players, schedule)

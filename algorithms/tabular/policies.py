@@ -9,7 +9,12 @@ import pyspiel
 from open_spiel.python import policy as openspiel_policy
 
 from open_spiel_dls.algorithms.tabular.game_tree import walk
-from open_spiel_dls.algorithms.tabular.strategies import Mix, Strategy, Table, Uniform
+from open_spiel_dls.algorithms.tabular.strategies import (
+    BehaviorStrategy,
+    Mix,
+    TabularStrategy,
+    Uniform,
+)
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import short_name
@@ -19,20 +24,20 @@ _MOST_NODES_TO_COPY = 1_000_000
 _SUSPICIOUS_MISSES = 5
 
 
-def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[Strategy]:
+def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorStrategy]:
     """Both seats of a policy that will be kept; `name` is the argument that errors blame.
 
     The policy of a C++ solver points into that solver, and would crash Python once the solver is
     freed. So it is copied, unless the game is too large to walk.
     """
-    seats: list[Strategy] = [UserStrategy(game, policy, name) for _ in range(2)]
+    seats: list[BehaviorStrategy] = [UserStrategy(game, policy, name) for _ in range(2)]
     if type(policy) is not pyspiel.Policy:
         return seats
     start = [game.new_initial_state()]
     if estimate_nodes(start, WHOLE_GAME, _MOST_NODES_TO_COPY) > _MOST_NODES_TO_COPY:
         return seats
     tree = walk(game, start, advice=f"give a tabular copy as the {name}")
-    return [Table(tree.infosets[p], seats[p].over(tree, p), Uniform()) for p in (0, 1)]
+    return [TabularStrategy(tree.infosets[p], seats[p].over(tree, p), Uniform()) for p in (0, 1)]
 
 
 class UserStrategy(Uniform):
@@ -99,14 +104,14 @@ def _require_same_game(theirs: pyspiel.Game, ours: pyspiel.Game, name: str) -> N
 class StrategyPolicy(openspiel_policy.Policy):
     """Both players' strategies as an OpenSpiel policy."""
 
-    def __init__(self, game: pyspiel.Game, strategies: Sequence[Strategy]) -> None:
+    def __init__(self, game: pyspiel.Game, strategies: Sequence[BehaviorStrategy]) -> None:
         super().__init__(game, [0, 1])
         self._strategies = strategies
 
     def has_entry(self, state: pyspiel.State) -> bool:
         """False where it would play uniformly only for want of anything better."""
         strategy = self._strategies[state.current_player()]
-        if isinstance(strategy, Table) and type(strategy.elsewhere) is Uniform:
+        if isinstance(strategy, TabularStrategy) and type(strategy.elsewhere) is Uniform:
             return state.information_state_string() in strategy.infosets.index
         return True
 

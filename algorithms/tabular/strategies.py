@@ -48,7 +48,7 @@ class Mix:
         return self.actions[bisect(self.cumulative, draw * self.cumulative[-1])]
 
 
-class Strategy(ABC):
+class BehaviorStrategy(ABC):
     """One player's strategy. It remembers its answers, since many histories share an infoset."""
 
     def __init__(self) -> None:
@@ -79,7 +79,7 @@ class Strategy(ABC):
     def _decide(self, state: pyspiel.State, key: str) -> Mix: ...
 
 
-class Uniform(Strategy):
+class Uniform(BehaviorStrategy):
     """Every legal action equally often."""
 
     def _decide(self, state: pyspiel.State, key: str) -> Mix:
@@ -87,10 +87,10 @@ class Uniform(Strategy):
         return Mix(legal, [1.0] * len(legal))
 
 
-class Table(Strategy):
+class TabularStrategy(BehaviorStrategy):
     """An array over some infosets, with another strategy for the rest of the game."""
 
-    def __init__(self, infosets: Infosets, strategy: Floats, elsewhere: Strategy) -> None:
+    def __init__(self, infosets: Infosets, strategy: Floats, elsewhere: BehaviorStrategy) -> None:
         super().__init__()
         self.infosets, self.strategy, self.elsewhere = infosets, strategy, elsewhere
 

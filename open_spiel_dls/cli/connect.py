@@ -12,15 +12,15 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.algorithms.poker.players import PLAYERS, SPEEDS, make_agent, parse_player
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.protocols.acpc_client import play_acpc
 from open_spiel_dls.protocols.seat import Seat, new_log
 from open_spiel_dls.protocols.slumbot_client import DEFAULT_PREFIX, SlumbotClient, play_slumbot
+from open_spiel_dls.runtime.arguments import real_number, whole_number
+from open_spiel_dls.runtime.progress import Progress
 
 PASSWORD_VARIABLE = "DLS_SLUMBOT_PASSWORD"
 

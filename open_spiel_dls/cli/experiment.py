@@ -15,13 +15,13 @@ from rich import box
 from rich.table import Table
 
 import open_spiel_dls
-from open_spiel_dls.algorithms.parallel.cluster import connected
-from open_spiel_dls.algorithms.storage import replacing
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.reports.plots import save_figure
+from open_spiel_dls.runtime.parallel.cluster import connected
+from open_spiel_dls.runtime.storage import replacing
 
 EXPERIMENTS = (
     "rps_plus",

@@ -13,8 +13,6 @@ from typing import Any
 
 from absl import flags
 
-from open_spiel_dls.algorithms.progress import Progress
-from open_spiel_dls.algorithms.storage import replacing
 from open_spiel_dls.cli.spot_flags import define_spot_flags, parse_percent, read_flag, read_spot
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
@@ -22,6 +20,8 @@ from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, par
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.reports.solution import Solution
+from open_spiel_dls.runtime.progress import Progress
+from open_spiel_dls.runtime.storage import replacing
 
 _OUTPUTS = ("strategy_out", "html")
 _INPUTS = ("endgame", "oop", "ip")

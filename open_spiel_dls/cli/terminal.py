@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 
-from open_spiel_dls.algorithms.progress import Progress
+from open_spiel_dls.runtime.progress import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

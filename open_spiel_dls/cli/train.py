@@ -8,10 +8,6 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.arguments import real_number, whole_number
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.memory import format_bytes
-from open_spiel_dls.algorithms.parallel.chunks import open_chunks
 from open_spiel_dls.algorithms.poker.blueprint import training
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
@@ -22,6 +18,10 @@ from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
+from open_spiel_dls.runtime.arguments import real_number, whole_number
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.memory import format_bytes
+from open_spiel_dls.runtime.parallel.chunks import open_chunks
 
 SAMPLED_NAME = "sampled.safetensors"
 

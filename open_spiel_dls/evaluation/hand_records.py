@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.folders import claimed_folder
-from open_spiel_dls.algorithms.storage import (
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.folders import claimed_folder
+from open_spiel_dls.runtime.storage import (
     FileFormat,
     FilePath,
     replacing,
     require_same_settings,
 )
-from open_spiel_dls.games.errors import InputError
 
 CHECKPOINT_NAME = "match.safetensors"
 LOG_NAME = "match.log"

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.errors import InputError
@@ -18,6 +17,7 @@ from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.runtime.arguments import whole_number
 
 _BETS = {
     "fc": ActionAbstraction.of((), max_raises=0),

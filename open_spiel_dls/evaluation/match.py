@@ -9,12 +9,6 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.arguments import whole_number
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.threads import cores_to_use
-from open_spiel_dls.algorithms.parallel.workers import open_workers
-from open_spiel_dls.algorithms.progress import Progress, silent
-from open_spiel_dls.algorithms.storage import FilePath
 from open_spiel_dls.evaluation.aivat import FEATURES
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
@@ -22,6 +16,12 @@ from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_players
 from open_spiel_dls.evaluation.table import DuplicateTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
+from open_spiel_dls.runtime.parallel.workers import open_workers
+from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.storage import FilePath
 
 CHUNK_HANDS = 10  # Bots are made afresh for each chunk, so changing this changes their results.
 _BYTES_PER_HAND = 4000  # At the peak, while the weights of luck are fitted.

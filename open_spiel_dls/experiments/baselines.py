@@ -7,8 +7,6 @@ import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.arguments import real_number
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.bot import SearchBot, SearchPolicy
 from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
@@ -17,6 +15,8 @@ from open_spiel_dls.experiments.head_to_head import exact_winnings, sampled_winn
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
+from open_spiel_dls.runtime.arguments import real_number
+from open_spiel_dls.runtime.progress import Progress
 
 _BLUEPRINT_ITERATIONS = (10, game_flags.ROUGH_ITERATIONS, 100, 300)
 _LEAST_SHOWN = 1e-9

@@ -9,7 +9,6 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
 from open_spiel_dls.algorithms.poker.players import SPEEDS, make_agent, parse_player
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.evaluation.lineup import seat_players
 from open_spiel_dls.evaluation.match import MatchResult, play_match
 from open_spiel_dls.experiments.outcome import Outcome, Table
@@ -17,6 +16,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.reports.plots import new_figure
+from open_spiel_dls.runtime.progress import Progress
 
 ROWS = {
     "blueprint": "Blueprint",

@@ -30,10 +30,10 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
     PreflopSearch,
     copy_first_round,
 )
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.games.poker.betting_tree import BettingTree
+from open_spiel_dls.runtime.progress import Progress, silent
 
 PREFLOP_ITERATIONS = 1000
 FLOP_ITERATIONS = 600

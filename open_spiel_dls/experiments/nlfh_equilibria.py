@@ -8,8 +8,8 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
+from open_spiel_dls.runtime.progress import Progress
 
 _TRACE = 1e-9  # The share of the first half's average that is kept.
 _UNREACHED = 1e-6  # A weight in the average that counts as none.

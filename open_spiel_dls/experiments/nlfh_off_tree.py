@@ -7,11 +7,8 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.arguments import real_number
-from open_spiel_dls.algorithms.memory import format_bytes, require_memory
 from open_spiel_dls.algorithms.poker.off_tree import find_neighbours
 from open_spiel_dls.algorithms.poker.preflop_search import Chips
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
 from open_spiel_dls.experiments.nlfh_cost import estimate_cost, subgame_sizes
 from open_spiel_dls.experiments.nlfh_report import outcome_of
@@ -23,6 +20,9 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
 from open_spiel_dls.games.poker.betting import action_text
 from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.runtime.arguments import real_number
+from open_spiel_dls.runtime.memory import format_bytes, require_memory
+from open_spiel_dls.runtime.progress import Progress
 
 _SIZES = (1, 2, 4, 8, 16)
 _VARIANT_SIZES = (1, 4, 16)

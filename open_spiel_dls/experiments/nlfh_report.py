@@ -4,9 +4,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.memory import format_bytes
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.reports.plots import COLOURS, new_figure
+from open_spiel_dls.runtime.memory import format_bytes
 
 _CURVES = {
     "by_values": "Self-generated",

@@ -19,11 +19,11 @@ from open_spiel_dls.algorithms.poker.preflop_search import (
     Chips,
     weakened,
 )
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
 from open_spiel_dls.experiments.nlfh_equilibria import solve_blueprint, solve_with_off_tree_raise
 from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.experiments.stages import Arrays, Stages
+from open_spiel_dls.runtime.progress import Progress
 
 
 class Study:

@@ -8,8 +8,6 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 from open_spiel.python.policy import Policy
 
-from open_spiel_dls.algorithms.parallel.workers import open_sweep
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.bot import SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
@@ -17,6 +15,8 @@ from open_spiel_dls.experiments.head_to_head import exact_winnings
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import new_figure
+from open_spiel_dls.runtime.parallel.workers import open_sweep
+from open_spiel_dls.runtime.progress import Progress
 
 _PROBABILITIES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 0.9, 1.0)
 _CURVES: dict[str, dict[str, Any]] = {

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from open_spiel.python.algorithms.exploitability import exploitability
 from open_spiel.python.policy import TabularPolicy
 
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.all_pure import AllPure
 from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.portfolios import Naive
@@ -18,6 +17,7 @@ from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
 from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.games.rps_plus import ACTIONS
 from open_spiel_dls.reports.plots import COLOURS, new_figure
+from open_spiel_dls.runtime.progress import Progress
 
 _EQUILIBRIUM = (0.4, 0.4, 0.2)
 _PORTFOLIOS = {

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.parallel.workers import open_sweep
-from open_spiel_dls.algorithms.progress import Progress, silent
-from open_spiel_dls.algorithms.storage import FileFormat, require_same_settings
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.parallel.workers import open_sweep
+from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.storage import FileFormat, require_same_settings
 
 _FORMAT = FileFormat("experiment stage", 1)
 

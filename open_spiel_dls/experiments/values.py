@@ -7,8 +7,6 @@ import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.parallel.workers import open_sweep
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.all_pure import AllPure
 from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit
@@ -21,6 +19,8 @@ from open_spiel_dls.experiments.outcome import Outcome, Table
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
+from open_spiel_dls.runtime.parallel.workers import open_sweep
+from open_spiel_dls.runtime.progress import Progress
 
 _GOOD_ITERATIONS = 5000
 _HANDICAP = 0.0005  # Of the range of the game's payoffs.

@@ -5,7 +5,6 @@ import socket
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, parse_hand
 from open_spiel_dls.games.poker.betting import action_text
@@ -13,6 +12,7 @@ from open_spiel_dls.games.poker.hand import Hand
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.protocols.seat import Seat, ServerError
+from open_spiel_dls.runtime.progress import Progress, silent
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import time
 import urllib.parse
 from typing import Any
 
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK
 from open_spiel_dls.protocols.seat import Seat, ServerError
@@ -19,6 +18,7 @@ from open_spiel_dls.protocols.slumbot_notation import (
     increment,
     parse_reply,
 )
+from open_spiel_dls.runtime.progress import Progress, silent
 
 DEFAULT_PREFIX = "/slumbot/api/"
 MAX_REPLY_BYTES = 65_536

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.storage import FilePath, replacing
+from open_spiel_dls.runtime.storage import FilePath, replacing
 
 # Okabe and Ito's palette, and two more.
 COLOURS = (

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.profile import StreetView
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, SHOWDOWN
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
 from open_spiel_dls.reports.solution import Solution, street_decisions
+from open_spiel_dls.runtime.progress import Progress, silent
 
 MAX_BYTES = 20_000_000
 

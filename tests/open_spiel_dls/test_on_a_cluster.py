@@ -7,9 +7,6 @@ from concurrent.futures import wait
 import numpy as np
 import pytest
 
-from open_spiel_dls.algorithms.parallel import cluster as cluster_module
-from open_spiel_dls.algorithms.parallel import held
-from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
@@ -20,10 +17,13 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
-from open_spiel_dls.algorithms.progress import silent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.runtime.parallel import cluster as cluster_module
+from open_spiel_dls.runtime.parallel import held
+from open_spiel_dls.runtime.parallel.chunks import Chunks, open_chunks
+from open_spiel_dls.runtime.progress import silent
 
 GAME = BlueprintSettings(
     ranks=5,

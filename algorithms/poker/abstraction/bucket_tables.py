@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.boards import BoardIndex, board_index
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import Buckets, CardAbstraction
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 
 class BucketTables(NamedTuple):

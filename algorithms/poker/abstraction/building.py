@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction import features
 from open_spiel_dls.algorithms.poker.abstraction.boards import BoardIndex, board_index
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import (
@@ -18,6 +17,7 @@ from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import (
 from open_spiel_dls.algorithms.poker.abstraction.clustering import cluster, nearest
 from open_spiel_dls.algorithms.poker.abstraction.features import Feature, deck_arrays
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 _HANDS_PER_BOARD = 32
 _SAMPLES_PER_BUCKET = 300

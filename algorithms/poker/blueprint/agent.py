@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.blueprint import lines
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, shipped_blueprint
-from open_spiel_dls.algorithms.storage import FilePath
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.storage import FilePath
 
 _UNEXPLAINED = 1e-9  # The weight left to a reading under which the hand would not have acted so.
 _MOST_READINGS = 32

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
 from open_spiel_dls.algorithms.poker.blueprint import strategy_table
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import WHOLE, StrategyTable
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree, build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
+from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.storage import FileFormat, FilePath
 
 FILE_NAME = "blueprint.safetensors"
 

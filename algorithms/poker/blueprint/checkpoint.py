@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from open_spiel_dls.algorithms.folders import claimed_folder
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
     FILE_NAME,
@@ -18,8 +17,9 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
-from open_spiel_dls.algorithms.storage import FileFormat, require_same_settings
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.folders import claimed_folder
+from open_spiel_dls.runtime.storage import FileFormat, require_same_settings
 
 CARDS_NAME = "cards.safetensors"
 CHECKPOINT_NAME = "checkpoint.safetensors"

@@ -4,14 +4,14 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
-from open_spiel_dls.algorithms.parallel.cluster import Cluster, Resident, WorkerLost
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division, Regrets, Shard
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.parallel.chunks import Chunks
+from open_spiel_dls.runtime.parallel.cluster import Cluster, Resident, WorkerLost
 
 _SECONDS_A_STEP = 0.5
 _LEAST_EXCHANGE = 8  # In iterations.

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from open_spiel_dls.algorithms.arguments import whole_number
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
+from open_spiel_dls.runtime.arguments import whole_number
 
 MAX_BUCKETS = 2**16 - 1
 

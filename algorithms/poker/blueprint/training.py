@@ -7,10 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from open_spiel_dls.algorithms.arguments import real_number
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import (
     bucket_table_bytes,
     bucket_tables,
@@ -23,8 +19,12 @@ from open_spiel_dls.algorithms.poker.blueprint.runs import Run, start_run
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.progress import Progress, silent
-from open_spiel_dls.algorithms.storage import FilePath
+from open_spiel_dls.runtime.arguments import real_number
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.chunks import Chunks, open_chunks
+from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.storage import FilePath
 
 CHECKPOINT_SECONDS = 300.0
 

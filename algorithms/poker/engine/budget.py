@@ -4,8 +4,8 @@ import math
 import time
 from typing import NamedTuple
 
-from open_spiel_dls.algorithms.arguments import real_number, whole_number
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.arguments import real_number, whole_number
 
 _SECONDS_A_BATCH = 0.05
 _FIRST_CHECK = 16

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.parallel.threads import run_together
 from open_spiel_dls.algorithms.poker.engine.layout import Layout
 from open_spiel_dls.algorithms.poker.engine.leaves import (
     LeafSide,
@@ -17,6 +16,7 @@ from open_spiel_dls.algorithms.poker.engine.leaves import (
 )
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_of, zero_rows
+from open_spiel_dls.runtime.parallel.threads import run_together
 
 _ROWS_WORTH_A_THREAD = 2_000
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
@@ -27,6 +25,8 @@ from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck
 from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
 from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
 
 WHAT_TO_CUT = "use fewer bet sizes or raises, shorter stacks, narrower ranges or a later street"
 _BYTES_AN_ACTION = 8  # A hand's regret and average, as 32-bit floats.

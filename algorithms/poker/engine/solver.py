@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.interrupts import deferred_interrupts
 from open_spiel_dls.algorithms.poker.engine.budget import Budget
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
 from open_spiel_dls.algorithms.poker.engine.root import Discounts
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath, require_same_settings
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.interrupts import deferred_interrupts
+from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_settings
 
 # The discounts that took the fewest iterations to 0.1% of the pot; see docs/poker-engine.md.
 DEFAULT_RULE = RegretRule(alpha=1.3, beta=0.2, gamma=3)

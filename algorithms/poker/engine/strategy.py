@@ -11,9 +11,9 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require
 from open_spiel_dls.algorithms.poker.engine.runouts import Location
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
 from open_spiel_dls.algorithms.poker.engine.walks import POLICY_FLOOR
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath, require_same_settings
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
+from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_settings
 
 _FORMAT = FileFormat("range strategy", 1)
 _NEGLIGIBLE = 1e-12  # Smaller probabilities come from the floor under regrets, and read as zero.

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.parallel.threads import run_together
 from open_spiel_dls.algorithms.poker.engine.deals import collect_totals, visit_children
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
 from open_spiel_dls.algorithms.poker.engine.gadget import Entry
@@ -20,6 +19,7 @@ from open_spiel_dls.algorithms.poker.engine.root import (
 )
 from open_spiel_dls.algorithms.poker.engine.terminals import value_terminals
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
+from open_spiel_dls.runtime.parallel.threads import run_together
 
 _ROWS_WORTH_A_THREAD = 20_000  # Waking one takes about as long as a pass over so many rows.
 

@@ -11,8 +11,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.storage import FileFormat
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.storage import FileFormat
 
 CACHE_BYTES = 64 * 2**20
 

@@ -7,10 +7,10 @@ from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.runtime.progress import Progress, silent
 
 
 def agent_profile(agent: Agent, progress: Progress = silent) -> Profile:

@@ -17,8 +17,8 @@ from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import load_for
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath
 from open_spiel_dls.games.poker.betting import CALL
+from open_spiel_dls.runtime.storage import FileFormat, FilePath
 
 FILE_NAME = "value_network.safetensors"
 WIDTHS = (34, 64, 64, 4)

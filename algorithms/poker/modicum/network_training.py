@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.modicum import network, rollouts
 from open_spiel_dls.algorithms.poker.modicum.flop import Flop
 from open_spiel_dls.algorithms.poker.modicum.network import MARGIN, WIDTHS, ValueNetwork
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 _GROUPS = 48
 _LEAVES_A_FLOP = 12

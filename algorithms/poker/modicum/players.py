@@ -13,8 +13,8 @@ from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import SHIPPED, PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
-from open_spiel_dls.algorithms.storage import FilePath
 from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.storage import FilePath
 
 
 def _load(

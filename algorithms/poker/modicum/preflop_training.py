@@ -14,9 +14,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.deadline import NEVER, Deadline, OutOfTime
-from open_spiel_dls.algorithms.memory import require_memory
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
@@ -43,6 +40,9 @@ from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK
+from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
+from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 _RANK = 6  # Of a continuation's difference from the baseline. Higher ones hold mostly noise.
 _FROZEN = 1e12  # Regrets so large that learning does not move them.

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.storage import FileFormat, FilePath, Stored
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
+from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 
 FILE_NAME = "leaf_values.safetensors"
 SHIPPED = Path(__file__).with_name("data")

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
 from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
@@ -15,6 +13,8 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LEAF_BUDGETS,
     train_preflop_values,
 )
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 
 @dataclass(frozen=True)

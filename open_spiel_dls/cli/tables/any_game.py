@@ -3,13 +3,13 @@
 import pyspiel
 from rich.text import Text
 
-from open_spiel_dls.algorithms.progress import Progress
 from open_spiel_dls.algorithms.search.bot import SearchBot
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
 from open_spiel_dls.cli.tables.table import Decision, Table
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.progress import Progress
 
 _MOST_NODES_TO_SOLVE = 1_000_000
 _SECONDS_A_MOVE = 2

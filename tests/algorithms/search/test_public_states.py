@@ -1,12 +1,12 @@
 import pytest
 
-from open_spiel_dls.algorithms.search.public_states import PublicState, Successors
+from open_spiel_dls.algorithms.search.public_states import PublicHistories, Successors
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from tests.algorithms.small_games import all_states, load
 
 
 def public_states(game):
-    stack = [PublicState.at_start(game)]
+    stack = [PublicHistories.at_start(game)]
     while stack:
         public = stack.pop()
         yield public

@@ -9,7 +9,6 @@ from open_spiel.python.algorithms import best_response
 
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
-from open_spiel_dls.algorithms.progress import silent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.experiments.nlfh_answers import Answers
 from open_spiel_dls.experiments.nlfh_cost import subgame_sizes
@@ -22,6 +21,7 @@ from open_spiel_dls.games.nlfh import NlfhGame
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.holdem import HoldemState
+from open_spiel_dls.runtime.progress import silent
 
 TINY = Setting(Deck(4, 2), 2000, ActionAbstraction((((0.5, 1), ()), ((),))), 0.75, 200)
 TINY_FLAGS = [

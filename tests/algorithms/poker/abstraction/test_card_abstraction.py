@@ -7,7 +7,6 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata, wasserstein_distance
 
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.abstraction import features
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
@@ -21,6 +20,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 DECK = Deck(5, 3)
 FULL = features.deck_arrays(FULL_DECK)

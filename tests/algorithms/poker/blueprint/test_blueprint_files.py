@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pytest
 
-from open_spiel_dls.algorithms import storage
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS
@@ -18,6 +17,7 @@ from open_spiel_dls.algorithms.poker.blueprint.training import (
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import DECISION
+from open_spiel_dls.runtime import storage
 
 
 def train(settings, folder, **changes):
@@ -161,7 +161,7 @@ def test_the_paper_preset_is_about_5_gb_of_floats_and_is_estimated_within_16():
 
 
 def test_a_run_too_large_for_memory_is_refused_before_it_starts(tmp_path, monkeypatch):
-    monkeypatch.setattr("open_spiel_dls.algorithms.memory.available_memory", lambda: 8e9)
+    monkeypatch.setattr("open_spiel_dls.runtime.memory.available_memory", lambda: 8e9)
     with pytest.raises(TooLargeError, match=r"needs about 1.* GB"):
         train(PRESETS["paper"], tmp_path / "run")
     assert not (tmp_path / "run").exists()

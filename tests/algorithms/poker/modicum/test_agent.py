@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from open_spiel_dls.algorithms.parallel.workers import open_workers
 from open_spiel_dls.algorithms.poker.agent import PublicState
 from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
@@ -29,6 +28,7 @@ from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
+from open_spiel_dls.runtime.parallel.workers import open_workers
 
 BOARD = (1, 4, 11, 6, 2)
 

@@ -3,8 +3,6 @@ import dataclasses
 import numpy as np
 import pytest
 
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.parallel.chunks import Chunks
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
@@ -13,6 +11,8 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
 )
 from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 SLIGHT = LeafBudget(
     baseline_boards=64, response_iterations=50, response_boards=32, solve_iterations=10, size=3

@@ -15,10 +15,10 @@ from typing import Any
 
 import cloudpickle
 
-from open_spiel_dls.algorithms.parallel.cluster import connected
-from open_spiel_dls.algorithms.parallel.processes import Processes
-from open_spiel_dls.algorithms.parallel.threads import cores_to_use
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.parallel.cluster import connected
+from open_spiel_dls.runtime.parallel.processes import Processes
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
 
 Spread = Callable[[Callable[[Any, Any], Any], Iterable[Any]], Iterator[Any]]
 """Yields each task's result once, in order. The tasks are read only a little way ahead."""

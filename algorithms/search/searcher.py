@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyspiel
 
 from open_spiel_dls.algorithms.search.leaf_values import LeafValues
-from open_spiel_dls.algorithms.tabular.strategies import Strategy
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 
 Handicap = float | Callable[[pyspiel.State], float]
 
@@ -15,19 +15,19 @@ Handicap = float | Callable[[pyspiel.State], float]
 class OpponentModel:
     """A strategy that the opponent is taken to follow with some probability."""
 
-    strategy: Strategy
+    strategy: BehaviorStrategy
     probability: float
 
 
 @dataclass(frozen=True)
-class Method:
+class Searcher:
     """How one player fills in the leaves of their subgames."""
 
     player: int
-    blueprint: Sequence[Strategy]  # By seat.
+    blueprint: Sequence[BehaviorStrategy]  # By seat.
     leaf_values: LeafValues
-    opponent_continuations: Sequence[Strategy]  # Those known before any solving.
-    own_continuations: Sequence[Strategy] | None = None  # Beside the plan; None for no choice.
+    opponent_continuations: Sequence[BehaviorStrategy]  # Those known before any solving.
+    own_continuations: Sequence[BehaviorStrategy] | None = None  # None for no choice.
     weaken: bool = False
     handicap: Handicap = 0.0
     model: OpponentModel | None = None

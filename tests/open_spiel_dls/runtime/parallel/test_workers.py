@@ -8,8 +8,8 @@ import time
 import pytest
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.parallel import cluster as cluster_module
-from open_spiel_dls.algorithms.parallel.workers import open_workers
+from open_spiel_dls.runtime.parallel import cluster as cluster_module
+from open_spiel_dls.runtime.parallel.workers import open_workers
 
 
 def dying_once(marker):

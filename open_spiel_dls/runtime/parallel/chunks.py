@@ -13,10 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from open_spiel_dls.algorithms.parallel.cluster import Cluster, connected
-from open_spiel_dls.algorithms.parallel.threads import cores_to_use
-from open_spiel_dls.algorithms.progress import Progress, silent
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.parallel.cluster import Cluster, connected
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
+from open_spiel_dls.runtime.progress import Progress, silent
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from open_spiel_dls.algorithms.storage import FileFormat, replacing, require_same_settings
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.storage import FileFormat, replacing, require_same_settings
 
 FORMAT = FileFormat("sample", 2)
 ARRAYS = {"grid": np.arange(6.0).reshape(2, 3).T, "none": np.zeros(0, np.uint8)}

@@ -10,15 +10,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, TypeVar
 
-from open_spiel_dls.algorithms.deadline import Deadline
-from open_spiel_dls.algorithms.parallel.held import (
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.parallel.held import (
     held_value,
     residents_of,
     sent_to_all,
     withdraw_abandoned,
 )
-from open_spiel_dls.algorithms.parallel.processes import TASKS_AHEAD
-from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.parallel.processes import TASKS_AHEAD
 
 Result = TypeVar("Result")
 

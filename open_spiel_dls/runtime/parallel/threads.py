@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import loky
 
-from open_spiel_dls.algorithms.arguments import whole_number
+from open_spiel_dls.runtime.arguments import whole_number
 
 _MOST_HELPERS = 1024  # The pool starts only as many threads as are busy at once.
 

@@ -1,0 +1,71 @@
+"""Makes numba compile a kernel again when any source that it may have drawn on changes.
+
+numba checks only the file that defines a kernel. Yet the compiled code also holds the kernels and
+constants that it took from other files, so after an upgrade it would run their old versions.
+"""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import CacheImpl
+
+_PACKAGE = "open_spiel_dls"
+_IMPORT = re.compile(rf"^\s*from ({_PACKAGE}[\w.]*) import (\([^)]*\)|.*)".encode(), re.MULTILINE)
+_FOLDER = Path(__file__).parent.parent
+
+
+class _StampedLocator:
+    """Keeps a kernel where numba would, under a stamp of all its sources."""
+
+    def __init__(self, locator: Any, module: str) -> None:
+        self._locator, self._module = locator, module
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._locator, name)
+
+    def get_source_stamp(self) -> tuple[Any, bytes]:
+        return self._locator.get_source_stamp(), _stamp(self._module)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], path: str) -> "_StampedLocator | None":
+        module = function.__module__ or ""
+        if not module.startswith(f"{_PACKAGE}."):
+            return None
+        others = (kind for kind in CacheImpl._locator_classes if kind is not cls)
+        found = next(filter(None, (kind.from_function(function, path) for kind in others)), None)
+        return found and cls(found, module)
+
+
+def stamp_kernels() -> None:
+    """Takes effect for the package's kernels that are defined from now on, and for no others."""
+    if _StampedLocator not in CacheImpl._locator_classes:
+        CacheImpl._locator_classes.insert(0, _StampedLocator)
+
+
+@functools.cache
+def _stamp(module: str) -> bytes:
+    """A digest of the module, and of all that it imports from the package, however indirectly."""
+    digests, waiting = {}, [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in digests:
+            digests[name], imported = _read(name)
+            waiting += imported
+    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).digest()
+
+
+@functools.cache
+def _read(module: str) -> tuple[bytes, list[str]]:
+    """A module's digest and its imports; nothing for a name that is not a module's."""
+    try:
+        source = _FOLDER.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
+    except OSError:
+        return b"", []
+    imported = []
+    for home, names in _IMPORT.findall(source):
+        imported += [home, *(home + b"." + name for name in re.findall(rb"\w+", names))]
+    return hashlib.sha256(source).digest(), [name.decode() for name in imported]

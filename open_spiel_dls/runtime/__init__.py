@@ -1,0 +1,1 @@
+"""What solving needs from the machine: time, memory, files, threads and workers."""

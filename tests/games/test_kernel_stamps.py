@@ -1,0 +1,54 @@
+import importlib
+import os
+import pkgutil
+import shutil
+import subprocess
+import sys
+
+import numba
+from numba.core.caching import NullCache
+
+import open_spiel_dls
+
+CALLER = """
+import numba
+from open_spiel_dls.algorithms.callee import number
+
+@numba.njit(cache=True)
+def doubled():
+    return 2 * number()
+"""
+CALLEE = "import numba\n\n@numba.njit(cache=True)\ndef number():\n    return {}\n"
+PROGRAM = (
+    "from open_spiel_dls.algorithms.caller import doubled\n"
+    "print(doubled(), len(doubled.stats.cache_hits))"
+)
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_calls_in_another_file_changes(
+    repository, tmp_path
+):
+    left_out = shutil.ignore_patterns("__pycache__", "data")
+    package = shutil.copytree(
+        repository / "open_spiel_dls", tmp_path / "open_spiel_dls", ignore=left_out
+    )
+    (package / "algorithms" / "caller.py").write_text(CALLER)
+
+    def run_with(number):
+        (package / "algorithms" / "callee.py").write_text(CALLEE.format(number))
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        command = [sys.executable, "-c", PROGRAM]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run_with(number) for number in (1, 1, 21)] == [["2", "0"], ["2", "1"], ["42", "0"]]
+
+
+def test_every_cached_kernel_of_the_package_is_stamped():
+    kernels = [
+        value
+        for module in pkgutil.walk_packages(open_spiel_dls.__path__, "open_spiel_dls.")
+        if module.name.split(".")[1] in ("algorithms", "games", "evaluation")
+        for value in vars(importlib.import_module(module.name)).values()
+        if numba.extending.is_jitted(value) and not isinstance(value._cache, NullCache)
+    ]
+    assert {type(kernel._cache._impl.locator).__name__ for kernel in kernels} == {"_StampedLocator"}
