@@ -4,19 +4,21 @@ import dataclasses
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.quoting import quoted
+from open_spiel_dls.games.poker.sizes import Sizes
 
 _NAMED_SIZES = {"half": 0.5, "p": 1.0, "pot": 1.0}
+_LEAST_PERCENTAGE = 10
 
 
 @dataclass(frozen=True)
-class ActionAbstraction:
+class ActionAbstraction(Sizes):
     """Bet sizes as fractions of the pot. All-in is offered wherever a raise is.
 
     Attributes:
@@ -79,6 +81,10 @@ class ActionAbstraction:
             amounts.add(betting.stack)
         return betting.passive_actions() + sorted(amounts)
 
+    def memory(self, betting: Betting) -> Hashable:
+        leads_off_tree = any(line.startswith(betting.line) for line, _ in self.off_tree)
+        return betting.line if leads_off_tree else None
+
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))
 
@@ -101,10 +107,29 @@ def parse_fractions(text: str) -> tuple[float, ...]:
     >>> parse_fractions("[0.5;1]"), parse_fractions("25%, 3/4, pot, all-in")
     ((0.5, 1.0), (0.25, 0.75, 1.0))
     """
+    words = (word for word in size_words(text) if word not in ("a", "none"))
+    return _checked_sizes(map(_parse_fraction, words))
+
+
+def size_words(text: str) -> list[str]:
+    """The entries of a list of sizes, in lower case and without spaces."""
     tidy = re.sub(r"all[ _-]?in", "a", " ".join(text.lower().split()))
     tidy = re.sub(r" (?=[%/])|(?<=/) |(?<=[\d%f])[ -]?(of )?(the )?pot\b", "", tidy)
-    words = re.findall(r"[^ ,;\[\]()]+", tidy)
-    return _checked_sizes(_parse_fraction(word) for word in words if word not in ("a", "none"))
+    return re.findall(r"[^ ,;\[\]()]+", tidy)
+
+
+def likely_percentages(text: str) -> list[float]:
+    """The bare numbers in a list of sizes that are large enough to have been meant as percent."""
+    words = size_words(re.sub(r"(?i)(?<=\d)\s*(?=[a-df-z×])", "_", text))  # These have a unit.
+    numbers = [float(word) for word in words if re.fullmatch(r"[0-9]+(\.[0-9]*)?", word)]
+    return [number for number in numbers if number >= _LEAST_PERCENTAGE]
+
+
+def percentage_advice(number: float) -> str:
+    return (
+        f"{number:g} is {number:g} times the pot; for a percentage write {number:g}%, "
+        f"and for pots {number:g}p"
+    )
 
 
 def _parse_fraction(word: str) -> float:

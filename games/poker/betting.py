@@ -136,11 +136,13 @@ class Betting(NamedTuple):
 
         It is lifted to the least legal amount and capped at all-in.
         """
-        highest = max(self.spent)
-        chips = min(fraction * (2 * highest + self.odd_chip), self.stack)
+        return self.raise_by_chips(fraction * (2 * max(self.spent) + self.odd_chip))
+
+    def raise_by_chips(self, chips: float) -> int:
+        """The legal raise that comes nearest to adding so many chips after calling."""
         # Halves round up, even where binary fractions fall just short: 0.29 * 50.
-        added = math.floor(chips + 0.5 + 1e-7)
-        return min(highest + max(added, self.last_raise), self.stack)
+        added = math.floor(min(chips, self.stack) + 0.5 + 1e-7)
+        return min(max(self.spent) + max(added, self.last_raise), self.stack)
 
     def fraction_of_raise(self, amount: int) -> float:
         """The fraction of the pot after calling that a raise to `amount` adds."""

@@ -1,16 +1,14 @@
 """The betting tree below a betting state, as flat arrays, apart from the cards."""
 
 import functools
-import operator
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.games.errors import TooLargeError
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import NOBODY, Betting
+from open_spiel_dls.games.poker.sizes import Sizes
+from open_spiel_dls.games.poker.tree_size import MAX_NODES, tree_size
 
 # Kinds of node. They are plain integers so that kernels can use them.
 DECISION = 0
@@ -18,10 +16,6 @@ CHANCE = 1  # The next round's cards are dealt. Its one child is that round's fi
 FOLDED = 2
 SHOWDOWN = 3  # After a called all-in, its round is early and the board is still to be run out.
 LEAF = 4  # A chance node at which the tree was told to stop.
-
-MAX_NODES = 2_000_000
-_MAX_DEPTH = 500
-_STATES_WORTH_COUNTING = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +96,7 @@ class BettingTree:
 
 def build_betting_tree(
     root: Betting,
-    abstraction: ActionAbstraction,
+    abstraction: Sizes,
     *,
     last_round: int | None = None,
     max_nodes: int = MAX_NODES,
@@ -113,7 +107,7 @@ def build_betting_tree(
     round's would begin. A tree of more than `max_nodes` nodes is refused before it is built.
     """
     last_round = root.num_rounds if last_round is None else last_round
-    _NodeCount(abstraction, last_round, max_nodes).check(root)
+    tree_size(root, abstraction, last_round=last_round, max_nodes=max_nodes)
     states, kinds, parents, actions = [root], [_kind(root, root.round, last_round)], [-1], [-1]
     num_children = []
     for node, state in enumerate(states):  # The list grows as it is walked.
@@ -147,11 +141,9 @@ def build_betting_tree(
     )
 
 
-def count_actions(root: Betting, abstraction: ActionAbstraction) -> NDArray[np.int64]:
+def count_actions(root: Betting, abstraction: Sizes) -> NDArray[np.int64]:
     """[round, player]: the actions in the whole tree, in a fraction of the time to build it."""
-    count = _NodeCount(abstraction, root.num_rounds, MAX_NODES)
-    count.check(root)
-    return np.reshape(count.actions, (root.num_rounds, 2))
+    return tree_size(root, abstraction).actions
 
 
 def _kind(state: Betting, parent_round: int, last_round: int) -> int:
@@ -160,49 +152,3 @@ def _kind(state: Betting, parent_round: int, last_round: int) -> int:
     if state.round == parent_round:
         return DECISION
     return LEAF if state.round > last_round else CHANCE
-
-
-class _NodeCount:
-    """Sizes a tree without building it: lines that reach the same chips share one count."""
-
-    def __init__(self, abstraction: ActionAbstraction, last_round: int, max_nodes: int) -> None:
-        self._abstraction = abstraction
-        self._last_round = last_round
-        self._max_nodes = max_nodes
-        self._nodes = 1
-        self._below: dict[Hashable, tuple[int, list[int]]] = {}  # Nodes and actions.
-        self.actions: list[int] = []  # At 2 * round + player.
-
-    def check(self, root: Betting) -> None:
-        self.actions = self._visit(root, 0)
-        if self._nodes > self._max_nodes:
-            raise self._refusal(f"{self._nodes:,} nodes, and the limit is {self._max_nodes:,}")
-
-    def _visit(self, state: Betting, depth: int) -> list[int]:
-        leads_off_tree = any(line.startswith(state.line) for line, _ in self._abstraction.off_tree)
-        key = state if leads_off_tree else state[:-1]  # All but the line.
-        if key in self._below:
-            nodes, actions = self._below[key]
-            self._nodes += nodes
-            return actions
-        if depth > _MAX_DEPTH:
-            raise self._refusal(f"lines of more than {_MAX_DEPTH} actions")
-        if self._nodes > self._max_nodes and len(self._below) > _STATES_WORTH_COUNTING:
-            raise self._refusal(f"over {self._nodes:,} nodes, and the limit is {self._max_nodes:,}")
-        before, actions = self._nodes, [0] * (2 * state.num_rounds)
-        for action in self._abstraction.actions(state):
-            child = state.play(action)
-            kind = _kind(child, state.round, self._last_round)
-            actions[2 * state.round + state.player] += 1
-            self._nodes += 2 if kind == CHANCE else 1
-            if kind in (DECISION, CHANCE):
-                actions = list(map(operator.add, actions, self._visit(child, depth + 1)))
-        self._below[key] = self._nodes - before, actions
-        return actions
-
-    @staticmethod
-    def _refusal(size: str) -> TooLargeError:
-        return TooLargeError(
-            f"the betting tree is too large: it has {size}; "
-            "use fewer or larger bet sizes, fewer raises or shorter stacks"
-        )

@@ -8,7 +8,12 @@ import pyspiel
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker import acpc
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
+from open_spiel_dls.games.poker.action_abstraction import (
+    ActionAbstraction,
+    likely_percentages,
+    parse_fractions,
+    percentage_advice,
+)
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting, action_text
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
 from open_spiel_dls.games.poker.hand import Hand
@@ -45,6 +50,15 @@ def holdem_type(short_name: str, long_name: str) -> pyspiel.GameType:
         provides_factored_observation_string=True,
         parameter_specification=_DEFAULTS,
     )
+
+
+def _abstraction(bets: str, start: Betting) -> ActionAbstraction:
+    fractions, suspects = parse_fractions(bets), likely_percentages(bets)
+    for pots in suspects:
+        # Beside an ordinary size, one of ten pots is a real overbet unless it is always all-in.
+        if start.raise_by_fraction(pots) == start.stack or set(suspects) == set(fractions):
+            raise InputError(f"bets={bets}: {percentage_advice(pots)}")
+    return ActionAbstraction.of(fractions)
 
 
 class HoldemGame(pyspiel.Game):
@@ -85,7 +99,7 @@ class HoldemGame(pyspiel.Game):
         )
         super().__init__(self.game_type, info, params)
         if abstraction is None and params["bets"] != _EVERY_BET:
-            abstraction = ActionAbstraction.of(parse_fractions(params["bets"]))
+            abstraction = _abstraction(params["bets"], start)
         self.deck, self.start, self.abstraction = deck, start, abstraction
         self._opening = _Position(Hand(deck, start), abstraction, _CHANCE)
 
