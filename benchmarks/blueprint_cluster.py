@@ -16,7 +16,7 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
     shipped_blueprint,
 )
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint

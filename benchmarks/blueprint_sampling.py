@@ -13,9 +13,9 @@ from absl import app, flags
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables, bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import shipped_blueprint
 from open_spiel_dls.algorithms.poker.blueprint.deals import empty_deal, sample_deal
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.traversal import (
-    Pass,
+    SampledPass,
     Tables,
     empty_stack,
     pack_nodes,
@@ -69,13 +69,13 @@ def winnings(
     seatings = np.where(is_player_0, first, second), np.where(is_player_0, second, first)
     nodes = pack_nodes(tree, ours.offsets, np.full(tree.num_nodes, 0.002))
     deal, stack = empty_deal(4, 52), empty_stack(64, int(tree.num_children.max()))
-    plan, won = Pass(0, True, np.zeros(4, np.float32)), np.zeros(DEALS.value)
+    step, won = SampledPass(0, True, np.zeros(4, np.float32)), np.zeros(DEALS.value)
     for place, seed in enumerate(np.random.SeedSequence(1).generate_state(len(won), np.uint64)):
         sample_deal(cards, 26, np.array([seed]), deal)
         share = deal.share[0, 0, : deal.size[0, 0]].copy()
         deal.share[:, 0] = 0  # So that no regret changes.
         for sign, shares in zip((500, -500), seatings, strict=True):
-            traverse(nodes, Tables(shares, shares), deal, plan, stack, np.array([~seed]))
+            traverse(nodes, Tables(shares, shares), deal, step, stack, np.array([~seed]))
             won[place] += sign * share @ stack.values[0, 0, : len(share)]
     return won
 

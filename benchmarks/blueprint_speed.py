@@ -16,7 +16,7 @@ from absl import app, flags
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint import exact
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import shipped_blueprint
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.engine.profile import Profile

@@ -9,8 +9,8 @@ import time
 import pyspiel
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
-from open_spiel_dls.algorithms.poker.players import make_agent
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
+from open_spiel_dls.algorithms.poker.agents.players import make_agent
 
 
 def main(player: str = "blueprint", hands: str = "3000") -> None:

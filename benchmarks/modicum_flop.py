@@ -11,18 +11,18 @@ from collections.abc import Iterator
 import numpy as np
 from absl import app, flags
 
-from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.players import make_agent
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.modicum import rollouts
+from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
-from open_spiel_dls.algorithms.poker.modicum.flop import Flop
 from open_spiel_dls.algorithms.poker.modicum.speeds import Budget
-from open_spiel_dls.algorithms.poker.modicum.subgames import Subgame, SubgameSolver
-from open_spiel_dls.algorithms.poker.players import make_agent
+from open_spiel_dls.algorithms.poker.modicum.subgames import RoundSubgame, SubgameSolver
 from open_spiel_dls.games.poker.acpc import parse_betting
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
 
@@ -47,13 +47,15 @@ def solver_of(name: str, speed: str) -> SubgameSolver:
     return agent.solver
 
 
-def reference_game(solver: SubgameSolver, subgame: Subgame) -> RangeGame:
+def reference_game(solver: SubgameSolver, subgame: RoundSubgame) -> RangeGame:
     blueprint, (betting, board) = solver.blueprint, subgame.root
     tree = build_betting_tree(betting, blueprint.actions, last_round=1)
     starts = np.array([blueprint.tree.find(tree.states[leaf].line) for leaf in tree.leaves])
-    flop = Flop(blueprint.cards, board, 160)
+    flop = FlopGroups(blueprint.cards, board, 160)
     playbook = rollouts.biased_playbook(blueprint, subgame.searcher)
-    pots = rollouts.roll_out(playbook, starts, flop.samples(49 * 16, 99), 99).values(flop.margins)
+    pots = rollouts.roll_out(playbook, starts, flop.samples(49 * 16, 99), 99).values(
+        flop.net_equity
+    )
     chips = pots * 2 * tree.stake[tree.leaves, None, None, None]
     leaves = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
     return RangeGame(tree, board, subgame.ranges, leaves=leaves, merge_suits=False, threads=1)
@@ -65,7 +67,7 @@ def losses(line: str, cards: str, searcher: int) -> Iterator[tuple[float, float]
     deck, blueprint = first.game.deck, first.blueprint
     board = tuple(sorted(deck.parse_cards(cards)))
     root = PublicState(parse_betting(line, first.game.start), board)
-    subgame = Subgame(root, searcher, np.ones((2, deck.num_hands)) * deck.live_hands(board))
+    subgame = RoundSubgame(root, searcher, np.ones((2, deck.num_hands)) * deck.live_hands(board))
     brief = dataclasses.replace(first.speed, budgets=(Budget(1, 1),) * 4)
     dataclasses.replace(first, speed=brief).solve(subgame)  # Loads the kernels.
     game = reference_game(first, subgame)

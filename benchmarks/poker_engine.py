@@ -230,7 +230,7 @@ def vector_instructions(game: RangeGame) -> int:
     for_an_end = 4 + 5  # Transposing reach, and values.
     for_a_fold, more_for_a_showdown = 7, 7
     total = for_a_sequence * sum(game.sizes.tables)
-    for street, plan in zip(game.runouts.streets, game.plan.streets, strict=True):
+    for street, plan in zip(game.runouts.streets, game.flat_tree.streets, strict=True):
         chunks = game.layout.chunks[plan.chunks]
         total += int(game.layout.boards["slots"][street.span].sum()) * int(
             for_an_end * chunks["panels"].sum()

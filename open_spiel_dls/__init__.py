@@ -7,7 +7,9 @@ import importlib
 from typing import Any
 
 from open_spiel_dls.kernel_cache import ensure_kernel_cache
+from open_spiel_dls.moved import forward_moved
 
+forward_moved()
 ensure_kernel_cache()
 for _game in ("hunl", "nlfh", "rps_plus"):
     importlib.import_module(f"{__name__}.games.{_game}")
@@ -31,7 +33,7 @@ _HOMES = {
     "TooLargeError": "games.errors",
     "Blueprint": "algorithms.poker.blueprint.blueprint",
     "BlueprintPolicy": "algorithms.poker.blueprint.policy",
-    "make_bot": "algorithms.poker.players",
+    "make_bot": "algorithms.poker.agents.players",
     "play_match": "evaluation.match",
 }
 __all__ = sorted(_HOMES)

@@ -1,7 +1,7 @@
 # For editors and type checkers, which cannot follow the late imports of __init__.py.
+from open_spiel_dls.algorithms.poker.agents.players import make_bot as make_bot
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint as Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.policy import BlueprintPolicy as BlueprintPolicy
-from open_spiel_dls.algorithms.poker.players import make_bot as make_bot
 from open_spiel_dls.algorithms.search.all_pure import AllPure as AllPure
 from open_spiel_dls.algorithms.search.biased import Biased as Biased
 from open_spiel_dls.algorithms.search.bot import SearchBot as SearchBot

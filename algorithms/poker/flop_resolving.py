@@ -13,7 +13,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
-from open_spiel_dls.algorithms.poker.tree_matching import same_line
+from open_spiel_dls.algorithms.poker.translation.trees import same_line
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import (

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.translation import translation_probabilities
-from open_spiel_dls.algorithms.poker.tree_matching import match_nodes, nearest_child
+from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
+from open_spiel_dls.algorithms.poker.translation.trees import match_nodes, nearest_child
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, LEAF, BettingTree

@@ -12,9 +12,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, SHOWDOWN
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths

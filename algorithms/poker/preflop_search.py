@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.tree_matching import same_line
+from open_spiel_dls.algorithms.poker.translation.trees import same_line
 from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.games.poker.cards import Deck

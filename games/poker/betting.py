@@ -42,7 +42,7 @@ class Betting(NamedTuple):
     last_raise: int  # The least that the next raise must add, unless it is all-in.
     raises: int  # Bets and raises on this round. Blinds do not count.
     opened: bool  # Whether somebody has acted on this round.
-    folder: int  # Who folded, or NOBODY.
+    folded: int  # Who folded, or NOBODY.
     line: str  # The actions since the start, in ACPC notation: "r200c/cr400".
 
     @classmethod
@@ -95,8 +95,13 @@ class Betting(NamedTuple):
         return self.player == NOBODY
 
     @property
+    def folder(self) -> int:
+        """The first release's name for `folded`."""
+        return self.folded
+
+    @property
     def is_showdown(self) -> bool:
-        return self.player == NOBODY and self.folder == NOBODY
+        return self.player == NOBODY and self.folded == NOBODY
 
     @property
     def pot(self) -> int:
@@ -154,11 +159,11 @@ class Betting(NamedTuple):
         action = int(action)
         if not self.is_legal(action):
             raise InputError(self._why_illegal(action))
-        round, player, spent, last_raise, raises, opened, folder, line = self[4:]
+        round, player, spent, last_raise, raises, opened, folded, line = self[4:]
         highest = max(spent)
         line += action_text(action)
         if action == FOLD:
-            player, folder = NOBODY, player
+            player, folded = NOBODY, player
         elif action != CALL:
             spent = (highest, action) if player else (action, highest)
             last_raise = max(last_raise, action - highest)
@@ -171,7 +176,7 @@ class Betting(NamedTuple):
         else:
             round, player, spent, line = round + 1, 0, (highest, highest), line + "/"
             last_raise, raises, opened = self.big_blind, 0, False
-        return Betting(*self[:4], round, player, spent, last_raise, raises, opened, folder, line)
+        return Betting(*self[:4], round, player, spent, last_raise, raises, opened, folded, line)
 
     def _why_illegal(self, action: int) -> str:
         name = action_text(action) if action >= 0 else str(action)

@@ -124,7 +124,7 @@ def build_betting_tree(
         num_children.append(len(states) - before)
         parents += [node] * num_children[-1]
     players = [
-        state.player if kind == DECISION else state.folder
+        state.player if kind == DECISION else state.folded
         for state, kind in zip(states, kinds, strict=True)
     ]
     return BettingTree(
@@ -148,7 +148,7 @@ def count_actions(root: Betting, abstraction: Sizes) -> NDArray[np.int64]:
 
 def _kind(state: Betting, parent_round: int, last_round: int) -> int:
     if state.is_over:
-        return SHOWDOWN if state.folder == NOBODY else FOLDED
+        return SHOWDOWN if state.folded == NOBODY else FOLDED
     if state.round == parent_round:
         return DECISION
     return LEAF if state.round > last_round else CHANCE

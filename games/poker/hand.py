@@ -43,8 +43,8 @@ class Hand(NamedTuple):
     def payoffs(self) -> tuple[float, float]:
         """What each player wins, in chips, once the hand is over."""
         betting = self.betting
-        if betting.folder != NOBODY:
-            sign = 1 if betting.folder else -1
+        if betting.folded != NOBODY:
+            sign = 1 if betting.folded else -1
         elif betting.is_over and len(self.cards) == 4 + self.board_due:
             first, second = (_strength(self.deck, hole + self.board) for hole in self.holes)
             sign = (first > second) - (first < second)

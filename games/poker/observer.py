@@ -86,7 +86,7 @@ class HoldemObserver:
         betting = hand.betting
         self.dict["spent"][:] = np.divide(betting.spent, betting.stack)
         self.dict["last_raise"][0] = betting.last_raise / betting.stack
-        for name, seat in (("to_act", betting.player), ("folded", betting.folder)):
+        for name, seat in (("to_act", betting.player), ("folded", betting.folded)):
             if seat != NOBODY:
                 self.dict[name][seat] = 1
 
@@ -103,7 +103,7 @@ def _table_text(hand: Hand) -> str:
     betting = hand.betting
     return (
         f"spent {betting.spent[0]}|{betting.spent[1]}, last raise {betting.last_raise}, "
-        f"to act {betting.player}, folded {betting.folder}:{_board_text(hand.deck, hand.board)}"
+        f"to act {betting.player}, folded {betting.folded}:{_board_text(hand.deck, hand.board)}"
     )
 
 

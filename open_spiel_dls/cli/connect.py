@@ -12,7 +12,7 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.poker.players import PLAYERS, SPEEDS, make_agent, parse_player
+from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent, parse_player
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game

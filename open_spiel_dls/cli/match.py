@@ -8,7 +8,7 @@ from absl import flags as absl_flags
 from rich import box
 from rich.table import Table
 
-from open_spiel_dls.algorithms.poker.players import PLAYERS, SPEEDS
+from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.evaluation.hand_records import LOG_NAME
 from open_spiel_dls.evaluation.match import MatchResult, play_match

@@ -11,7 +11,7 @@ from absl import flags as absl_flags
 from rich.console import Console
 from rich.text import Text
 
-from open_spiel_dls.algorithms.poker.players import PLAYERS, SPEEDS, make_agent
+from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent
 from open_spiel_dls.cli.tables.any_game import AnyGameTable
 from open_spiel_dls.cli.tables.holdem import HoldemTable
 from open_spiel_dls.cli.tables.table import Table

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.poker.betting import FOLD, NOBODY, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
@@ -169,8 +169,8 @@ class _Replay:
             self._credit(player, betting, dict(zip(names, gains, strict=True)), _to_come(betting))
 
     def result(self, betting: Betting) -> float:
-        if betting.folder != NOBODY:
-            return betting.stake if betting.folder else -betting.stake
+        if betting.folded != NOBODY:
+            return betting.stake if betting.folded else -betting.stake
         return betting.stake * self._equity(betting.stake)
 
     def _features(
@@ -250,7 +250,7 @@ def _after_raise(state: PublicState, caller: _Side, agent: Agent | None) -> dict
 
 
 def _at_risk(betting: Betting) -> float:
-    return max(betting.spent) if betting.folder == NOBODY else 0
+    return max(betting.spent) if betting.folded == NOBODY else 0
 
 
 def _to_come(betting: Betting) -> float:

@@ -9,9 +9,13 @@ from typing import Any, TypeAlias
 
 import pyspiel
 
-from open_spiel_dls.algorithms.poker.agent import Agent
-from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
-from open_spiel_dls.algorithms.poker.players import accepted_options, make_agent, parse_player
+from open_spiel_dls.algorithms.poker.agents.agent import Agent
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
+from open_spiel_dls.algorithms.poker.agents.players import (
+    accepted_options,
+    make_agent,
+    parse_player,
+)
 from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
 from open_spiel_dls.evaluation.table import BotMaker, DuplicateTable
 from open_spiel_dls.games.errors import InputError

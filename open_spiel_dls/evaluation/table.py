@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.evaluation.aivat import Turn, observe
 from open_spiel_dls.evaluation.hand_records import HandRecords
 from open_spiel_dls.games.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.poker.players import SPEEDS, make_agent, parse_player
+from open_spiel_dls.algorithms.poker.agents.players import SPEEDS, make_agent, parse_player
 from open_spiel_dls.evaluation.lineup import seat_players
 from open_spiel_dls.evaluation.match import MatchResult, play_match
 from open_spiel_dls.experiments.outcome import Outcome, Table

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.experiments.nlfh_answers import FLOP_ITERATIONS
 from open_spiel_dls.experiments.nlfh_setting import Setting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from open_spiel_dls.algorithms.bias import LEANINGS
-from open_spiel_dls.algorithms.poker.biased_strategy import biased_strategy
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
 from open_spiel_dls.algorithms.poker.off_tree import (
     first_round_ends,
 )

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
 from open_spiel_dls.evaluation.estimates import mean_and_ci95
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import LoggedHand

@@ -12,7 +12,7 @@ from open_spiel_dls.algorithms.poker.abstraction import features
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.clustering import nearest
 from open_spiel_dls.algorithms.poker.abstraction.features import Feature, deck_arrays
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
 
@@ -20,7 +20,7 @@ Buckets = NDArray[np.uint16]
 
 
 @dataclass(frozen=True, eq=False)
-class Runouts:
+class RunoutBuckets:
     """Every turn and river of one flop. Blocked hands and impossible cards hold 0."""
 
     turn: Buckets  # [turn card, hand]
@@ -58,7 +58,7 @@ class CardAbstraction:
         """[hand], with 0 for those that the board blocks. Read-only."""
         return self._recent(self._checked(board))
 
-    def runouts(self, flop: Sequence[int]) -> Runouts:
+    def runouts(self, flop: Sequence[int]) -> RunoutBuckets:
         board = self._checked(flop)
         if len(board) != 3 or self.num_rounds != 4:
             raise InputError("runouts need a flop of three cards, in a game of four rounds")
@@ -71,7 +71,7 @@ class CardAbstraction:
             for b in free[:place]:
                 found = self.showdown_buckets(np.array([*board, a, b]))
                 river[a, b], ranks[a, b] = river[b, a], ranks[b, a] = found
-        return Runouts(turn, river, ranks)
+        return RunoutBuckets(turn, river, ranks)
 
     def turn_buckets(self, board: NDArray[np.int64]) -> Buckets:
         """`buckets` of a turn, unchecked and uncached."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.blueprint import lines
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, shipped_blueprint
 from open_spiel_dls.games.errors import InputError

@@ -2,7 +2,7 @@
 
 import pyspiel
 
-from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
+from open_spiel_dls.algorithms.poker.agents.bots import AgentPolicy
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, shipped_blueprint
 from open_spiel_dls.games.loading import holdem_game

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division, Regrets, Shard
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
 from open_spiel_dls.games.errors import InputError

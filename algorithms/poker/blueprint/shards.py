@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
 from open_spiel_dls.games.poker.betting_tree import FOLDED
 

@@ -12,13 +12,13 @@ from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import (
     bucket_tables,
 )
 from open_spiel_dls.algorithms.poker.abstraction.building import build_card_abstraction
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, abstract_tree
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import Checkpoint, TrainingFolder
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.runs import Run, start_run
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.runtime.arguments import real_number
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.memory import require_memory

@@ -48,7 +48,7 @@ class Tables(NamedTuple):
     averages: NDArray[np.float32]  # Sums of strategies, weighted by reach.
 
 
-class Pass(NamedTuple):
+class SampledPass(NamedTuple):
     """How one traversal goes."""
 
     player: int
@@ -105,13 +105,13 @@ def traverse(
     nodes: NDArray[np.void],
     tables: Tables,
     deal: Deal,
-    plan: Pass,
+    step: SampledPass,
     stack: Stack,
     random: NDArray[np.uint64],
 ) -> int:
     """Adds to the traverser's regrets and the opponent's averages. Counts the decisions met."""
     for group in range(MAX_HANDS):
-        stack.reach[1, group] = deal.share[0, 1 - plan.player, group]
+        stack.reach[1, group] = deal.share[0, 1 - step.player, group]
     stack.node[1], stack.tried[1], stack.tried[0], depth, visits = 0, 0, 1, 1, 0
     while depth:
         node, action = nodes[stack.node[depth]], stack.tried[depth]
@@ -120,29 +120,29 @@ def traverse(
             _match_regrets(tables, deal, node, stack, depth)
             stack.luck[depth], visits = uniform(random), visits + 1
             if node.shift:  # Shards that share this node must draw the same lines from it.
-                stack.luck[depth] = hashed(plan.key + np.uint64(node.first_child))
-            if node.player != plan.player and plan.weights[node.round]:
-                _add_to_average(tables, deal, node, plan, stack, depth)
+                stack.luck[depth] = hashed(step.key + np.uint64(node.first_child))
+            if node.player != step.player and step.weights[node.round]:
+                _add_to_average(tables, deal, node, step, stack, depth)
         if action < node.actions:
             child = node.first_child + action
             stack.tried[depth] += 1
             stack.skipped[depth, action] = not _descend(
-                deal, node, nodes[child], plan, stack, depth
+                deal, node, nodes[child], step, stack, depth
             )
             if not stack.skipped[depth, action]:
                 depth += 1
                 stack.node[depth], stack.tried[depth] = child, 0
             continue
         if node.kind == CHANCE:
-            for group in range(deal.size[node.round - 1, plan.player]):
-                later = deal.later[node.round - 1, plan.player, group]
+            for group in range(deal.size[node.round - 1, step.player]):
+                later = deal.later[node.round - 1, step.player, group]
                 result[group] = stack.values[depth, 0, later]
         elif node.kind != DECISION:
-            _pay(deal, node, plan.player, stack, depth, result)
-        elif node.player == plan.player:
+            _pay(deal, node, step.player, stack, depth, result)
+        elif node.player == step.player:
             _add_to_regrets(tables, deal, node, stack, depth, result)
         else:
-            _add_values(deal.size[node.round, plan.player], node.actions, stack, depth, result)
+            _add_values(deal.size[node.round, step.player], node.actions, stack, depth, result)
         depth -= 1
     return visits
 
@@ -169,10 +169,10 @@ def _match_regrets(tables: Tables, deal: Deal, node: Node, stack: Stack, depth: 
 
 @_step
 def _add_to_average(
-    tables: Tables, deal: Deal, node: Node, plan: Pass, stack: Stack, depth: int
+    tables: Tables, deal: Deal, node: Node, step: SampledPass, stack: Stack, depth: int
 ) -> None:
     buckets, width = deal.bucket[node.round, node.player], np.uint64(node.actions)
-    reach, weight = stack.reach[stack.reach_row[depth]], plan.weights[node.round]
+    reach, weight = stack.reach[stack.reach_row[depth]], step.weights[node.round]
     for action in range(node.actions):
         strategy, averages = stack.strategy[depth, action], tables.averages[node.offset + action :]
         for group in range(deal.size[node.round, node.player]):
@@ -180,9 +180,11 @@ def _add_to_average(
 
 
 @_step
-def _descend(deal: Deal, node: Node, child: Node, plan: Pass, stack: Stack, depth: int) -> bool:
+def _descend(
+    deal: Deal, node: Node, child: Node, step: SampledPass, stack: Stack, depth: int
+) -> bool:
     """Sets up the reach of the next action's child. False if it is pruned, or not drawn."""
-    action, opponent = stack.tried[depth] - 1, 1 - plan.player
+    action, opponent = stack.tried[depth] - 1, 1 - step.player
     reach, next_reach = stack.reach[stack.reach_row[depth]], stack.reach[depth + 1]
     size, strategy = deal.size[node.round, opponent], stack.strategy[depth, action]
     stack.reach_row[depth + 1] = depth + 1
@@ -194,11 +196,11 @@ def _descend(deal: Deal, node: Node, child: Node, plan: Pass, stack: Stack, dept
             next_reach[later[group]] += reach[group]
         return True
     mass = _ZERO
-    if node.player == plan.player:
+    if node.player == step.player:
         stack.reach_row[depth + 1] = stack.reach_row[depth]
-        if not plan.prunes or not child.actions:
+        if not step.prunes or not child.actions:
             return True
-        for group in range(deal.size[node.round, plan.player]):
+        for group in range(deal.size[node.round, step.player]):
             mass += strategy[group]
         return mass > 0  # type: ignore[return-value]
     for group in range(size):

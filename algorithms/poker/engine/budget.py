@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     restarts_average: bool
 
 
-class Budget:
+class StoppingRule:
     """The limits of one call of `solve`. Iterations are counted from the solver's first."""
 
     def __init__(

@@ -37,10 +37,10 @@ class DepthLimit:
         first, end = (int(layout.chunks[0][name]) for name in ("terminal_panels", "panels"))
         leaf_panels = 0 if leaves is None else blocks_of(int(np.prod(leaves.chips.shape[:2])))
         self._panels, self._first_leaf = range(first, end), end - leaf_panels
-        self._margins, self._sides = [], []
+        self._net_equity, self._sides = [], []
         if first < self._first_leaf:
             table = showdowns()
-            self._margins = [self._merged(table, player) for player in (0, 1)]
+            self._net_equity = [self._merged(table, player) for player in (0, 1)]
         if leaves is not None and leaf_panels:
             self._sides = [self._side(leaves, groups, player) for player in (0, 1)]
         self._values = zero_rows(len(self._panels) * layout.panel_rows)
@@ -64,7 +64,7 @@ class DepthLimit:
     def _value_panel(self, player: int, panel: int, reach: Rows, values: Rows) -> None:
         if panel < self._first_leaf:
             stakes = self._layout.payoffs[3 * panel + 2 :]
-            value_all_ins(self._margins[player], stakes, reach, values)
+            value_all_ins(self._net_equity[player], stakes, reach, values)
         else:
             side = self._sides[player]
             room = zero_rows(side.num_groups + side.num_opposing_groups)
@@ -79,9 +79,9 @@ class DepthLimit:
         if len(order) > count:
             starts = np.searchsorted(slots[order], np.arange(count))
             columns = np.add.reduceat(columns, starts, axis=1)
-        margins = np.zeros((blocks_of(len(hands)) * LANES, count), np.float32)
-        margins[: len(hands)] = columns
-        return margins
+        net_equity = np.zeros((blocks_of(len(hands)) * LANES, count), np.float32)
+        net_equity[: len(hands)] = columns
+        return net_equity
 
     def _side(self, leaves: LeafTable, groups: NDArray[Any], player: int) -> LeafSide:
         runouts, deck = self._runouts, self._runouts.deck

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.engine.plan import Plan
+from open_spiel_dls.algorithms.poker.engine.flat_tree import FlatTree
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts
 from open_spiel_dls.algorithms.poker.engine.slots import Slots
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_of
@@ -75,24 +75,24 @@ class Sizes(NamedTuple):
     totals: int
 
 
-def lay_out(plan: Plan, runouts: Runouts, ceiling: float) -> tuple[Layout, Sizes]:
-    chunks = plan.chunks.copy()
+def lay_out(flat_tree: FlatTree, runouts: Runouts, ceiling: float) -> tuple[Layout, Sizes]:
+    chunks = flat_tree.chunks.copy()
     blocks = [
         [runouts.street_blocks(index, 0), runouts.street_blocks(index, 1)]
-        for index, street in enumerate(plan.streets)
+        for index, street in enumerate(flat_tree.streets)
         for _ in street.chunks
     ]
     rows = chunks["sequences"] * blocks
     chunks["table"] = np.cumsum(rows, axis=0) - rows
     absent = runouts.slots.absent
-    streets, scratch, totals = _place_streets(plan, absent)
+    streets, scratch, totals = _place_streets(flat_tree, absent)
     layout = Layout(
         streets,
         chunks,
-        plan.decisions,
-        plan.lane_rows,
-        plan.lane_priors,
-        plan.payoffs,
+        flat_tree.decisions,
+        flat_tree.lane_rows,
+        flat_tree.lane_priors,
+        flat_tree.payoffs,
         runouts.boards,
         runouts.slots,
         absent + 1,
@@ -101,21 +101,21 @@ def lay_out(plan: Plan, runouts: Runouts, ceiling: float) -> tuple[Layout, Sizes
     return layout, Sizes(tuple(rows.sum(axis=0).tolist()), scratch, totals)
 
 
-def scratch_bytes(plan: Plan, most_slots: int) -> int:
+def scratch_bytes(flat_tree: FlatTree, most_slots: int) -> int:
     """What one thread needs."""
-    _, scratch, totals = _place_streets(plan, blocks_of(most_slots) * LANES)
+    _, scratch, totals = _place_streets(flat_tree, blocks_of(most_slots) * LANES)
     return LANES * (4 * scratch + 8 * totals)
 
 
-def _place_streets(plan: Plan, most_slots: int) -> tuple[NDArray[Any], int, int]:
-    walk = int((plan.chunks["sequences"].max(axis=1) + 1 + plan.chunks["lines"]).max())
+def _place_streets(flat_tree: FlatTree, most_slots: int) -> tuple[NDArray[Any], int, int]:
+    walk = int((flat_tree.chunks["sequences"].max(axis=1) + 1 + flat_tree.chunks["lines"]).max())
     scratch, totals, records = max(walk, 2 * CARD_ROWS), 0, []
-    for index, street in enumerate(plan.streets):
-        chunks = plan.chunks[street.chunks.start : street.chunks.stop]
+    for index, street in enumerate(flat_tree.streets):
+        chunks = flat_tree.chunks[street.chunks.start : street.chunks.stop]
         lines = blocks_of(len(street.lines)) * LANES if index else 1
         panels = scratch + lines * most_slots // LANES
         records.append((street.chunks.start, street.chunks.stop, scratch, lines, panels, totals))
         scratch = panels + (int(chunks["panels"].max()) + 1) * (most_slots + 1)
-        if index + 1 < len(plan.streets):
-            totals += blocks_of(len(plan.streets[index + 1].lines)) * (most_slots + 1)
+        if index + 1 < len(flat_tree.streets):
+            totals += blocks_of(len(flat_tree.streets[index + 1].lines)) * (most_slots + 1)
     return np.array(records, STREET_RECORD), scratch, totals

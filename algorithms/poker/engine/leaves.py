@@ -135,17 +135,17 @@ def value_leaves(side: LeafSide, panel: int, reach: Rows, values: Rows, room: Ro
 
 
 @kernel
-def value_all_ins(margins: NDArray[np.float32], stakes: Rows, reach: Rows, values: Rows) -> None:
-    """Values one panel. `margins` is [slot, opposing slot], with slots padded to whole blocks."""
+def value_all_ins(net_equity: NDArray[np.float32], stakes: Rows, reach: Rows, values: Rows) -> None:
+    """Values one panel. `net_equity` is [slot, opposing slot], padded to whole blocks."""
     mode = flush_denormals()
-    for slot in range(0, len(margins), 4):
+    for slot in range(0, len(net_equity), 4):
         first = second = third = fourth = splat(0)
-        for other in range(margins.shape[1]):
+        for other in range(net_equity.shape[1]):
             opposing = load(reach, other)
-            first += opposing * splat(margins[slot, other])
-            second += opposing * splat(margins[slot + 1, other])
-            third += opposing * splat(margins[slot + 2, other])
-            fourth += opposing * splat(margins[slot + 3, other])
+            first += opposing * splat(net_equity[slot, other])
+            second += opposing * splat(net_equity[slot + 1, other])
+            third += opposing * splat(net_equity[slot + 2, other])
+            fourth += opposing * splat(net_equity[slot + 3, other])
         for offset, value in enumerate((first, second, third, fourth)):
             store(values, slot + offset, value * load(stakes, 0))
     restore_denormals(mode)

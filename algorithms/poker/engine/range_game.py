@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
+from open_spiel_dls.algorithms.poker.engine.flat_tree import Choice, FlatTree, flatten
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
-from open_spiel_dls.algorithms.poker.engine.plan import Choice, Plan, plan_of
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slots
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
@@ -66,16 +66,16 @@ class RangeGame:
         self._gadget_terms = np.zeros((0, deck.num_hands))
         if self.gadget is not None:
             self._gadget_terms = self.gadget.checked_terms(self.ranges[self.gadget.opponent] > 0)
-        self.plan = _plan(tree, deck, leaves)
+        self.flat_tree = _flat_tree(tree, deck, leaves)
         telling = [*self.ranges, *(groups if leaves else ()), *self._gadget_terms]
         symmetries = _symmetries(spot, telling if merge_suits else None)
-        size = _bytes(spot, self.plan, symmetries, self.threads) + _leaf_bytes(leaves)
+        size = _bytes(spot, self.flat_tree, symmetries, self.threads) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
-        self.runouts = Runouts(spot, symmetries, len(self.plan.streets))
-        self.layout, self.sizes = lay_out(self.plan, self.runouts, self._ceiling())
+        self.runouts = Runouts(spot, symmetries, len(self.flat_tree.streets))
+        self.layout, self.sizes = lay_out(self.flat_tree, self.runouts, self._ceiling())
         self._showdowns: dict[frozenset[int], NDArray[np.floating]] = {}
         depth_limit = None
-        if len(self.plan.streets) == 1 and spot.betting.round < spot.betting.num_rounds - 1:
+        if len(self.flat_tree.streets) == 1 and spot.betting.round < spot.betting.num_rounds - 1:
             showdowns = functools.partial(self.showdown_table, self.board)
             depth_limit = DepthLimit(self.runouts, self.layout, leaves, groups, showdowns)
             self._showdowns.clear()
@@ -138,13 +138,13 @@ class RangeGame:
             "board": self.deck.cards_text(self.board),
             "tree": checksum(tree.kind, tree.player, tree.parent, tree.action, tree.spent),
             "hands": checksum(slots.hands, self.runouts.boards["cards"]),
-            "layout": checksum(self.layout.chunks["sequences"], self.plan.decisions),
+            "layout": checksum(self.layout.chunks["sequences"], self.flat_tree.decisions),
         }
 
     def _street(self, round: int) -> int:
         first = self.tree.states[0].round
-        if not 0 <= round - first < len(self.plan.streets):
-            last = first + len(self.plan.streets) - 1
+        if not 0 <= round - first < len(self.flat_tree.streets):
+            last = first + len(self.flat_tree.streets) - 1
             raise InputError(
                 f"round {round} is not in this game, which has rounds {first} to {last}"
             )
@@ -170,7 +170,7 @@ def estimate_bytes(
     """About how much memory a `RangeSolver` of this game takes. It builds neither."""
     spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
     symmetries = _symmetries(spot, list(spot.ranges))
-    return _bytes(spot, _plan(tree, deck, None), symmetries, cores_to_use("threads", None))
+    return _bytes(spot, _flat_tree(tree, deck, None), symmetries, cores_to_use("threads", None))
 
 
 def least_bytes(spot: Spot, abstraction: ActionAbstraction) -> float:
@@ -190,7 +190,7 @@ def checksum(*arrays: NDArray[Any]) -> str:
     return f"{functools.reduce(lambda crc, a: zlib.crc32(a.tobytes(), crc), arrays, 0):08x}"
 
 
-def _plan(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> Plan:
+def _flat_tree(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> FlatTree:
     root = tree.states[0]
     if tree.kind[0] != DECISION:
         raise InputError("the tree's root is not a decision: there is nothing to solve")
@@ -202,7 +202,7 @@ def _plan(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> Plan:
     if len(tree.leaves) and leaves is None:
         raise InputError("the tree stops in leaves: give their values as leaves=LeafTable(...)")
     choice = None if leaves is None else Choice(int(leaves.chooser), leaves.chips.shape[1])
-    return plan_of(tree, root.num_rounds - root.round if deals else 1, choice)
+    return flatten(tree, root.num_rounds - root.round if deals else 1, choice)
 
 
 def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:
@@ -211,11 +211,11 @@ def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:
     return symmetries if telling else Symmetries(symmetries.cards[:1], symmetries.hands[:1])
 
 
-def _bytes(spot: Spot, plan: Plan, symmetries: Symmetries, threads: int) -> int:
-    streets = range(len(plan.streets))
-    sequences = np.array([[plan.sequences(street, p) for p in (0, 1)] for street in streets])
+def _bytes(spot: Spot, flat_tree: FlatTree, symmetries: Symmetries, threads: int) -> int:
+    streets = range(len(flat_tree.streets))
+    sequences = np.array([[flat_tree.sequences(street, p) for p in (0, 1)] for street in streets])
     slots = estimate_slots(spot, symmetries, len(streets))
-    scratch = scratch_bytes(plan, max(spot.num_hands)) * (threads if len(streets) > 1 else 1)
+    scratch = scratch_bytes(flat_tree, max(spot.num_hands)) * (threads if len(streets) > 1 else 1)
     return int((slots * (_BYTES_AN_ACTION * sequences + _BYTES_A_SLOT)).sum()) + scratch
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.engine.budget import Budget
+from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
@@ -54,7 +54,7 @@ class RangeSolver:
         if self._rule.predictive:
             self._policies = [Strategy(game, 0), Strategy(game, 1)]
         self.current = Profile(*self._policies)
-        self._fixed = np.zeros(len(game.plan.decisions), np.bool_)
+        self._fixed = np.zeros(len(game.flat_tree.decisions), np.bool_)
         self._entry = game.new_entry()
 
     def solve(
@@ -77,17 +77,19 @@ class RangeSolver:
                 "give iterations or seconds"
             )
         start = time.perf_counter()
-        budget = Budget(self.iterations, iterations, seconds, target, self._rule.skips_first_half)
+        stopping = StoppingRule(
+            self.iterations, iterations, seconds, target, self._rule.skips_first_half
+        )
         with deferred_interrupts() as interrupts:
-            while not interrupts and (batch := budget.next_batch(self.iterations)):
+            while not interrupts and (batch := stopping.next_batch(self.iterations)):
                 self._iterate(batch.iterations, batch.restarts_average)
-                if budget.wants_check(self.iterations):
+                if stopping.wants_check(self.iterations):
                     self.last_exploitability = self.average.exploitability()
-                    budget.record_check(self.iterations, self.last_exploitability)
-                progress("solve", *budget.progress(self.iterations))
+                    stopping.record_check(self.iterations, self.last_exploitability)
+                progress("solve", *stopping.progress(self.iterations))
         if interrupts and not interruptible:
             raise KeyboardInterrupt
-        if target is not None and not budget.was_checked(self.iterations):
+        if target is not None and not stopping.was_checked(self.iterations):
             self.last_exploitability = self.average.exploitability()
         exploitability = None if target is None else self.last_exploitability
         return Report(
@@ -98,7 +100,7 @@ class RangeSolver:
         """From now on, plays `strategy` at these of its player's decisions, or at all of them."""
         if strategy.game is not self.game:
             raise InputError("fix: the strategy is of another game; move it with copy_subtree")
-        player, places = strategy.player, self.game.plan.places
+        player, places = strategy.player, self.game.flat_tree.places
         if nodes is None:
             nodes = [node for node, place in places.items() if place.player == player]
         for node in nodes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from open_spiel_dls.algorithms.poker.engine.plan import Place
+from open_spiel_dls.algorithms.poker.engine.flat_tree import Place
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require_room
 from open_spiel_dls.algorithms.poker.engine.runouts import Location
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
@@ -84,7 +84,7 @@ class Strategy:
                 )
             pairs += zip(tree.children(mine), other.children(theirs), strict=True)
         for mine, theirs in pairs:
-            place = self.game.plan.places.get(mine)
+            place = self.game.flat_tree.places.get(mine)
             if place and place.player == self.player:
                 self.rows(mine)[:] = source.rows(theirs)
 
@@ -124,7 +124,7 @@ class Strategy:
         return self.rows(node)[first : first + boards["blocks"][location.board, self.player]]
 
     def _place(self, node: int) -> Place:
-        place = self.game.plan.places.get(node)
+        place = self.game.flat_tree.places.get(node)
         if place is None or place.player != self.player:
             raise InputError(f"node {node} is not a decision of player {self.player}")
         return place

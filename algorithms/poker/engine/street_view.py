@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.engine.flat_tree import NO_NODE
 from open_spiel_dls.algorithms.poker.engine.layout import MAXIMISE, Pass
-from open_spiel_dls.algorithms.poker.engine.plan import NO_NODE
 from open_spiel_dls.algorithms.poker.engine.runouts import Location
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES
@@ -23,7 +23,7 @@ def reading_pass(strategies: tuple[Strategy, Strategy], player: int, mode: int) 
     if player not in (0, 1):
         raise InputError(f"the player is 0 or 1, not {player}")
     own, opposing = strategies[player].table, strategies[1 - player].table
-    fixed = np.zeros(len(strategies[0].game.plan.decisions), np.bool_)
+    fixed = np.zeros(len(strategies[0].game.flat_tree.decisions), np.bool_)
     return Pass(int(player), mode, own, own, opposing, opposing, fixed, 1.0, 1.0, 1.0)
 
 
@@ -44,7 +44,7 @@ class StreetView:
         self._reach = {0: game.ranges * self._held}
         self._probabilities: dict[int, ByHand] = {}
         self._values: dict[int, dict[int, ByHand]] = {}
-        self.nodes = self._tree.street_nodes(*game.plan.streets[self._location.street].lines)
+        self.nodes = self._tree.street_nodes(*game.flat_tree.streets[self._location.street].lines)
         self._known = set(self.nodes)
 
     def under(self, ranges: ByHand) -> "StreetView":
@@ -55,7 +55,7 @@ class StreetView:
 
     def strategy(self, node: int) -> ByHand:
         """[action, hand] at a decision, or the chooser's [continuation, hand] at a leaf."""
-        if self._checked(node) not in self._game.plan.places:
+        if self._checked(node) not in self._game.flat_tree.places:
             raise InputError(f"node {node} is not a decision")
         return self._strategy(node).copy()
 
@@ -75,8 +75,8 @@ class StreetView:
         """Each hand's share of the pot if both ranges were checked down."""
         reach, table = self.reach(node)[::-1], self._game.showdown_table(self.board)
         scale = reach.max(axis=1, keepdims=True, initial=1e-300)
-        margins = np.einsum("ho,po->ph", table, (reach / scale).astype(np.float32)) * scale
-        return np.clip(self._per_meeting((margins + self._met(node)) / 2, node), 0, 1)
+        net_equity = np.einsum("ho,po->ph", table, (reach / scale).astype(np.float32)) * scale
+        return np.clip(self._per_meeting((net_equity + self._met(node)) / 2, node), 0, 1)
 
     def _checked(self, node: int) -> int:
         if node not in self._known:
@@ -95,7 +95,7 @@ class StreetView:
 
     def _strategy(self, node: int) -> ByHand:
         if node not in self._probabilities:
-            place = self._game.plan.places[node]
+            place = self._game.flat_tree.places[node]
             location = self._location_on(place.street)
             self._probabilities[node] = self._strategies[place.player].at(node, location)
         return self._probabilities[node]
@@ -120,7 +120,7 @@ class StreetView:
     def _values_of(self, player: int) -> dict[int, ByHand]:
         if player not in self._values:
             values = {}
-            for chunk in self._game.plan.streets[self._location.street].chunks:
+            for chunk in self._game.flat_tree.streets[self._location.street].chunks:
                 for node, options in self._end_values(player, chunk).items():
                     is_leaf = self._tree.kind[node] == LEAF
                     values[node] = self._decided(player, node, options) if is_leaf else options[0]
@@ -132,7 +132,7 @@ class StreetView:
         return self._values[player]
 
     def _decided(self, player: int, node: int, options: list[ByHand]) -> ByHand:
-        if self._game.plan.places[node].player != player:
+        if self._game.flat_tree.places[node].player != player:
             return np.sum(options, axis=0)
         if self._mode == MAXIMISE:
             return np.max(options, axis=0)
@@ -142,7 +142,9 @@ class StreetView:
         """By node: one array, or one for each continuation."""
         game, location, opponent = self._game, self._location, 1 - player
         record = game.layout.chunks[chunk]
-        nodes = game.plan.lane_nodes[record["first_panel"] * LANES :][: record["panels"] * LANES]
+        nodes = game.flat_tree.lane_nodes[record["first_panel"] * LANES :][
+            : record["panels"] * LANES
+        ]
         hands = self._hand_of_each_slot(opponent)
         reach = np.zeros((len(nodes), len(hands)))
         lanes: dict[int, list[int]] = {}
@@ -151,7 +153,7 @@ class StreetView:
                 lanes.setdefault(node, []).append(lane)
         for node, span in lanes.items():
             reach[span] = self._reach_at(node)[opponent, hands]
-            if self._tree.kind[node] == LEAF and game.plan.places[node].player == opponent:
+            if self._tree.kind[node] == LEAF and game.flat_tree.places[node].player == opponent:
                 reach[span] *= self._strategy(node)[:, hands]
         # On a scale of its own, a line that is seldom played loses no precision.
         scale = reach.max(axis=1, keepdims=True, initial=1e-300) * game.deck.num_hands

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.engine.deals import collect_totals, visit_children
+from open_spiel_dls.algorithms.poker.engine.chance import collect_totals, visit_children
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
 from open_spiel_dls.algorithms.poker.engine.gadget import Entry
 from open_spiel_dls.algorithms.poker.engine.layout import Layout, Pass, Sizes

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum.caches import Recent
-from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, Solution
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, RoundSolution
 from open_spiel_dls.algorithms.poker.modicum.speeds import PREFLOP
-from open_spiel_dls.algorithms.poker.modicum.subgames import Subgame, SubgameSolver
-from open_spiel_dls.algorithms.poker.translation import translation_probabilities
+from open_spiel_dls.algorithms.poker.modicum.subgames import RoundSubgame, SubgameSolver
+from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD
@@ -30,19 +30,19 @@ _KEPT_OPENINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class _Situation:
+class _Knowledge:
     """What the searcher holds at one point of a hand."""
 
     searcher: int
     ranges: NDArray[np.float64]  # [player, hand]: its own reach, and its belief of the opponent's.
     gifts: NDArray[np.float64]  # [hand]: chips that the opponent gave up since the last solve.
-    subgame: Subgame | None = None  # The last that was solved, while play is still inside it.
-    solution: Solution | None = None
+    subgame: RoundSubgame | None = None  # The last that was solved, while play is still inside it.
+    solution: RoundSolution | None = None
 
     def node(self, state: PublicState) -> int | None:
         return None if self.solution is None else self.solution.node(state.betting)
 
-    def weighted(self, player: int, likelihood: ByHand) -> "_Situation":
+    def weighted(self, player: int, likelihood: ByHand) -> "_Knowledge":
         """Bayes' rule. An action that no hand takes leaves the range as it was."""
         ranges = self.ranges.copy()
         ranges[player] *= likelihood + 1e-12
@@ -59,8 +59,8 @@ class Modicum(Agent):
         parts = (solver.blueprint, solver.values, solver.network)
         play = repr([*(part and part.checksum for part in parts), solver.speed, solver.naive])
         self.fingerprint = f"{zlib.crc32(play.encode()):08x}"
-        self._situations: Recent[_Situation] = Recent(_KEPT_SITUATIONS)
-        self._openings: Recent[_Situation] = Recent(_KEPT_OPENINGS)
+        self._situations: Recent[_Knowledge] = Recent(_KEPT_SITUATIONS)
+        self._openings: Recent[_Knowledge] = Recent(_KEPT_OPENINGS)
 
     def strategy(self, state: PublicState) -> RangeStrategy:
         situation = self._situations.fetch(
@@ -95,12 +95,12 @@ class Modicum(Agent):
         folds = np.minimum(folds, 1)
         return RangeStrategy((FOLD, CALL), np.array([folds, 1 - folds]))
 
-    def _arrival(self, state: PublicState, searcher: int) -> _Situation:
+    def _arrival(self, state: PublicState, searcher: int) -> _Knowledge:
         """Follows the hand to `state`, from the last of the searcher's decisions that is kept."""
         self._check(state)
         steps = list(state.history(self.game.start))
         hands = self.game.deck.num_hands
-        situation = _Situation(searcher, np.ones((2, hands)), np.zeros(hands))
+        situation = _Knowledge(searcher, np.ones((2, hands)), np.zeros(hands))
         own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
         first = max((place for place in own if self._situations.keep(steps[place][0])), default=0)
         for earlier, action in steps[first:]:
@@ -121,11 +121,11 @@ class Modicum(Agent):
                 f"{BOARD_SIZES[betting.round]} different cards of the deck"
             )
 
-    def _decision(self, situation: _Situation, state: PublicState) -> _Situation:
+    def _decision(self, situation: _Knowledge, state: PublicState) -> _Knowledge:
         """With a solution for the searcher's decision."""
         return self._situations.fetch(state, lambda: self._covering(situation, state))
 
-    def _acted(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+    def _acted(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
         offered = solution.tree.actions(node)
@@ -134,7 +134,7 @@ class Modicum(Agent):
         likelihood = self._own_strategy(solution, node)[offered.index(action)]
         return situation.weighted(situation.searcher, likelihood)
 
-    def _observed(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+    def _observed(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """After the opponent's action, which is solved for if it is off-tree."""
         betting, after, node = state.betting, state.play(action), situation.node(state)
         goes_on = after.betting.round == betting.round
@@ -152,7 +152,7 @@ class Modicum(Agent):
             return self._updated(self._preflop_again(situation, state, action), state, action)
         return self._updated(self._solved(situation, state, action), state, action)
 
-    def _updated(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+    def _updated(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """After an action of the opponent's that the solution offers."""
         likelihood = self._likelihood(situation, state, action)
         if self.solver.reaches_end(state.betting.round):
@@ -160,7 +160,7 @@ class Modicum(Agent):
             situation = dataclasses.replace(situation, gifts=gifts)
         return situation.weighted(state.betting.player, likelihood)
 
-    def _likelihood(self, situation: _Situation, state: PublicState, action: int) -> ByHand:
+    def _likelihood(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
         """How likely each opposing hand is believed to take an action that the solution offers.
 
         Unsafe solving is exploited by hands that it has ruled out, and that lose little by coming.
@@ -184,7 +184,7 @@ class Modicum(Agent):
             readings = translation_probabilities(state.betting, action, found.actions)
         return np.sum([chance * found.probability(each) for each, chance in readings.items()], 0)
 
-    def _losses(self, situation: _Situation, state: PublicState, action: int) -> ByHand:
+    def _losses(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
         """The chips that each opposing hand gives up by the action."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
@@ -192,16 +192,16 @@ class Modicum(Agent):
         before, after = (self._opposing_values(situation, each) for each in (node, child))
         return np.maximum(before - after, 0, dtype=np.float64)
 
-    def _covering(self, situation: _Situation, state: PublicState) -> _Situation:
+    def _covering(self, situation: _Knowledge, state: PublicState) -> _Knowledge:
         return self._solved(situation, state) if situation.node(state) is None else situation
 
-    def _solved(self, situation: _Situation, state: PublicState, action: int = CALL) -> _Situation:
+    def _solved(self, situation: _Knowledge, state: PublicState, action: int = CALL) -> _Knowledge:
         """Solves from a decision, with `action` on offer. It is safe if the last solve went on."""
         betting, earlier = state.betting, situation.solution
         is_usual = action in self.solver.bets(betting.round).actions(betting)
         off_tree = () if is_usual else ((betting.line, action),)
 
-        def solve() -> _Situation:
+        def solve() -> _Knowledge:
             subgame = self._subgame(situation, state, off_tree)
             if isinstance(earlier, EngineSolution) and self.solver.reaches_end(betting.round - 1):
                 node = earlier.tree.find(betting.line)
@@ -212,7 +212,7 @@ class Modicum(Agent):
 
         return self._openings.fetch((situation.searcher, state, off_tree), solve)
 
-    def _solved_safely(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+    def _solved_safely(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """Reach subgame solving: after its action, the opponent may do no better than before."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
@@ -228,7 +228,7 @@ class Modicum(Agent):
         subgame = self._subgame(situation, state.play(action))
         return self._with_solution(situation, self._guarded(subgame, alternatives))
 
-    def _preflop_again(self, situation: _Situation, state: PublicState, action: int) -> _Situation:
+    def _preflop_again(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """The last subgame with one more raise. What the searcher has played stays as it was."""
         subgame, solution = situation.subgame, situation.solution
         assert subgame is not None and solution is not None
@@ -252,14 +252,14 @@ class Modicum(Agent):
         return situation
 
     def _subgame(
-        self, situation: _Situation, root: PublicState, off_tree: tuple[tuple[str, int], ...] = ()
-    ) -> Subgame:
+        self, situation: _Knowledge, root: PublicState, off_tree: tuple[tuple[str, int], ...] = ()
+    ) -> RoundSubgame:
         live = self.game.deck.live_hands(root.board)
         ranges = np.maximum(situation.ranges, 1e-200) * live
         ranges = np.maximum(ranges / ranges.max(axis=1, keepdims=True), _LEAST_WEIGHT) * live
-        return Subgame(root, situation.searcher, ranges, off_tree)
+        return RoundSubgame(root, situation.searcher, ranges, off_tree)
 
-    def _guarded(self, subgame: Subgame, alternatives: ByHand) -> Subgame:
+    def _guarded(self, subgame: RoundSubgame, alternatives: ByHand) -> RoundSubgame:
         """With a gadget, through which the opponent may bring any hand."""
         opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
         belief = subgame.ranges[opponent]
@@ -268,18 +268,18 @@ class Modicum(Agent):
         gadget = Gadget(Safety.REACH, opponent, _rounded(alternatives), forced=forced)
         return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=belief)
 
-    def _with_solution(self, situation: _Situation, subgame: Subgame) -> _Situation:
+    def _with_solution(self, situation: _Knowledge, subgame: RoundSubgame) -> _Knowledge:
         ranges = situation.ranges * self.game.deck.live_hands(subgame.root.board)
         gifts = np.zeros_like(situation.gifts)  # The new solution may have spent them.
-        return _Situation(situation.searcher, ranges, gifts, subgame, self.solver.solve(subgame))
+        return _Knowledge(situation.searcher, ranges, gifts, subgame, self.solver.solve(subgame))
 
-    def _opposing_values(self, situation: _Situation, node: int) -> ByHand:
+    def _opposing_values(self, situation: _Knowledge, node: int) -> ByHand:
         assert situation.solution is not None
         values = situation.solution.values(node)
         assert values is not None
         return values[1 - situation.searcher]
 
-    def _own_strategy(self, solution: Solution, node: int) -> NDArray[np.float64]:
+    def _own_strategy(self, solution: RoundSolution, node: int) -> NDArray[np.float64]:
         strategy = solution.strategy(node).astype(np.float64)
         strategy[strategy < self.solver.speed.least_probability] = 0
         return strategy / strategy.sum(axis=0)

@@ -59,7 +59,8 @@ class SolutionCache:
 
     def fetch(self, key: Mapping[str, object], solve: Callable[[], Arrays]) -> Arrays:
         """`key` must hold all that the solution depends on, as values whose `repr` is whole."""
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+        text = repr(key).replace("folded=", "folder=")  # As version 1 spelled a `Betting`.
+        digest = hashlib.sha256(text.encode()).hexdigest()[:32]
         return self._recent.fetch(digest, lambda: self._stored(digest, solve))
 
     def _stored(self, digest: str, solve: Callable[[], Arrays]) -> Arrays:

@@ -13,9 +13,9 @@ from scipy import optimize, special
 
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.modicum import network, rollouts
-from open_spiel_dls.algorithms.poker.modicum.flop import Flop
-from open_spiel_dls.algorithms.poker.modicum.network import MARGIN, WIDTHS, ValueNetwork
+from open_spiel_dls.algorithms.poker.leaves import network, rollouts
+from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.network import MARGIN, WIDTHS, ValueNetwork
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.memory import require_memory
@@ -150,20 +150,20 @@ class _Source:
             sums = rollouts.roll_out(playbook, leaves[searcher::2], samples, number)
             # Between the pairs as they are dealt and all groups alike, since strong hands are few.
             chances = np.sqrt(flop.pairs * (sums.weight > 0)).ravel()
-            for leaf, pots in zip(leaves[searcher::2], sums.values(flop.margins), strict=True):
+            for leaf, pots in zip(leaves[searcher::2], sums.values(flop.net_equity), strict=True):
                 drawn = rng.choice(len(pairs), _EXAMPLES_A_LEAF, p=chances / chances.sum())
                 line = network.line_features(self._blueprint, leaf, searcher)
                 features = np.hstack([pairs[drawn], np.tile(line, (len(drawn), 1))])
                 parts.append(Examples(features, pots.reshape(len(pots), -1).T[drawn]))
         return _joined(parts)
 
-    def _flop(self, rng: np.random.Generator, is_held_out: bool) -> Flop:
+    def _flop(self, rng: np.random.Generator, is_held_out: bool) -> FlopGroups:
         cards = self._blueprint.cards
         while True:
             board = rng.permutation(cards.deck.num_cards)[:3].tolist()
             row, _ = board_index(cards.deck, 2).find(board)
             if (row % _HELD_OUT == 1) == is_held_out:
-                return Flop(cards, board, _GROUPS)
+                return FlopGroups(cards, board, _GROUPS)
 
 
 def _fit(

@@ -6,11 +6,11 @@ from pathlib import Path
 import platformdirs
 
 from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
-from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
+from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
+from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import SHIPPED, PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import SHIPPED, PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.games.poker.holdem import HoldemGame
@@ -31,7 +31,7 @@ def _load(
     blueprint = load_agent(game, folder=folder).blueprint
     home = SHIPPED if folder is None else Path(folder).expanduser()
     home = home if home.is_dir() else home.parent
-    values = PreflopValues.load(home / preflop_values.FILE_NAME, blueprint)
+    values = PreflopValues.load(home / preflop_table.FILE_NAME, blueprint)
     uses_network = kind == "network" and game.num_rounds > 2
     return Modicum(
         SubgameSolver(

@@ -15,25 +15,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.runs import start_run
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import WHOLE
 from open_spiel_dls.algorithms.poker.blueprint.training import training_bytes
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.modicum import rollouts
-from open_spiel_dls.algorithms.poker.modicum.preflop_rollouts import (
+from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.preflop_rollouts import (
     BOARDS_A_BATCH,
     THRESHOLD,
     Response,
     roll_out_batches,
 )
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import (
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import (
     PreflopValues,
     flop_openings,
-    shipped_margins,
+    shipped_net_equity,
 )
 from open_spiel_dls.algorithms.poker.preflop_search import PreflopSearch, weakened
 from open_spiel_dls.algorithms.regret_rules import RegretRule
@@ -123,13 +123,13 @@ class _Trainer(contextlib.ExitStack):
 
     def baseline(self, deadline: Deadline) -> PreflopValues:
         blueprint, classes = self._blueprint, self._classes
-        margins = self._margins()
+        net_equity = self._net_equity()
         sums, boards = self._roll_out("leaf value 1", None, 0, deadline.share(1 / 2))
-        pots = sums.values(margins)[:, 0].astype(np.float16)
+        pots = sums.values(net_equity)[:, 0].astype(np.float16)
         none = np.zeros(
             (2, len(pots), 0, 2, min(_RANK + 1, len(classes)), len(classes)), np.float16
         )
-        return PreflopValues(blueprint.checksum, margins.astype(np.float32), pots, none, boards)
+        return PreflopValues(blueprint.checksum, net_equity.astype(np.float32), pots, none, boards)
 
     def continuation(self, values: PreflopValues, searcher: int, deadline: Deadline) -> NDArray:
         """The factors of a weakened best response to the solution under `values`."""
@@ -143,7 +143,7 @@ class _Trainer(contextlib.ExitStack):
         shares = self._best_response(search.solve(chips)[searcher], number, deadline)
         sums, _ = self._roll_out(stage, Response(searcher, shares), number, deadline)
         deadline.check()
-        both = sums.values(values.margins)
+        both = sums.values(values.net_equity)
         rows, columns = self._factors(both[:, 1] - both[:, 0], _RANK).swapaxes(0, 1)
         added = (values.baseline + rows.swapaxes(1, 2) @ columns) * self._pots[:, 0]
         pair = np.stack([chips[:, 0], added], axis=1)
@@ -151,12 +151,12 @@ class _Trainer(contextlib.ExitStack):
         # Weakening shifts whole rows or columns, which takes one more rank.
         return self._factors(pots[:, 1] - pots[:, 0], _RANK + 1).astype(np.float16)
 
-    def _margins(self) -> NDArray[np.floating]:
+    def _net_equity(self) -> NDArray[np.floating]:
         """A full deck's take half a minute to work out, and the shipped values hold them."""
         deck, rounds = self._blueprint.deck, self._blueprint.start.num_rounds
         if (deck, rounds) == (FULL_DECK, len(BOARD_SIZES)):
             with contextlib.suppress(InputError):
-                return shipped_margins()
+                return shipped_net_equity()
         return self._classes.pair_means(
             showdown_table(deck, (), board_size=BOARD_SIZES[rounds - 1])
         )

@@ -16,7 +16,7 @@ from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 ByHand = NDArray[np.floating]
 
 
-class Solution(abc.ABC):
+class RoundSolution(abc.ABC):
     """Both players' strategies in a subgame, as far as the end of its first round."""
 
     def __init__(self, tree: BettingTree, reasoning: str) -> None:
@@ -35,7 +35,7 @@ class Solution(abc.ABC):
         """[player, hand]: the chips that each hand expects, if they are known."""
 
 
-class EngineSolution(Solution):
+class EngineSolution(RoundSolution):
     """Reads the engine's profile only where play goes. Values are against `ranges`."""
 
     def __init__(
@@ -59,7 +59,7 @@ class EngineSolution(Solution):
         return self._profile.street(best_response=self._best_response).under(self._ranges)
 
 
-class TabledSolution(Solution):
+class TabledSolution(RoundSolution):
     """A solution in arrays, whose columns are those that `column_of_hand` names.
 
     `arrays["probability"]` is [node, column]: of the action that leads to the node.

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
@@ -15,23 +16,22 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.modicum import rollouts
+from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
+from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork, line_features
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, flop_openings
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, Recent, SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.flop import Flop
-from open_spiel_dls.algorithms.poker.modicum.leaf_mapping import LeafMapping
-from open_spiel_dls.algorithms.poker.modicum.mccfr import (
+from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     PERIODS,
     Holdings,
     SampledLeaves,
     solve_by_sampling,
 )
-from open_spiel_dls.algorithms.poker.modicum.network import ValueNetwork, line_features
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
     ByHand,
     EngineSolution,
-    Solution,
+    RoundSolution,
     TabledSolution,
     probability_table,
 )
@@ -45,7 +45,7 @@ from open_spiel_dls.games.poker.holdem import HoldemGame
 
 
 @dataclass(frozen=True, eq=False)
-class Subgame:
+class RoundSubgame:
     """What to solve.
 
     Attributes:
@@ -82,7 +82,7 @@ class SubgameSolver:
     seed: int = 0
     threads: int | None = None
     cache: SolutionCache = field(default_factory=SolutionCache)
-    _flops: Recent[Flop] = field(default_factory=lambda: Recent(2), init=False)
+    _flops: Recent[FlopGroups] = field(default_factory=lambda: Recent(2), init=False)
     _samples: Recent[rollouts.Samples] = field(default_factory=lambda: Recent(2), init=False)
 
     def reaches_end(self, round: int) -> bool:
@@ -94,7 +94,7 @@ class SubgameSolver:
         later = (None, None, self.speed.turn_bets, self.speed.river_bets)[round]
         return self.game.abstraction or later or self.blueprint.actions
 
-    def solve(self, subgame: Subgame) -> Solution:
+    def solve(self, subgame: RoundSubgame) -> RoundSolution:
         betting = subgame.root.betting
         bets = self.bets(betting.round)
         for line, amount in subgame.off_tree:
@@ -104,7 +104,7 @@ class SubgameSolver:
         tree = _tree(betting, bets, betting.round)
         return (self._preflop if betting.round == PREFLOP else self._flop)(subgame, tree)
 
-    def _preflop(self, subgame: Subgame, tree: BettingTree) -> Solution:
+    def _preflop(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
         classes, size = hand_classes(self.game.deck), 1 if self.naive else self.values.size
         iterations = self.speed.budgets[PREFLOP].at(subgame.root.betting)
         played = {tree.find(line) or 0: each for line, each in subgame.played.items()}
@@ -113,7 +113,7 @@ class SubgameSolver:
         def solve() -> Arrays:
             places = np.searchsorted(flop_openings(self.blueprint), mapping.nodes)
             pots = self.values.pots(subgame.searcher, places.tolist(), size)
-            chips = mapping.chips(pots, self.values.margins)
+            chips = mapping.chips(pots, self.values.net_equity)
             all_in = self.values.all_in(self.game.deck)
             table = LeafTable(chips, 1 - subgame.searcher, classes.of_hand, all_in)
             if self.speed.samples:
@@ -140,7 +140,7 @@ class SubgameSolver:
         reasoning = self._reasoning(subgame, iterations, f"{_values(size)} from a table")
         return TabledSolution(tree, self.cache.fetch(key, solve), classes.of_hand, reasoning)
 
-    def _flop(self, subgame: Subgame, tree: BettingTree) -> Solution:
+    def _flop(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
         board, playbook = subgame.root.board, self._playbook(subgame)
         flop, mapping = self._recent_flop(board), LeafMapping(self.blueprint, tree, self.game.start)
         iterations = self.speed.budgets[FLOP].at(subgame.root.betting)
@@ -151,7 +151,7 @@ class SubgameSolver:
             runouts = self.blueprint.cards.runouts(board)
             leaves = SampledLeaves.rolled_out(playbook, flop.all_in, mapping.nodes, runouts)
         else:
-            chips = mapping.chips(self._flop_pots(board, playbook, mapping.nodes), flop.margins)
+            chips = mapping.chips(self._flop_pots(board, playbook, mapping.nodes), flop.net_equity)
             if not self.speed.samples:
                 table = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
                 profile = self._engine(subgame, tree, iterations, table)
@@ -173,9 +173,9 @@ class SubgameSolver:
         sums = rollouts.roll_out(
             playbook, distinct.tolist(), self._recent_samples(board), self.seed
         )
-        return sums.values(flop.margins)[of_leaf]
+        return sums.values(flop.net_equity)[of_leaf]
 
-    def _to_the_end(self, subgame: Subgame, tree: BettingTree) -> Solution:
+    def _to_the_end(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
         betting = subgame.root.betting
         is_last = betting.round == betting.num_rounds - 1
         iterations = self.speed.budgets[-1 if is_last else TURN].at(betting)
@@ -188,7 +188,7 @@ class SubgameSolver:
 
     def _engine(
         self,
-        subgame: Subgame,
+        subgame: RoundSubgame,
         tree: BettingTree,
         iterations: int,
         leaves: LeafTable | None = None,
@@ -214,7 +214,7 @@ class SubgameSolver:
 
     def _sampled(
         self,
-        subgame: Subgame,
+        subgame: RoundSubgame,
         tree: BettingTree,
         leaves: SampledLeaves,
         infosets: NDArray[np.int32],
@@ -226,11 +226,11 @@ class SubgameSolver:
         strategies = solve_by_sampling(tree, holdings, leaves, iterations, seed, played)
         return {"probability": probability_table(tree, strategies.__getitem__)}
 
-    def _playbook(self, subgame: Subgame) -> rollouts.Playbook:
+    def _playbook(self, subgame: RoundSubgame) -> rollouts.Playbook:
         count = 1 if self.naive else len(rollouts.BIASES)
         return rollouts.biased_playbook(self.blueprint, subgame.searcher, count)
 
-    def _reasoning(self, subgame: Subgame, iterations: int, depth: str) -> str:
+    def _reasoning(self, subgame: RoundSubgame, iterations: int, depth: str) -> str:
         betting = subgame.root.betting
         sampled = self.speed.samples and not self.reaches_end(betting.round)
         parts = [
@@ -241,9 +241,9 @@ class SubgameSolver:
         ]
         return ", ".join(parts)
 
-    def _recent_flop(self, board: tuple[int, ...]) -> Flop:
+    def _recent_flop(self, board: tuple[int, ...]) -> FlopGroups:
         return self._flops.fetch(
-            board, lambda: Flop(self.blueprint.cards, board, self.speed.groups)
+            board, lambda: FlopGroups(self.blueprint.cards, board, self.speed.groups)
         )
 
     def _recent_samples(self, board: tuple[int, ...]) -> rollouts.Samples:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.modicum import network, preflop_values
+from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
 from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LEAF_BUDGETS,
@@ -35,7 +35,7 @@ class TrainingJob:
 
 
 def _leaf_values(job: TrainingJob) -> dict[str, Any]:
-    path = job.folder / preflop_values.FILE_NAME
+    path = job.folder / preflop_table.FILE_NAME
     values = train_preflop_values(job.blueprint, LEAF_BUDGETS[job.preset], path=path, **job.options)
     return {"leaf_values": str(path), "values_per_leaf": values.size}
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from rich.text import Text
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
 from open_spiel_dls.cli.tables.table import Decision, Table
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import spent_before_round

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from open_spiel_dls.algorithms.bias import LEANINGS
-from open_spiel_dls.algorithms.poker.biased_strategy import biased_strategy
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.flop_resolving import resolve_flops
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
 from open_spiel_dls.algorithms.poker.off_tree import (
     first_round_ends,
     interpolated_strategy,

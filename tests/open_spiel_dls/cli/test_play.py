@@ -4,7 +4,7 @@ import json
 import pyspiel
 import pytest
 
-from open_spiel_dls.algorithms.poker.players import make_agent
+from open_spiel_dls.algorithms.poker.agents.players import make_agent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.cli.tables.holdem import HoldemTable
 from open_spiel_dls.games.errors import InputError

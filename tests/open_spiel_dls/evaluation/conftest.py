@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.evaluation.aivat import Turn
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
@@ -57,7 +57,7 @@ class Exact:
 
     def payoffs(self, state):
         betting = state.betting
-        sign = self.signs(state.board) if betting.is_showdown else 2 * betting.folder - 1
+        sign = self.signs(state.board) if betting.is_showdown else 2 * betting.folded - 1
         return betting.stake * sign
 
     def value(self, agents):

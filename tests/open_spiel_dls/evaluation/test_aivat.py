@@ -5,7 +5,7 @@ import pyspiel
 import pytest
 from threadpoolctl import threadpool_limits
 
-from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
 from open_spiel_dls.evaluation import aivat
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords

@@ -1,8 +1,8 @@
 import pyspiel
 import pytest
 
-from open_spiel_dls.algorithms.poker.agent import PublicState
-from open_spiel_dls.algorithms.poker.simple_agents import AlwaysCall, RandomAgent
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.simple import AlwaysCall, RandomAgent
 from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
 from open_spiel_dls.evaluation.match import play_match
 from open_spiel_dls.games.errors import InputError

@@ -15,8 +15,8 @@ from open_spiel.python.bots.uniform_random import UniformRandomBot
 from scipy import stats
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.poker.agent import RangeStrategy
-from open_spiel_dls.algorithms.poker.simple_agents import RandomAgent
+from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.simple import RandomAgent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.evaluation import hand_records
 from open_spiel_dls.games.poker.acpc import read_log

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from open_spiel.python.algorithms import best_response
 
+from open_spiel_dls.algorithms.poker.agents.range_policy import RangePolicy
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
-from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.experiments.nlfh_answers import Answers
 from open_spiel_dls.experiments.nlfh_cost import subgame_sizes

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from open_spiel_dls.algorithms.poker.agent import RangeStrategy
-from open_spiel_dls.algorithms.poker.simple_agents import AlwaysCall
+from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.simple import AlwaysCall
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, cards_text, read_log

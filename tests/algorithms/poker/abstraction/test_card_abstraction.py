@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import (
     turn_features,
 )
 from open_spiel_dls.algorithms.poker.abstraction.clustering import cluster, nearest
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths

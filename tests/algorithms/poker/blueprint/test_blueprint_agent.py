@@ -6,7 +6,7 @@ import pytest
 from open_spiel.python.algorithms.evaluate_bots import evaluate_bots
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import shipped_blueprint
 from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.shards import Division
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint

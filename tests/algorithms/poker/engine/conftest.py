@@ -192,7 +192,7 @@ def random_profile():
     def build(game):
         rng = np.random.default_rng(2)
         profile = Profile(Strategy(game, 0), Strategy(game, 1))
-        for node, place in game.plan.places.items():
+        for node, place in game.flat_tree.places.items():
             shape = profile[place.player].get_all(node).shape
             profile[place.player].set_all(node, rng.random(shape) ** 3)
         return profile

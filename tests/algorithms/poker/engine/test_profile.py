@@ -3,11 +3,11 @@ import pyspiel
 import pytest
 from open_spiel.python.algorithms import best_response
 
+from open_spiel_dls.algorithms.poker.agents.range_policy import RangePolicy
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.policy_export import RangePolicy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from open_spiel_dls.algorithms.poker.agent import PublicState
-from open_spiel_dls.algorithms.poker.agent_bot import AgentPolicy
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.bots import AgentPolicy
+from open_spiel_dls.algorithms.poker.agents.exact import agent_profile
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.exact import agent_profile
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
@@ -182,7 +182,7 @@ def test_the_opponent_is_the_one_who_chooses_at_the_flops_leaves(make_modicum, s
     state = state_of(agent, line)
     agent.strategy(state)
     game = solved[-1][1]._profile.game
-    assert {game.plan.places[leaf].player for leaf in game.tree.leaves} == {
+    assert {game.flat_tree.places[leaf].player for leaf in game.tree.leaves} == {
         1 - state.betting.player
     }
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from phevaluator import evaluate_cards
 
-from open_spiel_dls.algorithms.poker.agent import PublicState
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.players import make_agent
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import shipped_net_equity
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import shipped_margins
-from open_spiel_dls.algorithms.poker.players import make_agent
 from open_spiel_dls.games.poker.acpc import parse_betting, read_log
 from open_spiel_dls.games.poker.betting import FOLD
 from open_spiel_dls.games.poker.cards import FULL_DECK, hand_index
@@ -33,13 +33,13 @@ def test_a_cached_solution_of_version_1_still_opens(stored, tmp_path):
 def test_the_shipped_equities_are_those_of_dealt_showdowns():
     deck, classes, rng = FULL_DECK, hand_classes(FULL_DECK).of_hand, np.random.default_rng(0)
     pair = [classes[hand_index(*deck.parse_cards(text))] for text in ("QhQd", "AsKc")]
-    margins = []
-    while len(margins) < 10_000:
+    net_equity = []
+    while len(net_equity) < 10_000:
         holes = [deck.hands[rng.choice(np.flatnonzero(classes == each))].tolist() for each in pair]
         board = rng.permutation(np.setdiff1d(range(52), holes))[:5].tolist()
         first, second = (evaluate_cards(*hole, *board) for hole in holes)
-        margins.append(np.sign(second - first))
-    assert shipped_margins()[pair[0], pair[1]] == pytest.approx(np.mean(margins), abs=0.03)
+        net_equity.append(np.sign(second - first))
+    assert shipped_net_equity()[pair[0], pair[1]] == pytest.approx(np.mean(net_equity), abs=0.03)
 
 
 def test_the_shipped_network_player_needs_no_torch():

@@ -3,13 +3,13 @@ import dataclasses
 import numpy as np
 import pytest
 
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, flop_openings
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import PreflopValues, flop_openings
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.parallel.chunks import Chunks

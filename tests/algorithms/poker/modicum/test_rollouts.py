@@ -8,8 +8,9 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.modicum import mccfr, rollouts
-from open_spiel_dls.algorithms.poker.modicum.flop import Flop
+from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.modicum import external_sampling
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, build_betting_tree
 from open_spiel_dls.games.poker.hand_ranks import hand_bits, hand_strengths
 
@@ -58,12 +59,12 @@ def leaf(request, blueprint):
 @pytest.mark.parametrize("threshold", [0, 0.5])
 def test_rollouts_of_all_groups_at_once_average_to_the_exact_values(blueprint, leaf, threshold):
     node, searcher, total, count = leaf
-    flop = Flop(blueprint.cards, BOARD, 6)
+    flop = FlopGroups(blueprint.cards, BOARD, 6)
     members = np.eye(flop.groups.max() + 1)[flop.groups]
     exact = members.T @ total @ members / np.maximum(members.T @ count @ members, 1)
     playbook = rollouts.biased_playbook(blueprint, searcher)
     sums = rollouts.roll_out(playbook, [node], flop.samples(72 * 60, 0), 1, threshold)
-    found = sums.values(flop.margins)[0]
+    found = sums.values(flop.net_equity)[0]
     assert np.average(np.abs(found - exact).mean(axis=0), weights=flop.pairs) < 0.025
     # The continuations share their luck, so their differences are known better still.
     gains, exact_gains = found[1:] - found[0], exact[1:] - exact[0]
@@ -72,7 +73,7 @@ def test_rollouts_of_all_groups_at_once_average_to_the_exact_values(blueprint, l
 
 def test_single_rollouts_average_to_the_exact_values(blueprint, leaf):
     node, searcher, total, count = leaf
-    leaves = mccfr.SampledLeaves.rolled_out(
+    leaves = external_sampling.SampledLeaves.rolled_out(
         rollouts.biased_playbook(blueprint, searcher),
         np.zeros((0, 0), np.float32),
         np.array([node]),
@@ -82,7 +83,10 @@ def test_single_rollouts_average_to_the_exact_values(blueprint, leaf):
     for continuation in range(1, 4):
         telling = np.abs(total[continuation] - total[0]).argmax()
         hands = np.array(np.unravel_index(telling, count.shape))
-        pots = [mccfr.rollout(leaves, node, continuation, hands, random) / 600 for _ in range(2000)]
+        pots = [
+            external_sampling.rollout(leaves, node, continuation, hands, random) / 600
+            for _ in range(2000)
+        ]
         exact = total[continuation].flat[telling] / count.flat[telling]
         assert abs(np.mean(pots) - exact) < 4 * np.std(pots) / np.sqrt(len(pots))
 
@@ -90,7 +94,9 @@ def test_single_rollouts_average_to_the_exact_values(blueprint, leaf):
 def test_flops_that_differ_only_by_suit_get_the_same_values(blueprint):
     deck, node = blueprint.deck, blueprint.tree.find("cc/cc/")
     swapped = deck.hand_indices[deck.hands[:, 0] ^ 1, deck.hands[:, 1] ^ 1]
-    flops = [Flop(blueprint.cards, board, 6) for board in (BOARD, [card ^ 1 for card in BOARD])]
+    flops = [
+        FlopGroups(blueprint.cards, board, 6) for board in (BOARD, [card ^ 1 for card in BOARD])
+    ]
     playbook = rollouts.biased_playbook(blueprint, 0)
     first, second = (rollouts.roll_out(playbook, [node], each.samples(9, 0), 0) for each in flops)
     np.testing.assert_array_equal(flops[0].groups, flops[1].groups[swapped])
@@ -102,16 +108,18 @@ def test_monte_carlo_cfr_solves_the_game_that_the_engine_does(blueprint, source)
     deck, tree = blueprint.deck, blueprint.tree
     small = build_betting_tree(tree.states[tree.find("r300c/")], blueprint.actions, last_round=1)
     starts = np.array([tree.find(small.states[each].line) for each in small.leaves])
-    flop, playbook = Flop(blueprint.cards, BOARD, 99), rollouts.biased_playbook(blueprint, 1)
-    pots = rollouts.roll_out(playbook, starts, flop.samples(72 * 20, 0), 0).values(flop.margins)
+    flop, playbook = FlopGroups(blueprint.cards, BOARD, 99), rollouts.biased_playbook(blueprint, 1)
+    pots = rollouts.roll_out(playbook, starts, flop.samples(72 * 20, 0), 0).values(flop.net_equity)
     chips = pots * 2 * small.stake[small.leaves, None, None, None]
     ranges = np.random.default_rng(0).uniform(0.1, 1, (2, deck.num_hands)) * deck.live_hands(BOARD)
-    leaves = mccfr.SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
+    leaves = external_sampling.SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
     if source == "rollouts":
         runouts = blueprint.cards.runouts(BOARD)
-        leaves = mccfr.SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
-    holdings = mccfr.Holdings(ranges, hand_bits(deck), np.arange(deck.num_hands, dtype=np.int32))
-    found = mccfr.solve_by_sampling(small, holdings, leaves, 400_000, 0)
+        leaves = external_sampling.SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
+    holdings = external_sampling.Holdings(
+        ranges, hand_bits(deck), np.arange(deck.num_hands, dtype=np.int32)
+    )
+    found = external_sampling.solve_by_sampling(small, holdings, leaves, 400_000, 0)
 
     game = RangeGame(small, BOARD, ranges, deck=deck, leaves=LeafTable(chips, 0, flop.groups))
     solver, sampled = RangeSolver(game), Strategy(game, 1)

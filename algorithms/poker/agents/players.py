@@ -8,8 +8,8 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.poker.agent import Agent
-from open_spiel_dls.algorithms.poker.agent_bot import AgentBot
+from open_spiel_dls.algorithms.poker.agents.agent import Agent
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.quoting import quoted
@@ -17,15 +17,15 @@ from open_spiel_dls.runtime.arguments import whole_number
 
 SPEEDS = ("fast", "default", "paper")
 
-# Name -> a module of this package and its `maker(game, *, options)`, imported on first use.
+# Name -> a module of `algorithms.poker` and its `maker(game, *, options)`, imported on first use.
 PLAYERS = {
     "modicum": "modicum.players:modicum",
     "modicum_net": "modicum.players:modicum_net",
     "naive": "modicum.players:naive",
     "blueprint": "blueprint.agent:load_agent",
-    "always_call": "simple_agents:AlwaysCall",
-    "always_fold": "simple_agents:AlwaysFold",
-    "random": "simple_agents:RandomAgent",
+    "always_call": "agents.simple:AlwaysCall",
+    "always_fold": "agents.simple:AlwaysFold",
+    "random": "agents.simple:RandomAgent",
 }
 
 # Options that any player may be given. One that has no use for them never sees them.
@@ -54,7 +54,7 @@ def make_agent(name: str, game: pyspiel.Game, **options: Any) -> Agent:
     if player not in PLAYERS:
         raise InputError(f"{quoted(name)} is not a player; choose from {', '.join(PLAYERS)}")
     module, maker = PLAYERS[player].split(":")
-    make = getattr(importlib.import_module(f"{__package__}.{module}"), maker)
+    make = getattr(importlib.import_module(f"..{module}", __package__), maker)
     return make(holdem_game(game), **accepted_options(player, make, {**options, **written}))
 
 

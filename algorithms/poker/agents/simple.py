@@ -1,6 +1,6 @@
 """Players that ignore their cards, as yardsticks."""
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL
 

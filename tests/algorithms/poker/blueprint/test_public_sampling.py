@@ -6,11 +6,11 @@ import pytest
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import bucket_tables
 from open_spiel_dls.algorithms.poker.blueprint.deals import empty_deal, sample_deal
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability, profile_of
-from open_spiel_dls.algorithms.poker.blueprint.mccfr import MonteCarloCFR, Sampling
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR, Sampling
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.blueprint.traversal import (
-    Pass,
+    SampledPass,
     Tables,
     empty_stack,
     pack_nodes,
@@ -43,8 +43,8 @@ def one_pass(blueprint, deal, player, threshold, random):
     nodes = pack_nodes(
         blueprint.tree, blueprint.table.offsets, np.full(blueprint.tree.num_nodes, threshold)
     )
-    plan = Pass(player, False, np.ones(4, np.float32))
-    traverse(nodes, tables, deal, plan, empty_stack(30, 4), random)
+    step = SampledPass(player, False, np.ones(4, np.float32))
+    traverse(nodes, tables, deal, step, empty_stack(30, 4), random)
     return np.array([tables.regrets - before, tables.averages])
 
 

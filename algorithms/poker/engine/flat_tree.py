@@ -72,14 +72,14 @@ class Place(NamedTuple):
     actions: int
 
 
-class StreetPlan(NamedTuple):
+class FlatStreet(NamedTuple):
     lines: list[int]  # Nodes: decisions, and all-ins that wait for the board.
     chunks: range
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    streets: list[StreetPlan]
+class FlatTree:
+    streets: list[FlatStreet]
     chunks: NDArray[Any]  # CHUNK_RECORD, with `table` unset.
     decisions: NDArray[Any]  # DECISION_RECORD, parents first.
     lane_nodes: NDArray[np.int64]  # [lane]: the end's node, or NO_NODE.
@@ -92,15 +92,17 @@ class Plan:
         return int(self.chunks["sequences"][self.streets[street].chunks, player].sum())
 
 
-_PLANS: weakref.WeakKeyDictionary[BettingTree, dict[Any, Plan]] = weakref.WeakKeyDictionary()
+_FLAT_TREES: weakref.WeakKeyDictionary[BettingTree, dict[Any, FlatTree]] = (
+    weakref.WeakKeyDictionary()
+)
 
 
-def plan_of(tree: BettingTree, num_streets: int, choice: Choice | None) -> Plan:
-    """The plan of `num_streets` streets from the tree's root, kept as long as the tree is."""
-    plans = _PLANS.setdefault(tree, {})
-    if (num_streets, choice) not in plans:
-        plans[num_streets, choice] = _Planner(tree, choice).plan(num_streets)
-    return plans[num_streets, choice]
+def flatten(tree: BettingTree, num_streets: int, choice: Choice | None) -> FlatTree:
+    """The first `num_streets` streets from the tree's root, kept as long as the tree is."""
+    known = _FLAT_TREES.setdefault(tree, {})
+    if (num_streets, choice) not in known:
+        known[num_streets, choice] = _Flattener(tree, choice).flat_tree(num_streets)
+    return known[num_streets, choice]
 
 
 class _End(NamedTuple):
@@ -109,7 +111,7 @@ class _End(NamedTuple):
 
 
 @dataclass
-class _Walk:
+class _Subtrees:
     """What lies below a chunk's lines within their street."""
 
     decisions: tuple[list[Any], list[Any]] = field(default_factory=lambda: ([], []))
@@ -119,11 +121,11 @@ class _Walk:
     )
 
 
-class _Planner:
+class _Flattener:
     def __init__(self, tree: BettingTree, choice: Choice | None) -> None:
         self._tree, self._choice = tree, choice
         self._kind, self._player = tree.kind.tolist(), tree.player.tolist()
-        self._streets: list[StreetPlan] = []
+        self._streets: list[FlatStreet] = []
         self._chunks: list[Any] = []
         self._decisions: list[Any] = []
         self._lane_nodes: list[int] = []
@@ -131,13 +133,13 @@ class _Planner:
         self._lane_priors: tuple[list[int], list[int]] = ([], [])
         self._places: dict[int, Place] = {}
 
-    def plan(self, num_streets: int) -> Plan:
+    def flat_tree(self, num_streets: int) -> FlatTree:
         root = self._tree.states[0]
         lines = [0]
         for round in range(root.round, root.round + num_streets):
             lines = self._add_street(lines, is_last=round == root.num_rounds - 1)
         nodes = np.array(self._lane_nodes, np.int64)
-        return Plan(
+        return FlatTree(
             streets=self._streets,
             chunks=np.array(self._chunks, CHUNK_RECORD),
             decisions=np.array(self._decisions, DECISION_RECORD),
@@ -162,7 +164,7 @@ class _Planner:
             walk = self._walk(lines[first_line : first_line + size])
             self._add_chunk(walk, first_line, size, is_last)
             first_line += size
-        self._streets.append(StreetPlan(lines, range(first_chunk, len(self._chunks))))
+        self._streets.append(FlatStreet(lines, range(first_chunk, len(self._chunks))))
         deals = [self._tree.children(end.node)[0] for end in walk.ends[CHANCE]]
         return deals + [end.node for end in walk.ends[SHOWDOWN]]
 
@@ -179,8 +181,8 @@ class _Planner:
             lanes = lanes[sizes[-1] :] - lanes[sizes[-1] - 1]
         return [*sizes, len(lanes)] if len(lanes) else sizes
 
-    def _walk(self, lines: list[int]) -> _Walk:
-        walk = _Walk()
+    def _walk(self, lines: list[int]) -> _Subtrees:
+        walk = _Subtrees()
         queue = [_End(node, (~line, ~line)) for line, node in enumerate(lines)]
         for node, rows in queue:  # The list grows as it is walked.
             kind = self._kind[node]
@@ -196,7 +198,7 @@ class _Planner:
         return walk
 
     @staticmethod
-    def _branch(walk: _Walk, node: int, rows: Any, player: int, children: Any) -> list[_End]:
+    def _branch(walk: _Subtrees, node: int, rows: Any, player: int, children: Any) -> list[_End]:
         first = walk.sequences[player]
         walk.sequences[player] += len(children)
         walk.decisions[player].append((node, first, len(children), rows[player]))
@@ -205,7 +207,7 @@ class _Planner:
             for row, child in enumerate(children, first)
         ]
 
-    def _add_chunk(self, walk: _Walk, first_line: int, lines: int, is_last: bool) -> None:
+    def _add_chunk(self, walk: _Subtrees, first_line: int, lines: int, is_last: bool) -> None:
         showdowns = walk.ends[SHOWDOWN] if is_last else []
         terminals = _padded(showdowns + walk.ends[FOLDED])
         exits = [] if is_last else _padded(walk.ends[CHANCE] + walk.ends[SHOWDOWN])
@@ -217,7 +219,7 @@ class _Planner:
         record = (first_line, lines, first_panel, *panels, first, end, walk.sequences, (0, 0))
         self._chunks.append(record)
 
-    def _add_side(self, walk: _Walk, ends: list[_End | None], player: int) -> tuple[int, int]:
+    def _add_side(self, walk: _Subtrees, ends: list[_End | None], player: int) -> tuple[int, int]:
         """Adds a player's lanes and decisions, and returns the span of the decisions."""
         zero = walk.sequences[player]
         written: set[int] = set()

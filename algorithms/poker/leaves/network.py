@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.features import QUARTERS
-from open_spiel_dls.algorithms.poker.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
-from open_spiel_dls.algorithms.poker.modicum.flop import Flop
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import load_for
+from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import load_for
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.runtime.storage import FileFormat, FilePath
 
@@ -30,13 +30,13 @@ _SLICES = (0, 4, 7)  # Of a quarter's eight quantiles: the worse turns, the bett
 Floats = NDArray[np.float32]
 
 
-def pair_features(flop: Flop) -> Floats:
+def pair_features(flop: FlopGroups) -> Floats:
     """[group 0, group 1, 25]: how each hand's strength may develop, and their showdown margin."""
     quarters = flop.strengths.reshape(len(flop.strengths), QUARTERS, -1)
     sizes = np.diff([*_SLICES, quarters.shape[2]])
     hands = 2 * (np.add.reduceat(quarters, _SLICES, axis=2) / sizes).reshape(len(quarters), -1) - 1
     both = np.broadcast_arrays(hands[:, None], hands[None])
-    return np.concatenate([*both, flop.margins[..., None]], axis=2, dtype=np.float32)
+    return np.concatenate([*both, flop.net_equity[..., None]], axis=2, dtype=np.float32)
 
 
 def line_features(blueprint: Blueprint, node: int, searcher: int) -> Floats:
@@ -78,7 +78,7 @@ class ValueNetwork:
         """[state, 34] to [state, continuation]."""
         return self._after_first(features @ self.layers[0][0])
 
-    def pots(self, flop: Flop, lines: Sequence[Floats]) -> Floats:
+    def pots(self, flop: FlopGroups, lines: Sequence[Floats]) -> Floats:
         """[leaf, continuation, group 0, group 1], given each leaf's `line_features`."""
         pairs, weights = pair_features(flop), self.layers[0][0]
         shared = pairs.reshape(-1, MARGIN + 1) @ weights[: MARGIN + 1]

@@ -5,7 +5,7 @@ from typing import Any
 
 from open_spiel.python import policy
 
-from open_spiel_dls.algorithms.poker.agent import PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import hand_index

@@ -7,9 +7,9 @@ import pytest
 from open_spiel.python.algorithms import evaluate_bots
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.poker import players
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.algorithms.poker.agent_bot import AgentBot, AgentPolicy
+from open_spiel_dls.algorithms.poker.agents import players
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot, AgentPolicy
 from open_spiel_dls.games.poker.acpc import parse_hand
 
 HUNL = pyspiel.load_game("hunl")

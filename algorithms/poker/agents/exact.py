@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy

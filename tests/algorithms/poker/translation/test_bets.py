@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from open_spiel_dls.algorithms.poker.translation import (
+from open_spiel_dls.algorithms.poker.translation.bets import (
     pseudo_harmonic,
     translation_probabilities,
 )

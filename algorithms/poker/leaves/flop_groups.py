@@ -12,12 +12,12 @@ from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
 from open_spiel_dls.algorithms.poker.abstraction.features import SCALE
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
-from open_spiel_dls.algorithms.poker.modicum.rollouts import Samples, draw_hands
+from open_spiel_dls.algorithms.poker.leaves.rollouts import Samples, draw_hands
 
 _EQUITY_WEIGHT = 3  # In clustering, against the 32 numbers of a bucket's centroid.
 
 
-class Flop:
+class FlopGroups:
     """Hands that the blueprint's buckets and their equity say are alike share a group.
 
     All but `groups` and `all_in` is worked out under one naming of the suits, so flops that differ
@@ -26,7 +26,7 @@ class Flop:
     Attributes:
         groups: [hand]. Blocked hands are in group 0.
         all_in: The flop's `showdown_table`, [hand, hand].
-        margins: Its means, [group, group].
+        net_equity: Its means, [group, group].
         pairs: [group, group]: the ways to deal one hand of each.
         strengths: [group, WIDTH]: the mean centroid of its hands' buckets, from 0 to 1.
     """
@@ -49,7 +49,7 @@ class Flop:
         sizes = np.bincount(found)
         holders = members @ np.eye(deck.num_cards)[deck.hands].sum(axis=1)  # [group, card]
         self.pairs = np.outer(sizes, sizes) - holders @ holders.T + np.diag(sizes)
-        self.margins = members @ (members @ self.all_in).T / -np.maximum(self.pairs, 1)
+        self.net_equity = members @ (members @ self.all_in).T / -np.maximum(self.pairs, 1)
         self.strengths = members[:, live] @ centroids / sizes[:, None]
 
     def samples(self, count: int, seed: int) -> Samples:

@@ -26,13 +26,13 @@ class LeafMapping:
         self.depths = np.minimum(real / modelled, 1).astype(np.float32)
 
     def chips(
-        self, pots: NDArray[np.float32], margins: NDArray[np.floating]
+        self, pots: NDArray[np.float32], net_equity: NDArray[np.floating]
     ) -> NDArray[np.float32]:
         """[leaf, continuation, group 0, group 1], from the nodes' values in the same shape.
 
-        With less left to bet than the blueprint had, a leaf is nearer to a showdown's `margins`.
+        With less left to bet than the blueprint had, a leaf is nearer to a showdown's `net_equity`.
         """
         depths = self.depths[:, None, None, None]
-        pots = depths * pots + (1 - depths) * (margins / 2).astype(np.float32)
+        pots = depths * pots + (1 - depths) * (net_equity / 2).astype(np.float32)
         chips = pots * 2 * self._stakes[:, None, None, None].astype(np.float32)
         return np.clip(chips, -self._stack, self._stack, out=chips)

@@ -23,7 +23,7 @@ from open_spiel_dls.algorithms.poker.blueprint.strategy_table import (
     table_offsets,
 )
 from open_spiel_dls.algorithms.poker.blueprint.traversal import (
-    Pass,
+    SampledPass,
     Stack,
     Tables,
     empty_stack,
@@ -188,8 +188,8 @@ def _iterate(
         prunes = uniform(random) < work.pruning
         key = random[0] * np.uint64(0xD1342543DE82EF95)
         for player in range(2):
-            plan = Pass(player, prunes, weights, key)
-            visits += traverse(nodes, tables, deal, plan, stack, random)
+            step = SampledPass(player, prunes, weights, key)
+            visits += traverse(nodes, tables, deal, step, stack, random)
     return visits
 
 

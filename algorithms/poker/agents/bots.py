@@ -6,7 +6,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from open_spiel_dls.algorithms.poker.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.holdem import HoldemState

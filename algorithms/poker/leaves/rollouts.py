@@ -120,10 +120,10 @@ class Sums(NamedTuple):
     def plus(self, other: "Sums") -> "Sums":
         return Sums(*(np.add(a, b, dtype=np.float64) for a, b in zip(self, other, strict=True)))
 
-    def values(self, margins: NDArray[np.floating]) -> NDArray[np.float32]:
-        """The mean pots. `margins` is each pair's exact chance to win less its chance to lose."""
+    def values(self, net_equity: NDArray[np.floating]) -> NDArray[np.float32]:
+        """The mean pots. `net_equity` is each pair's exact chance to win less that to lose."""
         weight, slope = np.maximum(self.weight, 1e-9), SHOWDOWN_WEIGHT / 2
-        return (self.pots / weight + slope * (margins - self.winner / weight)).astype(np.float32)
+        return (self.pots / weight + slope * (net_equity - self.winner / weight)).astype(np.float32)
 
 
 def roll_out(

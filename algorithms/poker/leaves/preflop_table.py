@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 
 FILE_NAME = "leaf_values.safetensors"
-SHIPPED = Path(__file__).with_name("data")
+SHIPPED = Path(__file__).parents[1] / "modicum" / "data"
 
 _FORMAT = FileFormat("leaf values", 1)
-_ARRAYS = ("margins", "baseline", "factors")
+_ARRAYS = {"net_equity": "margins", "baseline": "baseline", "factors": "factors"}  # As stored.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class PreflopValues:
 
     Attributes:
         blueprint: The checksum of the blueprint that they belong to.
-        margins: [class 0, class 1]: the chance to win a showdown less the chance to lose.
+        net_equity: [class 0, class 1]: the chance to win a showdown less the chance to lose.
         baseline: [leaf, class 0, class 1], if both players follow the blueprint.
         factors: [searcher, leaf, continuation, player, rank, class]. The product of the two
             players' factors is what a self-generated continuation adds to the baseline.
@@ -40,7 +40,7 @@ class PreflopValues:
     """
 
     blueprint: str
-    margins: NDArray[np.float32]
+    net_equity: NDArray[np.float32]
     baseline: NDArray[np.float16]
     factors: NDArray[np.float16]
     boards: int
@@ -64,20 +64,20 @@ class PreflopValues:
     def all_in(self, deck: Deck) -> NDArray[np.float32]:
         """A `showdown_table` that is right for all ranges that are blind to suits."""
         of_hand, bits = hand_classes(deck).of_hand, hand_bits(deck)
-        return self.margins.take(of_hand, axis=0).take(of_hand, axis=1) * (
+        return self.net_equity.take(of_hand, axis=0).take(of_hand, axis=1) * (
             bits[:, None] & bits == 0
         )
 
     def save(self, path: FilePath) -> None:
         about = {"blueprint": self.blueprint, "boards": self.boards}
-        _FORMAT.save(path, {name: getattr(self, name) for name in _ARRAYS}, about)
+        _FORMAT.save(path, {key: getattr(self, name) for name, key in _ARRAYS.items()}, about)
 
     @classmethod
     def load(cls, path: FilePath, blueprint: Blueprint) -> "PreflopValues":
         """Refuses the values of any other blueprint."""
         stored = load_for(blueprint, _FORMAT, path)
         with naming_damage(path):
-            arrays: dict[str, Any] = {name: stored.arrays[name] for name in _ARRAYS}
+            arrays: dict[str, Any] = {name: stored.arrays[key] for name, key in _ARRAYS.items()}
             values = cls(blueprint.checksum, **arrays, boards=int(stored.settings["boards"]))
             leaves, classes = len(flop_openings(blueprint)), len(hand_classes(blueprint.deck))
             shapes = [array.shape for array in arrays.values()]
@@ -87,9 +87,9 @@ class PreflopValues:
         return values
 
 
-def shipped_margins() -> NDArray[np.float32]:
-    """`PreflopValues.margins` of HUNL on the full deck, which no blueprint changes."""
-    return _FORMAT.load(SHIPPED / FILE_NAME).arrays["margins"]
+def shipped_net_equity() -> NDArray[np.float32]:
+    """`PreflopValues.net_equity` of HUNL on the full deck, which no blueprint changes."""
+    return _FORMAT.load(SHIPPED / FILE_NAME).arrays[_ARRAYS["net_equity"]]
 
 
 def flop_openings(blueprint: Blueprint) -> NDArray[np.int32]:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.modicum import rollouts
-from open_spiel_dls.algorithms.poker.modicum.preflop_values import flop_openings
+from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import flop_openings
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
 BOARDS_A_BATCH = 16

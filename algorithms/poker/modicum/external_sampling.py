@@ -12,9 +12,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import Runouts
+from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import RunoutBuckets
 from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
-from open_spiel_dls.algorithms.poker.modicum.rollouts import Playbook
+from open_spiel_dls.algorithms.poker.leaves.rollouts import Playbook
 from open_spiel_dls.games.poker.betting_tree import (
     CHANCE,
     DECISION,
@@ -51,7 +51,7 @@ class SampledLeaves(NamedTuple):
 
     @classmethod
     def rolled_out(
-        cls, playbook: Playbook, all_in: NDArray, starts: NDArray, runouts: Runouts
+        cls, playbook: Playbook, all_in: NDArray, starts: NDArray, runouts: RunoutBuckets
     ) -> "SampledLeaves":
         buckets = np.stack(np.broadcast_arrays(runouts.turn[:, None], runouts.river), axis=2)
         unused = np.zeros((0,) * 4, np.float32), np.zeros(0, np.int32)
@@ -81,7 +81,7 @@ class _Round(NamedTuple):
     averages: NDArray[np.float64]
 
 
-class _Walk(NamedTuple):
+class _Traversal(NamedTuple):
     """One traversal's memory."""
 
     hands: NDArray[np.int64]  # [player]
@@ -115,7 +115,7 @@ def solve_by_sampling(
     for node, probabilities in (fixed or {}).items():
         is_fixed[node] = True
         game.regrets[holdings.infoset, first[node] : first[node] + width[node]] = probabilities.T
-    walk = _Walk(
+    walk = _Traversal(
         hands=np.zeros(2, np.int64),
         visited=np.zeros(tree.num_nodes, np.int64),
         drawn=np.zeros(tree.num_nodes, np.int64),
@@ -155,7 +155,7 @@ def _iterate(
     running: NDArray,
     live: NDArray,
     leaves: SampledLeaves,
-    walk: _Walk,
+    walk: _Traversal,
     count: int,
 ) -> None:
     """The traverser's hand is drawn evenly, so that rare hands also learn."""
@@ -170,7 +170,7 @@ def _iterate(
 
 
 @_step
-def _descend(game: _Round, holdings: Holdings, player: int, walk: _Walk) -> int:
+def _descend(game: _Round, holdings: Holdings, player: int, walk: _Traversal) -> int:
     """Lists the nodes that all the traverser's actions and one of the other's lead to."""
     walk.visited[0], place, count = 0, 0, 1
     while place < count:
@@ -207,7 +207,7 @@ def _draw(probabilities: NDArray, luck: float) -> int:
 
 @_step
 def _back_up(
-    game: _Round, infoset: int, leaves: SampledLeaves, player: int, walk: _Walk, node: int
+    game: _Round, infoset: int, leaves: SampledLeaves, player: int, walk: _Traversal, node: int
 ) -> None:
     if game.kind[node] == FOLDED:
         walk.values[node] = game.stake[node] * (-1 if game.player[node] == player else 1)
@@ -228,7 +228,7 @@ def _back_up(
 
 @_step
 def _option(
-    game: _Round, leaves: SampledLeaves, player: int, walk: _Walk, node: int, action: int
+    game: _Round, leaves: SampledLeaves, player: int, walk: _Traversal, node: int, action: int
 ) -> float:
     """The traverser's chips after an action, or under a continuation."""
     if game.kind[node] == DECISION:

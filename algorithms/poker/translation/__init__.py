@@ -1,0 +1,1 @@
+"""Reads bets, and the trees that follow them, as those of an abstraction."""
