@@ -32,6 +32,7 @@ EXPERIMENTS = (
     "nlfh_off_tree",
 )
 DEFAULT_RUN = ("rps_plus", "nlfh_off_tree", "values")
+_MODULES = {"nlfh_off_tree": "nlfh.off_tree"}  # Where a module is not named for its experiment.
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:
@@ -81,7 +82,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
 
 
 def _module(name: str) -> ModuleType:
-    return importlib.import_module(f"open_spiel_dls.experiments.{name}")
+    return importlib.import_module(f"open_spiel_dls.experiments.{_MODULES.get(name, name)}")
 
 
 def _chosen(typed: list[str]) -> list[str]:

@@ -23,6 +23,7 @@ from open_spiel_dls.algorithms.poker.blueprint.strategy_table import WHOLE
 from open_spiel_dls.algorithms.poker.blueprint.training import training_bytes
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import PreflopSearch, weakened
 from open_spiel_dls.algorithms.poker.leaves import rollouts
 from open_spiel_dls.algorithms.poker.leaves.preflop_rollouts import (
     BOARDS_A_BATCH,
@@ -35,7 +36,6 @@ from open_spiel_dls.algorithms.poker.leaves.preflop_table import (
     flop_openings,
     shipped_net_equity,
 )
-from open_spiel_dls.algorithms.poker.preflop_search import PreflopSearch, weakened
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree

@@ -10,11 +10,11 @@ from open_spiel.python.algorithms import best_response
 from open_spiel_dls.algorithms.poker.agents.range_policy import RangePolicy
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.cli.main import main
-from open_spiel_dls.experiments.nlfh_answers import Answers
-from open_spiel_dls.experiments.nlfh_cost import subgame_sizes
-from open_spiel_dls.experiments.nlfh_equilibria import solve_by_cfr_plus
-from open_spiel_dls.experiments.nlfh_setting import OPENER, Setting
-from open_spiel_dls.experiments.nlfh_study import Study
+from open_spiel_dls.experiments.nlfh.answers import Answers
+from open_spiel_dls.experiments.nlfh.cost import subgame_sizes
+from open_spiel_dls.experiments.nlfh.equilibria import solve_by_cfr_plus
+from open_spiel_dls.experiments.nlfh.setting import OPENER, Setting
+from open_spiel_dls.experiments.nlfh.study import Study
 from open_spiel_dls.experiments.stages import Stages
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.nlfh import NlfhGame

@@ -18,20 +18,20 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.flop_resolving import resolve_flops
-from open_spiel_dls.algorithms.poker.off_tree import (
+from open_spiel_dls.algorithms.poker.flop_holdem.flop_resolving import resolve_flops
+from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import (
     interpolated_strategy,
     interpolated_values,
     translated_strategy,
 )
-from open_spiel_dls.algorithms.poker.pair_values import PairValues
-from open_spiel_dls.algorithms.poker.preflop_search import (
+from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import (
     Chips,
     PreflopSearch,
     copy_first_round,
 )
 from open_spiel_dls.algorithms.safety import Safety
-from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
+from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.runtime.progress import Progress, silent
 

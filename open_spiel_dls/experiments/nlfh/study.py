@@ -11,17 +11,17 @@ from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classe
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
-from open_spiel_dls.algorithms.poker.off_tree import (
+from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import (
     first_round_ends,
 )
-from open_spiel_dls.algorithms.poker.preflop_search import (
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import (
     Chips,
     weakened,
 )
-from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
-from open_spiel_dls.experiments.nlfh_equilibria import solve_blueprint, solve_with_off_tree_raise
-from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
+from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
+from open_spiel_dls.experiments.nlfh.answers import Answer, Answers
+from open_spiel_dls.experiments.nlfh.equilibria import solve_blueprint, solve_with_off_tree_raise
+from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.experiments.stages import Arrays, Stages
 from open_spiel_dls.runtime.progress import Progress
 

@@ -11,16 +11,16 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.flop_resolving import resolve_flops
-from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
-from open_spiel_dls.algorithms.poker.off_tree import (
+from open_spiel_dls.algorithms.poker.flop_holdem.flop_resolving import resolve_flops
+from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import (
     first_round_ends,
     interpolated_strategy,
     interpolated_values,
     translated_strategy,
 )
-from open_spiel_dls.algorithms.poker.pair_values import PairValues
-from open_spiel_dls.algorithms.poker.preflop_search import weakened
+from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import weakened
+from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, FOLDED, build_betting_tree

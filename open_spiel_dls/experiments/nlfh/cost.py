@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
-from open_spiel_dls.experiments.nlfh_answers import FLOP_ITERATIONS
-from open_spiel_dls.experiments.nlfh_setting import Setting
+from open_spiel_dls.experiments.nlfh.answers import FLOP_ITERATIONS
+from open_spiel_dls.experiments.nlfh.setting import Setting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetries

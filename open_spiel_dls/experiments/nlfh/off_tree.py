@@ -7,13 +7,13 @@ from typing import Any
 
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.poker.off_tree import find_neighbours
-from open_spiel_dls.algorithms.poker.preflop_search import Chips
-from open_spiel_dls.experiments.nlfh_answers import Answer, Answers
-from open_spiel_dls.experiments.nlfh_cost import estimate_cost, subgame_sizes
-from open_spiel_dls.experiments.nlfh_report import outcome_of
-from open_spiel_dls.experiments.nlfh_setting import Setting
-from open_spiel_dls.experiments.nlfh_study import Study
+from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import find_neighbours
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import Chips
+from open_spiel_dls.experiments.nlfh.answers import Answer, Answers
+from open_spiel_dls.experiments.nlfh.cost import estimate_cost, subgame_sizes
+from open_spiel_dls.experiments.nlfh.report import outcome_of
+from open_spiel_dls.experiments.nlfh.setting import Setting
+from open_spiel_dls.experiments.nlfh.study import Study
 from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.experiments.stages import Stages
 from open_spiel_dls.games.errors import InputError

@@ -8,7 +8,7 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.experiments.nlfh_setting import OPENER, SEARCHER, Setting
+from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.runtime.progress import Progress
 
 _TRACE = 1e-9  # The share of the first half's average that is kept.
