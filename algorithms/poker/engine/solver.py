@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
+from open_spiel_dls.algorithms.poker.engine.locks import Locks
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
 from open_spiel_dls.algorithms.poker.engine.root import Discounts
@@ -55,6 +56,7 @@ class RangeSolver:
             self._policies = [Strategy(game, 0), Strategy(game, 1)]
         self.current = Profile(*self._policies)
         self._fixed = np.zeros(len(game.flat_tree.decisions), np.bool_)
+        self._locks = Locks(game)
         self._entry = game.new_entry()
 
     def solve(
@@ -84,13 +86,13 @@ class RangeSolver:
             while not interrupts and (batch := stopping.next_batch(self.iterations)):
                 self._iterate(batch.iterations, batch.restarts_average)
                 if stopping.wants_check(self.iterations):
-                    self.last_exploitability = self.average.exploitability()
+                    self.last_exploitability = self.exploitability()
                     stopping.record_check(self.iterations, self.last_exploitability)
                 progress("solve", *stopping.progress(self.iterations))
         if interrupts and not interruptible:
             raise KeyboardInterrupt
         if target is not None and not stopping.was_checked(self.iterations):
-            self.last_exploitability = self.average.exploitability()
+            self.last_exploitability = self.exploitability()
         exploitability = None if target is None else self.last_exploitability
         return Report(
             self.iterations, time.perf_counter() - start, exploitability, bool(interrupts)
@@ -108,6 +110,20 @@ class RangeSolver:
             self._policies[player].set_all(node, probabilities)
             self.average[player].set_all(node, probabilities)
             self._fixed[places[node].decision] = True
+
+    def lock(
+        self, node: int, probabilities: NDArray[np.float64], board: Sequence[int] | None = None
+    ) -> None:
+        """From now on, plays [action, hand] at this decision. A hand of only zeros stays free."""
+        self._locks.add(node, probabilities, self.game.board if board is None else board)
+        for strategy in (*self._policies, self.average[0], self.average[1]):
+            self._locks.impose(strategy)
+
+    def exploitability(self) -> float:
+        """That of the average strategies, against best responses that keep to the locks."""
+        if self._locks:
+            return self._locks.exploitability(self.average)
+        return self.average.exploitability()
 
     def entering_range(self) -> NDArray[np.float64]:
         """[hand]: the mean range that the opponent has brought through the gadget; it sums to 1."""
@@ -130,14 +146,38 @@ class RangeSolver:
             array[:] = stored.arrays.pop(name)
         self.iterations, self.last_exploitability = stored.settings["iterations"], None
 
+    def state(self) -> dict[str, NDArray[Any]]:
+        """Views of all that a solver of the same game, variant and locks needs to go on."""
+        return {**self._state(), "iterations": np.array(self.iterations)}
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        for name, array in self.state().items():
+            if name not in arrays or arrays[name].shape != array.shape:
+                raise InputError(f'the stored table "{name}" is not of this game')
+            array[...] = arrays[name]
+        self.iterations, self.last_exploitability = int(arrays["iterations"]), None
+
     def _iterate(self, count: int, restarts_average: bool) -> None:
         schedule = self._rule.schedule(self.iterations, count)
         decay = self._rule.decays(self.iterations, count)
         if restarts_average:
             decay[0] = 0
         discounts = Discounts(schedule.positive, schedule.negative, decay)
-        self.game.traversal.iterate((self._pass(0), self._pass(1)), self._entry, discounts)
+        if self._locks:
+            self._iterate_locked(discounts)
+        else:
+            self.game.traversal.iterate((self._pass(0), self._pass(1)), self._entry, discounts)
         self.iterations += count
+
+    def _iterate_locked(self, discounts: Discounts) -> None:
+        for positive, negative, decay in np.transpose(discounts).tolist():
+            for player in (0, 1):
+                step = self._pass(player)._replace(
+                    positive=positive, negative=negative, decay=decay
+                )
+                self.game.traversal.root_values(step, self._entry)
+                self._locks.impose(self._policies[player])
+                self._locks.impose(self.average[1 - player])
 
     def _pass(self, player: int) -> Pass:
         return Pass(
