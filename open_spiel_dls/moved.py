@@ -74,8 +74,10 @@ NAMES = {
     "algorithms.search.searcher": {"Method": "Searcher"},
     "algorithms.search.solution": {"Solution": "SubgameSolution"},
     "algorithms.tabular.strategies": {"Strategy": "BehaviorStrategy", "Table": "TabularStrategy"},
+    "cli.tables.table": {"Table": "PlayTable"},
     "evaluation.equities": {"Runouts": "RunoutEquities"},
     "evaluation.table": {"Table": "DuplicateTable"},
+    "experiments.outcome": {"Table": "ResultTable"},
 }
 
 _ROOT = f"{__package__}."

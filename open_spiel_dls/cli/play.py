@@ -14,7 +14,7 @@ from rich.text import Text
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent
 from open_spiel_dls.cli.tables.any_game import AnyGameTable
 from open_spiel_dls.cli.tables.holdem import HoldemTable
-from open_spiel_dls.cli.tables.table import Table
+from open_spiel_dls.cli.tables.table import PlayTable
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import load_game
@@ -74,7 +74,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     return {"hands": len(scores), "score": sum(scores), "seed": seed}
 
 
-def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> Table:
+def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> PlayTable:
     game = load_game(flags.game)
     name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
     if name.lower() != "search":
@@ -85,7 +85,7 @@ def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> Table
 
 
 def _play_one(
-    table: Table, person: int, deals: np.random.Generator, screen: Console
+    table: PlayTable, person: int, deals: np.random.Generator, screen: Console
 ) -> tuple[float, Text]:
     """Returns the person's score, and the agent's reasoning."""
     state, reasons = table.new_game(), []
@@ -108,7 +108,7 @@ def _play_one(
     return float(state.returns()[person]), Text("\n").join(reasons or [Text("It made no move.")])
 
 
-def _persons_action(table: Table, state: pyspiel.State, screen: Console) -> int:
+def _persons_action(table: PlayTable, state: pyspiel.State, screen: Console) -> int:
     screen.print(table.situation(state))
     while True:
         try:

@@ -12,7 +12,7 @@ from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags, rivals
 from open_spiel_dls.experiments.head_to_head import exact_winnings, sampled_winnings
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.arguments import real_number
@@ -85,7 +85,7 @@ def _searched(judge: CFRSolver, options: dict[str, Any], *, nested: bool) -> riv
         yield time.perf_counter() - start, policy
 
 
-def _table(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) -> Table:
+def _table(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) -> ResultTable:
     rows = []
     for name, curve in curves.items():
         row = [name, f"{curve['seconds'][-1]:.2f}", f"{curve['exploitability'][-1]:.2g}", "", ""]
@@ -93,7 +93,7 @@ def _table(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) 
             row[3:] = [f"{match['mean']:+.3f} ± {match['ci95']:.3f}", f"{match['exact']:+.3f}"]
         rows.append(row)
     columns = ["Algorithm", "Seconds", "Exploitability", "Our bot wins", "Exactly"]
-    return Table(f"{short_name(game)}: our solver and bot beside OpenSpiel's", columns, rows)
+    return ResultTable(f"{short_name(game)}: our solver and bot beside OpenSpiel's", columns, rows)
 
 
 def _plot(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) -> Figure:

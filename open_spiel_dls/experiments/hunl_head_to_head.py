@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from open_spiel_dls.algorithms.poker.agents.players import SPEEDS, make_agent, parse_player
 from open_spiel_dls.evaluation.lineup import seat_players
 from open_spiel_dls.evaluation.match import MatchResult, play_match
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
@@ -98,7 +98,7 @@ def _outcome(game: HoldemGame, speed: str, results: _Results) -> Outcome:
     }
     return Outcome(
         {"game": str(game), "speed": speed, "hands": hands, "matches": matches},
-        [Table(title, ["Agent", *opponents], rows)],
+        [ResultTable(title, ["Agent", *opponents], rows)],
         _figure(results),
         ["Scored by AIVAT. Four times the hands halve an interval; a larger --hands resumes."],
     )

@@ -12,7 +12,7 @@ from open_spiel_dls.algorithms.search.bot import SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.head_to_head import exact_winnings
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import new_figure
 from open_spiel_dls.runtime.parallel.workers import open_sweep
@@ -74,7 +74,7 @@ class _Bench:
         return type(self), (self._game, self._options)
 
 
-def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> Table:
+def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> ResultTable:
     points = [(name, "", point) for name, point in ends.items()]
     points += [(name, p, point) for name, curve in curves.items() for p, point in curve.items()]
     rows = [
@@ -82,7 +82,7 @@ def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> 
         for name, p, point in points
     ]
     title = f"{short_name(game)}: against an opponent who follows the model; exact figures"
-    return Table(title, ["Agent", "Probability", "Winnings", "Exploitability"], rows)
+    return ResultTable(title, ["Agent", "Probability", "Winnings", "Exploitability"], rows)
 
 
 def _plot(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """A table for the terminal."""
 
     title: str
@@ -25,6 +25,6 @@ class Outcome:
     """The same results three ways."""
 
     results: dict[str, Any]  # The top-level fields of NAME.json.
-    tables: Sequence[Table]
+    tables: Sequence[ResultTable]
     figure: Figure
     notes: Sequence[str] = ()  # Printed under the tables.

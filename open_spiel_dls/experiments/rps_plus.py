@@ -14,7 +14,7 @@ from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
 from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.rps_plus import ACTIONS
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.progress import Progress
@@ -57,7 +57,9 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
         for name, row in found.items()
     ]
     columns = ["Portfolio", "Values", *ACTIONS, "Exploitability"]
-    table = Table("RPS+: the first player's strategy from a search one move deep", columns, rows)
+    table = ResultTable(
+        "RPS+: the first player's strategy from a search one move deep", columns, rows
+    )
     return Outcome({"portfolios": found}, [table], _plot(found))
 
 

@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
 from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
@@ -124,14 +124,14 @@ def _where(limit: DepthLimit) -> str:
     return "the end of the round" if limit == "round" else f"depth {limit}"
 
 
-def _table(game: pyspiel.Game, limit: DepthLimit, found: dict[str, dict[str, Any]]) -> Table:
+def _table(game: pyspiel.Game, limit: DepthLimit, found: dict[str, dict[str, Any]]) -> ResultTable:
     rows = [["no search", "", *(f"{by['blueprint']:.5f}" for by in found.values())]]
     for name, label in _LABELS.items():
         for row, size in enumerate(found["good"].get(name, ())):
             figures = (f"{by[name][size]:.5f}" for by in found.values())
             rows.append(["" if row else label, size, *figures])
     title = f"{short_name(game)}: exploitability after a search to {_where(limit)}"
-    return Table(title, ["Portfolio", "Values", "Good blueprint", "Rough blueprint"], rows)
+    return ResultTable(title, ["Portfolio", "Values", "Good blueprint", "Rough blueprint"], rows)
 
 
 def _plot(game: pyspiel.Game, limit: DepthLimit, found: dict[str, dict[str, Any]]) -> Figure:

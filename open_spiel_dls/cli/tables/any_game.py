@@ -7,7 +7,7 @@ from open_spiel_dls.algorithms.search.bot import SearchBot
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
-from open_spiel_dls.cli.tables.table import Decision, Table
+from open_spiel_dls.cli.tables.table import Decision, PlayTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.progress import Progress
 
@@ -16,7 +16,7 @@ _SECONDS_A_MOVE = 2
 _LEAST_SHOWN = 0.005
 
 
-class AnyGameTable(Table):
+class AnyGameTable(PlayTable):
     """It shows the game's own strings."""
 
     unit = "Game"

@@ -6,7 +6,7 @@ import numpy as np
 from rich.text import Text
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
-from open_spiel_dls.cli.tables.table import Decision, Table
+from open_spiel_dls.cli.tables.table import Decision, PlayTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import spent_before_round
 from open_spiel_dls.games.poker.action_abstraction import parse_fractions
@@ -21,7 +21,7 @@ _VERB = re.compile(r"^(?:raise|r|bet|b)?\s*(?:to)?\s*")
 _CHIPS = re.compile(r"(\d{0,10}\.?\d{1,6})\s*(bb)?")
 
 
-class HoldemTable(Table):
+class HoldemTable(PlayTable):
     """It seats the person against any poker agent."""
 
     unit = "Hand"

@@ -14,7 +14,7 @@ class Decision(NamedTuple):
     reasoning: Text  # Gives its private information away, so it is shown only after the game.
 
 
-class Table(ABC):
+class PlayTable(ABC):
     """A game and an agent. No method but `result` may show what is hidden from the person."""
 
     game: pyspiel.Game

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from open_spiel_dls.experiments.outcome import Outcome, Table
+from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.memory import format_bytes
 
@@ -24,7 +24,7 @@ _LINES = {
 
 def outcome_of(results: dict[str, Any]) -> Outcome:
     sizes = list(results["by_values"])
-    searches = Table(
+    searches = ResultTable(
         f"{_title(results)}: exploitability in mbb/g",
         ["Values at a leaf", *sizes],
         [
@@ -32,7 +32,7 @@ def outcome_of(results: dict[str, Any]) -> Outcome:
             for key, label in _ROWS.items()
         ],
     )
-    others = Table(
+    others = ResultTable(
         "Without a depth limit",
         ["Answer", "mbb/g"],
         [[label, f"{results[key]:.2f}"] for key, (label, _, _) in _LINES.items()],
