@@ -35,7 +35,7 @@ class DepthLimit:
         self._runouts, self._layout = runouts, layout
         self._hands = [runouts.slots.hands[runouts.slot_span(0, player)] for player in (0, 1)]
         first, end = (int(layout.chunks[0][name]) for name in ("terminal_panels", "panels"))
-        leaf_panels = 0 if leaves is None else blocks_of(int(np.prod(leaves.chips.shape[:2])))
+        leaf_panels = 0 if leaves is None else leaves.panels
         self._panels, self._first_leaf = range(first, end), end - leaf_panels
         self._net_equity, self._sides = [], []
         if first < self._first_leaf:

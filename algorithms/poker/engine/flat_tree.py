@@ -1,13 +1,14 @@
 """A betting tree, cut into streets and chunks that the kernels can walk without recursion.
 
 A *line* is a way into a street. An *end* is a node at which a street's betting stops: a fold, a
-showdown, a deal, or one continuation at a leaf. Each end has a *lane* in a *panel* of 16. A
-*chunk* is a run of lines whose work fits the cache together.
+showdown, a deal, or one pair of continuations at a leaf. Each end has a *lane* in a *panel* of
+16. A *chunk* is a run of lines whose work fits the cache together.
 
 While it walks a chunk, a kernel keeps one row for each of a player's sequences, in the order
 of the player's tables; then a row of zeros; then one row for each line.
 """
 
+import itertools
 import weakref
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -54,11 +55,8 @@ CHUNK_RECORD = np.dtype(
 )
 
 
-class Choice(NamedTuple):
-    """Who picks among how many continuations at a leaf."""
-
-    chooser: int
-    continuations: int
+# [player]: how many continuations each picks among at a leaf; 0 for one who does not choose.
+Choices = tuple[int, int]
 
 
 class Place(NamedTuple):
@@ -86,7 +84,7 @@ class FlatTree:
     lane_rows: NDArray[np.uint32]  # [player, lane]: the last sequence before the end.
     lane_priors: NDArray[np.uint32]  # [player, lane]: as a decision's `prior`.
     payoffs: Rows  # [panel * 3 + i]: player 0's chips at a fold, player 1's, a showdown's stake.
-    places: dict[int, Place]  # By node; a leaf is a decision of its chooser.
+    places: tuple[dict[int, Place], ...]  # [player][node]. A leaf is a decision of each chooser.
 
     def sequences(self, street: int, player: int) -> int:
         return int(self.chunks["sequences"][self.streets[street].chunks, player].sum())
@@ -97,12 +95,12 @@ _FLAT_TREES: weakref.WeakKeyDictionary[BettingTree, dict[Any, FlatTree]] = (
 )
 
 
-def flatten(tree: BettingTree, num_streets: int, choice: Choice | None) -> FlatTree:
+def flatten(tree: BettingTree, num_streets: int, choices: Choices) -> FlatTree:
     """The first `num_streets` streets from the tree's root, kept as long as the tree is."""
     known = _FLAT_TREES.setdefault(tree, {})
-    if (num_streets, choice) not in known:
-        known[num_streets, choice] = _Flattener(tree, choice).flat_tree(num_streets)
-    return known[num_streets, choice]
+    if (num_streets, choices) not in known:
+        known[num_streets, choices] = _Flattener(tree, choices).flat_tree(num_streets)
+    return known[num_streets, choices]
 
 
 class _End(NamedTuple):
@@ -122,8 +120,8 @@ class _Subtrees:
 
 
 class _Flattener:
-    def __init__(self, tree: BettingTree, choice: Choice | None) -> None:
-        self._tree, self._choice = tree, choice
+    def __init__(self, tree: BettingTree, choices: Choices) -> None:
+        self._tree, self._choices = tree, choices
         self._kind, self._player = tree.kind.tolist(), tree.player.tolist()
         self._streets: list[FlatStreet] = []
         self._chunks: list[Any] = []
@@ -131,7 +129,7 @@ class _Flattener:
         self._lane_nodes: list[int] = []
         self._lane_rows: tuple[list[int], list[int]] = ([], [])
         self._lane_priors: tuple[list[int], list[int]] = ([], [])
-        self._places: dict[int, Place] = {}
+        self._places: tuple[dict[int, Place], ...] = ({}, {})
 
     def flat_tree(self, num_streets: int) -> FlatTree:
         root = self._tree.states[0]
@@ -190,12 +188,20 @@ class _Flattener:
                 queue += self._branch(
                     walk, node, rows, self._player[node], self._tree.children(node)
                 )
-            elif kind == LEAF and self._choice:
-                chooser, continuations = self._choice
-                walk.ends[LEAF] += self._branch(walk, node, rows, chooser, [node] * continuations)
+            elif kind == LEAF:
+                walk.ends[LEAF] += self._choose(walk, node, rows)
             else:
                 walk.ends[kind].append(_End(node, rows))
         return walk
+
+    def _choose(self, walk: _Subtrees, leaf: int, rows: Any) -> list[_End]:
+        """An end for each pair of continuations. Neither player sees the other's choice."""
+        sequences = [[row] for row in rows]
+        for player, count in enumerate(self._choices):
+            if count:
+                ends = self._branch(walk, leaf, rows, player, [leaf] * count)
+                sequences[player] = [end.rows[player] for end in ends]
+        return [_End(leaf, pair) for pair in itertools.product(*sequences)]
 
     @staticmethod
     def _branch(walk: _Subtrees, node: int, rows: Any, player: int, children: Any) -> list[_End]:
@@ -239,7 +245,7 @@ class _Flattener:
         self._decisions += upwards[::-1]
         for index, (node, row, count, _) in enumerate(decisions, first):
             street, chunk = len(self._streets), len(self._chunks)
-            self._places[node] = Place(player, street, chunk, index, row, count)
+            self._places[player][node] = Place(player, street, chunk, index, row, count)
         return first, len(self._decisions)
 
 

@@ -1,7 +1,8 @@
-"""Multi-valued leaves: at the depth limit, one player picks a continuation for each hand."""
+"""Multi-valued leaves: at the depth limit, one player or both pick a continuation by hand."""
 
+import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,10 +22,15 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 
+BOTH: Final = "both"
+
 
 @dataclass(frozen=True, eq=False)
 class LeafTable:
     """What player 0 wins at each leaf, in chips, if `chooser` picks each continuation.
+
+    With `chooser="both"`, `chips` has an axis for player 0's continuation and then one for player
+    1's, and neither sees what the other picks.
 
     `groups` gives each hand's row and column, as [player, hand] or [hand]; without it each
     hand has its own. Card removal is exact either way. `all_in` saves computing the root
@@ -32,30 +38,43 @@ class LeafTable:
     """
 
     chips: NDArray[np.floating]  # [leaf, continuation, player 0's group, player 1's group]
-    chooser: int
+    chooser: int | Literal["both"]
     groups: ArrayLike | None = None
     all_in: NDArray[np.floating] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "chips", np.asarray(self.chips))
 
+    @property
+    def choices(self) -> tuple[int, int]:
+        """[player]: how many continuations each picks among; 0 for one who does not choose."""
+        counts = self.chips.shape[1:-2]
+        if self.chooser == BOTH:
+            return counts[0], counts[1]
+        return (0, counts[0]) if self.chooser else (counts[0], 0)
+
+    @property
+    def panels(self) -> int:
+        """How many hold a lane for each leaf and pair of continuations."""
+        return blocks_of(math.prod(self.chips.shape[:-2]))
+
     def checked_groups(self, deck: Deck, num_leaves: int, held: NDArray[np.bool_]) -> NDArray[Any]:
         """[player, hand], with 0 for hands that are not held."""
-        shape = self.chips.shape
-        if len(shape) != 4 or shape[0] != num_leaves or shape[1] == 0:
+        if self.chooser not in (0, 1, BOTH):
+            raise InputError(f'leaves: the chooser is player 0, 1 or "both", not {self.chooser!r}')
+        shape, sides = self.chips.shape, 2 if self.chooser == BOTH else 1
+        if len(shape) != 3 + sides or shape[0] != num_leaves or 0 in shape[1:-2]:
             raise InputError(
-                f"leaves: chips has shape {shape}, and the tree needs "
-                f"[{num_leaves} leaves, continuations, groups, groups]"
+                f"leaves: chips has shape {shape}, and with chooser={self.chooser!r} the tree "
+                f"needs [{num_leaves} leaves, {'continuations, ' * sides}groups, groups]"
             )
-        if self.chooser not in (0, 1):
-            raise InputError(f"leaves: the chooser is player 0 or 1, not {self.chooser}")
         groups = np.arange(deck.num_hands) if self.groups is None else np.asarray(self.groups)
         if groups.shape not in (held.shape, held.shape[1:]) or groups.dtype.kind not in "iu":
             raise InputError(
                 f"leaves: groups must give an integer for each of {held.shape[1]} hands"
             )
         groups = np.where(held, groups, 0)
-        if groups.min() < 0 or (groups.max(axis=1) >= shape[2:]).any():
+        if groups.min() < 0 or (groups.max(axis=1) >= shape[-2:]).any():
             raise InputError(f"leaves: a hand's group is outside chips, whose shape is {shape}")
         if self.all_in is not None and np.shape(self.all_in) != (deck.num_hands,) * 2:
             raise InputError(f"leaves: all_in has shape {np.shape(self.all_in)}, not [hand, hand]")
@@ -65,7 +84,7 @@ class LeafTable:
 class LeafSide(NamedTuple):
     """A `LeafTable` as one player sees it, over the slots of the root and the groups in use."""
 
-    chips: Rows  # [panel, group, opposing group], with a leaf's continuation in each lane.
+    chips: Rows  # [panel, group, opposing group], with a leaf's continuations in each lane.
     groups: NDArray[np.uint16]  # [slot]
     opposing_groups: NDArray[np.uint16]  # [opposing slot, up to the absent one]
     opposing_sizes: NDArray[np.float32]  # [opposing slot]: the hands in it.
@@ -85,7 +104,7 @@ def leaf_side(
     """`groups` is each player's, by slot."""
     used, own = np.unique(groups[player], return_inverse=True)
     opposing_used, opposing = np.unique(groups[1 - player], return_inverse=True)
-    columns = table.chips.reshape(-1, *table.chips.shape[2:])
+    columns = table.chips.reshape(-1, *table.chips.shape[-2:])
     columns = columns.transpose(0, 2, 1) if player else columns
     chips = zero_rows(blocks_of(len(columns)) * len(used) * len(opposing_used))
     panels = chips.reshape(-1, len(used), len(opposing_used), LANES)

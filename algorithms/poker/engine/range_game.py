@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
-from open_spiel_dls.algorithms.poker.engine.flat_tree import Choice, FlatTree, flatten
+from open_spiel_dls.algorithms.poker.engine.flat_tree import FlatTree, flatten
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
@@ -201,8 +201,8 @@ def _flat_tree(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> FlatT
         raise InputError("leaves must end the root's round: build the tree with that last_round")
     if len(tree.leaves) and leaves is None:
         raise InputError("the tree stops in leaves: give their values as leaves=LeafTable(...)")
-    choice = None if leaves is None else Choice(int(leaves.chooser), leaves.chips.shape[1])
-    return flatten(tree, root.num_rounds - root.round if deals else 1, choice)
+    choices = (0, 0) if leaves is None else leaves.choices
+    return flatten(tree, root.num_rounds - root.round if deals else 1, choices)
 
 
 def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:
@@ -222,5 +222,5 @@ def _bytes(spot: Spot, flat_tree: FlatTree, symmetries: Symmetries, threads: int
 def _leaf_bytes(leaves: LeafTable | None) -> int:
     if leaves is None:
         return 0
-    count, continuations, rows, columns = leaves.chips.shape
-    return 2 * 4 * blocks_of(count * continuations) * LANES * rows * columns
+    rows, columns = leaves.chips.shape[-2:]
+    return 2 * 4 * leaves.panels * LANES * rows * columns

@@ -102,10 +102,8 @@ class RangeSolver:
         """From now on, plays `strategy` at these of its player's decisions, or at all of them."""
         if strategy.game is not self.game:
             raise InputError("fix: the strategy is of another game; move it with copy_subtree")
-        player, places = strategy.player, self.game.flat_tree.places
-        if nodes is None:
-            nodes = [node for node, place in places.items() if place.player == player]
-        for node in nodes:
+        player, places = strategy.player, self.game.flat_tree.places[strategy.player]
+        for node in places if nodes is None else nodes:
             probabilities = strategy.get_all(node)
             self._policies[player].set_all(node, probabilities)
             self.average[player].set_all(node, probabilities)

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-12  # Smaller probabilities come from the floor under regrets, 
 class Strategy:
     """Action probabilities for each of a player's decisions, boards and hands; uniform at first.
 
-    At a leaf, the chooser's actions are the continuations.
+    At a leaf, a chooser's actions are their continuations.
     """
 
     def __init__(self, game: RangeGame, player: int) -> None:
@@ -84,8 +84,7 @@ class Strategy:
                 )
             pairs += zip(tree.children(mine), other.children(theirs), strict=True)
         for mine, theirs in pairs:
-            place = self.game.flat_tree.places.get(mine)
-            if place and place.player == self.player:
+            if mine in self.game.flat_tree.places[self.player]:
                 self.rows(mine)[:] = source.rows(theirs)
 
     def copy(self) -> "Strategy":
@@ -124,8 +123,8 @@ class Strategy:
         return self.rows(node)[first : first + boards["blocks"][location.board, self.player]]
 
     def _place(self, node: int) -> Place:
-        place = self.game.flat_tree.places.get(node)
-        if place is None or place.player != self.player:
+        place = self.game.flat_tree.places[self.player].get(node)
+        if place is None:
             raise InputError(f"node {node} is not a decision of player {self.player}")
         return place
 

@@ -42,7 +42,9 @@ class StreetView:
         self._locations = {self._location.street: self._location}
         self._held = self._location.slots != game.runouts.slots.absent
         self._reach = {0: game.ranges * self._held}
-        self._probabilities: dict[int, ByHand] = {}
+        self._places = game.flat_tree.places
+        self._probabilities: dict[tuple[int, int], ByHand] = {}
+        self._options: dict[tuple[int, int], ByHand] = {}
         self._values: dict[int, dict[int, ByHand]] = {}
         self.nodes = self._tree.street_nodes(*game.flat_tree.streets[self._location.street].lines)
         self._known = set(self.nodes)
@@ -53,11 +55,20 @@ class StreetView:
         view._reach = {0: ranges * self._held}
         return view
 
-    def strategy(self, node: int) -> ByHand:
-        """[action, hand] at a decision, or the chooser's [continuation, hand] at a leaf."""
-        if self._checked(node) not in self._game.flat_tree.places:
-            raise InputError(f"node {node} is not a decision")
-        return self._strategy(node).copy()
+    def strategy(self, node: int, player: int | None = None) -> ByHand:
+        """[action, hand] at a decision, or a chooser's [continuation, hand] at a leaf.
+
+        `player` is needed only at a leaf where both choose.
+        """
+        return self._strategy(self._mover(node, player), node).copy()
+
+    def continuation_values(self, leaf: int, player: int | None = None) -> ByHand:
+        """[continuation, hand]: the chips that a chooser expects from each one at a leaf."""
+        if self._tree.kind[self._checked(leaf)] != LEAF:
+            raise InputError(f"node {leaf} is not a leaf")
+        player = self._mover(leaf, player)
+        self._values_of(player)
+        return self._per_meeting(self._options[player, leaf][:, None], leaf)[:, player]
 
     def reach(self, node: int) -> ByHand:
         """The range times the player's own action probabilities: the ranges of a new solve."""
@@ -83,6 +94,16 @@ class StreetView:
             raise InputError(f"node {node} is not in the round of this board; see `nodes`")
         return node
 
+    def _mover(self, node: int, player: int | None) -> int:
+        movers = [p for p in (0, 1) if self._checked(node) in self._places[p]]
+        if not movers:
+            raise InputError(f"node {node} is not a decision")
+        if player is None and len(movers) == 2:
+            raise InputError(f"both players choose at node {node}: say which player")
+        if player is not None and player not in movers:
+            raise InputError(f"node {node} is not a decision of player {player}")
+        return movers[0] if player is None else int(player)
+
     def _met(self, node: int) -> ByHand:
         opposing = self._reach_at(node)[::-1]
         return np.stack([unblocked_reach(self._game.deck, row) for row in opposing]) * self._held
@@ -91,14 +112,13 @@ class StreetView:
         met = self._met(node)
         # The sums are of float32, so they say nothing of a hand that blocks all but a millionth.
         sound = met > 1e-6 * self._reach_at(node)[::-1].sum(axis=1, keepdims=True)
-        return np.divide(sums, met, out=np.zeros_like(met), where=sound)
+        return np.where(sound, sums / np.where(sound, met, 1), 0)
 
-    def _strategy(self, node: int) -> ByHand:
-        if node not in self._probabilities:
-            place = self._game.flat_tree.places[node]
-            location = self._location_on(place.street)
-            self._probabilities[node] = self._strategies[place.player].at(node, location)
-        return self._probabilities[node]
+    def _strategy(self, player: int, node: int) -> ByHand:
+        if (player, node) not in self._probabilities:
+            location = self._location_on(self._places[player][node].street)
+            self._probabilities[player, node] = self._strategies[player].at(node, location)
+        return self._probabilities[player, node]
 
     def _location_on(self, street: int) -> Location:
         if street not in self._locations:
@@ -113,7 +133,8 @@ class StreetView:
             if self._tree.kind[parent] != CHANCE:
                 reach = reach.copy()
                 action = node - self._tree.first_child[parent]
-                reach[self._tree.player[parent]] *= self._strategy(parent)[action]
+                mover = int(self._tree.player[parent])
+                reach[mover] *= self._strategy(mover, parent)[action]
             self._reach[node] = reach
         return self._reach[node]
 
@@ -122,39 +143,35 @@ class StreetView:
             values = {}
             for chunk in self._game.flat_tree.streets[self._location.street].chunks:
                 for node, options in self._end_values(player, chunk).items():
-                    is_leaf = self._tree.kind[node] == LEAF
-                    values[node] = self._decided(player, node, options) if is_leaf else options[0]
+                    self._options[player, node] = options
+                    values[node] = self._decided(player, node, options)
             for node in reversed(self.nodes):
                 if node not in values:
-                    options = [values[child] for child in self._tree.children(node)]
+                    options = np.array([values[child] for child in self._tree.children(node)])
                     values[node] = self._decided(player, node, options)
             self._values[player] = values
         return self._values[player]
 
-    def _decided(self, player: int, node: int, options: list[ByHand]) -> ByHand:
-        if self._game.flat_tree.places[node].player != player:
-            return np.sum(options, axis=0)
+    def _decided(self, player: int, node: int, options: ByHand) -> ByHand:
+        if node not in self._places[player]:
+            return options.sum(axis=0)
         if self._mode == MAXIMISE:
-            return np.max(options, axis=0)
-        return np.sum(self._strategy(node) * options, axis=0)
+            return options.max(axis=0)
+        return np.sum(self._strategy(player, node) * options, axis=0)
 
-    def _end_values(self, player: int, chunk: int) -> dict[int, list[ByHand]]:
-        """By node: one array, or one for each continuation."""
+    def _end_values(self, player: int, chunk: int) -> dict[int, ByHand]:
+        """By node: [the player's continuation, hand], with one row where they choose none."""
         game, location, opponent = self._game, self._location, 1 - player
         record = game.layout.chunks[chunk]
-        nodes = game.flat_tree.lane_nodes[record["first_panel"] * LANES :][
-            : record["panels"] * LANES
-        ]
+        first, count = record["first_panel"] * LANES, record["panels"] * LANES
+        nodes = game.flat_tree.lane_nodes[first : first + count]
         hands = self._hand_of_each_slot(opponent)
         reach = np.zeros((len(nodes), len(hands)))
-        lanes: dict[int, list[int]] = {}
-        for lane, node in enumerate(nodes.tolist()):
-            if node != NO_NODE:
-                lanes.setdefault(node, []).append(lane)
+        lanes = self._lanes(nodes, player)
         for node, span in lanes.items():
             reach[span] = self._reach_at(node)[opponent, hands]
-            if self._tree.kind[node] == LEAF and game.flat_tree.places[node].player == opponent:
-                reach[span] *= self._strategy(node)[:, hands]
+            if node in self._places[opponent]:
+                reach[span] *= self._strategy(opponent, node)[:, hands]
         # On a scale of its own, a line that is seldom played loses no precision.
         scale = reach.max(axis=1, keepdims=True, initial=1e-300) * game.deck.num_hands
         step = reading_pass(self._strategies, player, self._mode)
@@ -162,7 +179,20 @@ class StreetView:
         held = self._held[player]
         values = np.zeros((len(nodes), len(held)))
         values[:, held] = by_slot[:, location.slots[player, held]]
-        return {node: [values[lane] for lane in span] for node, span in lanes.items()}
+        return {node: values[span].sum(axis=1) for node, span in lanes.items()}
+
+    def _lanes(self, nodes: NDArray[np.int64], player: int) -> dict[int, NDArray[np.intp]]:
+        """By node: its lanes, as [the player's continuation, the opponent's]."""
+        lanes: dict[int, list[int]] = {}
+        for lane, node in enumerate(nodes.tolist()):
+            if node != NO_NODE:
+                lanes.setdefault(node, []).append(lane)
+        grids = {}
+        for node, span in lanes.items():
+            place = self._places[0].get(node)
+            grid = np.array(span).reshape(place.actions if place else 1, -1)
+            grids[node] = grid.T if player else grid
+        return grids
 
     def _hand_of_each_slot(self, player: int) -> NDArray[Any]:
         held = np.flatnonzero(self._held[player])

@@ -72,6 +72,9 @@ class Obvious:
                 chance * self.values(player, child, after, reach, strategy, decide)
                 for after, chance in self.deals(board)
             )
+        if kind == LEAF and self.game.leaves.chooser == "both":
+            chosen = strategy(1 - player, node, board, reach) * reach
+            return decide(node, board, np.einsum("ijho,jo->ih", self.leaf(player, node), chosen))
         mover = self.game.leaves.chooser if kind == LEAF else tree.player[node]
         count = self.game.leaves.chips.shape[1] if kind == LEAF else tree.num_children[node]
         reaches = (
@@ -92,9 +95,11 @@ class Obvious:
         leaves, hands = self.game.leaves, self.deck.num_hands
         groups = np.arange(hands) if leaves.groups is None else leaves.groups
         rows, columns = np.broadcast_to(groups, (2, hands))
-        chips = leaves.chips[list(self.tree.leaves).index(node)][:, rows][:, :, columns]
+        chips = leaves.chips[list(self.tree.leaves).index(node)][..., rows, :][..., columns]
         chips = chips * self.meeting(self.game.board)
-        return -chips.transpose(0, 2, 1) if player else chips
+        if player and leaves.chooser == "both":
+            chips = chips.swapaxes(0, 1)
+        return -chips.swapaxes(-1, -2) if player else chips
 
     def profile_values(self, profile, player, node, board, reach, best):
         def decide(node, board, options):
@@ -192,7 +197,8 @@ def random_profile():
     def build(game):
         rng = np.random.default_rng(2)
         profile = Profile(Strategy(game, 0), Strategy(game, 1))
-        for node, place in game.flat_tree.places.items():
+        places = [item for by_node in game.flat_tree.places for item in by_node.items()]
+        for node, place in sorted(places, key=lambda item: item[1].decision):
             shape = profile[place.player].get_all(node).shape
             profile[place.player].set_all(node, rng.random(shape) ** 3)
         return profile

@@ -58,7 +58,7 @@ def test_iterations_match_textbook_cfr(variant, small_game, random_profile, obvi
     game = small_game("2c3c5c7c", size=(6, 3), blind=True)
     solver, slow, start = RangeSolver(game, variant), obvious(game), random_profile(game)
     # From zero regrets, actions tie exactly, and rounding would decide between them.
-    for node, place in game.flat_tree.places.items():
+    for node, place in (game.flat_tree.places[0] | game.flat_tree.places[1]).items():
         for tables in (solver._regrets, solver._policies):
             tables[place.player].set_all(node, 100 * start[place.player].get_all(node))
     solver.solve(4)

@@ -182,7 +182,7 @@ def test_the_opponent_is_the_one_who_chooses_at_the_flops_leaves(make_modicum, s
     state = state_of(agent, line)
     agent.strategy(state)
     game = solved[-1][1]._profile.game
-    assert {game.flat_tree.places[leaf].player for leaf in game.tree.leaves} == {
+    assert {p for p in (0, 1) for leaf in game.tree.leaves if leaf in game.flat_tree.places[p]} == {
         1 - state.betting.player
     }
 
