@@ -39,7 +39,7 @@ setup(
         "scipy>=1.12",
     ],
     extras_require={
-        "dask": ["distributed>=2024.8"],
+        "dask": ["distributed>=2025.4"],
         "torch": ["torch>=2.2"],
         "test": [
             "distributed",

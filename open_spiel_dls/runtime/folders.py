@@ -7,6 +7,7 @@ from pathlib import Path
 import filelock
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.drafts import discard
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def claimed_folder(
     try:
         for name in files:
             for draft in folder.glob(f".{name}.draft"):
-                draft.unlink()
+                discard(draft)
         yield
     finally:
         lock.release()

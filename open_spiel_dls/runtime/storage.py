@@ -6,7 +6,6 @@ A file is in safetensors format. Its metadata holds `kind`, `version`, `settings
 
 import json
 import os
-import uuid
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,6 +19,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save_file
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.drafts import draft_beside
 
 FilePath = str | os.PathLike[str]
 
@@ -90,19 +90,14 @@ class FileFormat:
 def replacing(path: FilePath) -> Iterator[Path]:
     """Yields a draft beside `path`, which takes its place only if the block succeeds."""
     target = Path(path)
-    draft = target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.draft"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-        mode = draft.stat().st_mode
-        try:
+        with draft_beside(target) as draft:
+            mode = draft.stat().st_mode
             yield draft
             draft.chmod(mode)  # safetensors makes files private, whatever the umask says.
             with open(draft, "rb+") as file:
                 os.fsync(file.fileno())
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except (OSError, SafetensorError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be written: {cause}") from None

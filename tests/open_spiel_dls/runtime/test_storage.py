@@ -1,3 +1,7 @@
+import signal
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,3 +72,30 @@ def test_resuming_with_another_setting_names_it():
     require_same_settings("run", {"bets": [1, 2]}, {"bets": (1, 2)})
     with pytest.raises(InputError, match="made with seed=1, not seed=2"):
         require_same_settings("run", {"bets": [1], "seed": 1}, {"bets": [1], "seed": 2})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the writer is killed by a limit of Linux's")
+def test_the_next_save_clears_all_that_a_kill_inside_safetensors_left(tmp_path, repository):
+    path = tmp_path / "kept"
+    FORMAT.save(path, ARRAYS, {"seed": 1})
+    program = f"""
+import resource, signal, numpy
+from open_spiel_dls.runtime.storage import FileFormat
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
+FileFormat("sample", 2).save({str(path)!r}, dict(large=numpy.ones(10**6)), dict())
+"""
+    killed = subprocess.run([sys.executable, "-c", program], cwd=repository)
+    assert killed.returncode == -signal.SIGXFSZ
+    assert list(tmp_path.rglob(".tmp*")) and FORMAT.load(path).settings == {"seed": 1}
+    (tmp_path / ".kept.0123abcd.draft").write_text("as release 0.1.0 left it")
+    FORMAT.save(path, ARRAYS, {})
+    assert list(tmp_path.rglob("*")) == [path]
+
+
+def test_a_save_leaves_alone_a_draft_that_is_still_being_written(tmp_path):
+    with replacing(tmp_path / "shared") as draft:
+        draft.write_text("slow")
+        FORMAT.save(tmp_path / "shared", ARRAYS, {})
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["slow"]
