@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyspiel
+from open_spiel.python.observation import INFO_STATE_OBS_TYPE, make_observation
 
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit
 from open_spiel_dls.algorithms.search.leaf_options import (
@@ -64,7 +65,7 @@ class _Rules:
     leaves: dict[tuple[int, ...], _Leaf]  # By history.
 
 
-class _Position:
+class _SubgameNode:
     """A node of the subgame, made once and shared by its states, which solvers clone often."""
 
     def __init__(
@@ -76,18 +77,18 @@ class _Position:
             self.player, self.actions = 1 - rules.searcher, range(len(leaf.values))
         elif leaf:
             self.player, self.actions = TERMINAL, ()
-        self._children: dict[int, _Position] = {}
+        self._children: dict[int, _SubgameNode] = {}
 
-    def __deepcopy__(self, memo: Any) -> "_Position":
+    def __deepcopy__(self, memo: Any) -> "_SubgameNode":
         return self
 
-    def after(self, action: int) -> "_Position":
+    def after(self, action: int) -> "_SubgameNode":
         if action not in self._children:
             if action not in self.actions:
                 raise InputError(f"action {action} is illegal; legal are {list(self.actions)}")
             inner = self.inner if self.leaf else self.inner.child(action)
             leaf = self.rules.leaves.get(tuple(inner.history()))
-            self._children[action] = _Position(
+            self._children[action] = _SubgameNode(
                 self.rules, inner, leaf, action if self.leaf else None
             )
         return self._children[action]
@@ -98,14 +99,19 @@ class DepthLimitedGame(pyspiel.Game):
 
     def __init__(self, rules: _Rules) -> None:
         self._rules = rules
-        self._start = _Position(rules, rules.game.new_initial_state(), None)
+        self._start = _SubgameNode(rules, rules.game.new_initial_state(), None)
         super().__init__(_game_type(rules.game.get_type()), _game_info(rules), {})
 
     def new_initial_state(self) -> "DepthLimitedState":
         return DepthLimitedState(self, self._start)
 
-    def make_py_observer(self, iig_obs_type: Any = None, params: Any = None) -> "_Observer":
-        return _Observer(self._rules.game)
+    def make_py_observer(self, iig_obs_type: Any = None, params: Any = None) -> Any:
+        """The information state, unless another kind of observation is asked for."""
+        kind = iig_obs_type or INFO_STATE_OBS_TYPE
+        own = kind.private_info == pyspiel.PrivateInfoType.SINGLE_PLAYER
+        if kind.perfect_recall and kind.public_info and own and not params:
+            return _InfosetObserver(self._rules.game)
+        return _GamesObserver(self._rules.game, kind, params)
 
     def __reduce__(self) -> tuple[type, tuple[_Rules]]:
         return DepthLimitedGame, (self._rules,)
@@ -114,7 +120,7 @@ class DepthLimitedGame(pyspiel.Game):
 class DepthLimitedState(pyspiel.State):
     """A state of the original game, or the opponent's choice at a leaf."""
 
-    def __init__(self, game: DepthLimitedGame, position: _Position) -> None:
+    def __init__(self, game: DepthLimitedGame, position: _SubgameNode) -> None:
         super().__init__(game)
         self.position = position
 
@@ -152,7 +158,7 @@ class DepthLimitedState(pyspiel.State):
         return f"{at.inner}\nContinuation: {at.choice}" if at.leaf else str(at.inner)
 
 
-class _Observer:
+class _InfosetObserver:
     """The original game's information state, with a mark at a leaf."""
 
     def __init__(self, inner: pyspiel.Game) -> None:
@@ -173,6 +179,28 @@ class _Observer:
             return f"Player {player}, leaf infoset {at.leaf.infoset}{chosen}"
         seen = at.inner.information_state_string(player)
         return f"{seen} (leaf)" if at.leaf else str(seen)
+
+
+class _GamesObserver:
+    """The original game's own observer of some kind. At a leaf, it shows the state there."""
+
+    def __init__(self, inner: pyspiel.Game, kind: Any, params: Any) -> None:
+        try:
+            self._observer = make_observation(inner, kind, params)
+        except pyspiel.SpielError:
+            self._observer = None
+        if self._observer is None:
+            raise InputError(
+                f"{inner} has no observer of this kind, so its depth-limited game has none; "
+                "ask for the information state"
+            )
+        self.tensor, self.dict = self._observer.tensor, self._observer.dict
+
+    def set_from(self, state: DepthLimitedState, player: int) -> None:
+        self._observer.set_from(state.position.inner, player)
+
+    def string_from(self, state: DepthLimitedState, player: int) -> Any:
+        return self._observer.string_from(state.position.inner, player)
 
 
 def _game_type(inner: pyspiel.GameType) -> pyspiel.GameType:

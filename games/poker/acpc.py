@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
-from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
+from open_spiel_dls.games.poker.cards import FULL_DECK, RANKS, SUITS, Deck
 from open_spiel_dls.games.poker.hand import Hand
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
@@ -20,6 +20,9 @@ from open_spiel_dls.games.text_files import read_text
 MAX_CHARACTERS = 10_000  # In a line. The longest hand of HUNL takes 1,300.
 
 _HUNL = Betting.from_blinds()
+# A name may hold a `#`, as in `Bob#2`, so a comment is set off by a space, or is a time stamp.
+_COMMENT = re.compile(r"\s#.*|#\s.*|#[0-9]{9,}\.?[0-9]*\s*$")
+_ROUNDING = 1e-3  # Chips. The dealer's tools print six decimals.
 
 
 def parse_actions(text: str) -> list[int]:
@@ -72,6 +75,22 @@ def parse_hand(betting: str, cards: str, *, start: Betting = _HUNL, deck: Deck =
     return hand
 
 
+def from_dealers_deck(cards: str, deck: Deck) -> str | None:
+    """Respells a cards field from the ACPC dealer's deck of this size, if it is from that deck.
+
+    The dealer's reduced decks keep the highest ranks and the last suits, and ours the lowest and
+    the first. Neither has a wheel, so hands rank alike in both.
+
+    >>> from_dealers_deck("AsKh|/9h9sTs", Deck(ranks=6, suits=2))
+    '7d6c|/2c2d3d'
+    """
+    theirs, ours = RANKS[-deck.ranks :], RANKS[: deck.ranks]
+    their_suits, our_suits = SUITS[-deck.suits :], SUITS[: deck.suits]
+    if not re.fullmatch(f"(?:[{theirs}][{their_suits}]|[|/])*", cards):
+        return None
+    return cards.translate(str.maketrans(theirs + their_suits, ours + our_suits))
+
+
 def board_text(deck: Deck, board: Sequence[int]) -> str:
     """The board with a slash before each round's cards: `/2s5dTs/2d`."""
     return "".join("/" + deck.cards_text(deal) for deal in _deals(board))
@@ -110,16 +129,25 @@ class LoggedHand:
 
 
 def parse_logged_hand(line: str, *, start: Betting = _HUNL, deck: Deck = FULL_DECK) -> LoggedHand:
+    """Reads a `STATE` line, and checks its actions, cards and payoffs. A comment may end it."""
     _check_length(line)
     match = re.fullmatch(
-        r"STATE:([0-9]{1,18}):([^:]*):([^:]*):([^:|]*)\|([^:|]*):([^|]*)\|([^|]*)", line.strip()
+        r"STATE:([0-9]{1,18}):([^:]*):([^:]*):([^:|]*)\|([^:|]*):([^|]*)\|([^|]*)",
+        _COMMENT.sub("", line).strip(),
     )
     if not match:
         raise InputError(f"{quoted(line)} is not STATE:number:betting:cards:payoffs:names")
-    hand = parse_hand(match[2], match[3], start=start, deck=deck)
+    try:
+        hand = parse_hand(match[2], match[3], start=start, deck=deck)
+    except InputError as error:
+        if "not in this deck" in str(error) and from_dealers_deck(match[3], deck):
+            hint = "the ACPC dealer keeps the highest ranks, so read its logs with the full deck"
+            raise InputError(f"{error}; {hint}") from None
+        raise
     if not hand.betting.is_over:
         raise InputError(f"the betting {quoted(match[2])} stops before the end of the hand")
     payoffs = _payoff(match[4]), _payoff(match[5])
+    _check_payoffs(hand, payoffs)
     return LoggedHand(int(match[1]), hand, payoffs, (match[6], match[7]))
 
 
@@ -147,6 +175,23 @@ def _payoff(text: str) -> float:
     if not math.isfinite(payoff):
         raise InputError(f"the payoff {quoted(text)} is not a number")
     return payoff
+
+
+def _check_payoffs(hand: Hand, payoffs: tuple[float, float]) -> None:
+    betting, stake = hand.betting, hand.betting.stake
+    logged = f"the payoffs {payoffs[0]:.12g}|{payoffs[1]:.12g}"
+    if abs(sum(payoffs)) > _ROUNDING:
+        raise InputError(f"{logged} do not add up to zero")
+    # The dealer's `all_in_expectation` rewrites a log with the mean over the cards to come.
+    is_early_all_in = betting.is_showdown and betting.line.endswith("/")
+    if is_early_all_in and abs(payoffs[0]) <= stake:
+        return
+    is_hidden = betting.is_showdown and not all(hand.holes)
+    possible = (stake, 0, -stake) if is_hidden else hand.payoffs()[:1]
+    if all(abs(payoffs[0] - each) > _ROUNDING for each in possible):
+        ending = "showdown" if betting.is_showdown else "fold"
+        due = " or ".join(f"{each + 0.0:.12g}" for each in possible)
+        raise InputError(f"{logged} contradict the {ending}, which gives the big blind {due}")
 
 
 def _check_length(text: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pyspiel
 import pytest
 from open_spiel.python.algorithms.expected_game_score import policy_value
+from open_spiel.python.observation import make_observation
 
 import open_spiel_dls as dls
 from tests.algorithms.small_games import (
@@ -139,3 +140,26 @@ def test_it_passes_openspiels_random_simulation_and_pickles(name, limit):
     pyspiel.random_sim_test(subgame, num_sims=10, serialize=False, verbose=False)
     copy = pickle.loads(pickle.dumps(subgame))
     assert dls.CFRSolver(copy).solve(5).value() == dls.CFRSolver(subgame).solve(5).value()
+
+
+PUBLIC = pyspiel.IIGObservationType(perfect_recall=True, private_info=pyspiel.PrivateInfoType.NONE)
+
+
+def test_a_public_observer_sees_what_the_games_own_does_and_no_private_card():
+    game = load("leduc")
+    subgame = dls.depth_limited_game(game, rough("leduc"), 0, "round", dls.Naive())
+    seen = set()
+    for each in (game, subgame):
+        observer = make_observation(each, PUBLIC)
+        for cards in ([0, 2], [5, 3]):
+            state = state_after(each, [*cards, 2, 1])
+            observer.set_from(state, 0)
+            seen.add((observer.string_from(state, 0), observer.tensor.tobytes()))
+    assert len(seen) == 1
+
+
+def test_an_observer_that_the_game_lacks_is_refused():
+    game = pyspiel.load_game("liars_dice(dice_sides=2)")
+    subgame = dls.depth_limited_game(game, pyspiel.UniformPolicy(), 0, 1, dls.Naive())
+    with pytest.raises(dls.InputError, match="no observer of this kind"):
+        make_observation(subgame, PUBLIC)

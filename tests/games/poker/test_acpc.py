@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from open_spiel_dls import InputError
 from open_spiel_dls.games.poker import acpc
+from open_spiel_dls.games.poker.cards import Deck
 
 LINE = "STATE:7:r300c/r20000c//:As2d|KhKc/3c4h5s/9d/Jc:20000|-20000:Ann|Bob"
 
@@ -27,6 +28,39 @@ def test_a_log_may_hold_comments_and_a_score(tmp_path):
     assert (logged.number, logged.names, logged.text()) == (7, ("Ann", "Bob"), LINE)
 
 
+@pytest.mark.parametrize(
+    "comment", [" # 1490000000.5", "\t#at 12:30 | table 2", "# late", "#1490000000.5"]
+)
+def test_a_comment_at_the_end_of_a_line_is_no_part_of_a_name(comment):
+    assert acpc.parse_logged_hand(LINE + comment).names == ("Ann", "Bob")
+    assert acpc.parse_logged_hand(f"{LINE}#2{comment}").names == ("Ann", "Bob#2")
+
+
+@pytest.mark.parametrize(
+    ("play", "right", "wrong"),
+    [
+        ("r300c/r600f:KhKc|6h9c/2s5dTs", 300, -300),
+        ("r300c/r600f:KhKc|/2s5dTs", 300, 600),
+        ("f:|6h9c", 50, 100),
+        ("cc/cc/cc/cc:As2d|KhKc/3c4h5s/9d/Jc", 100, -100),
+        ("cc/cc/cc/cc:Ah8h|AsQc/Jd7hJc/Kh/Ks", 0, 100),
+        ("cc/cc/cc/cc:Ah8h|/Jd7hJc/Kh/Ks", -100, 50),
+        ("cc/cc/cc/r20000c:As2d|KhKc/3c4h5s/9d/Jc", 20000, 1234.5),
+        # As the dealer's all_in_expectation writes it.
+        ("r20000c///:As2d|KhKc/3c4h5s/9d/Jc", -8612.345678, 20100),
+    ],
+)
+def test_payoffs_must_agree_with_the_hand(play, right, wrong):
+    assert acpc.parse_logged_hand(f"STATE:0:{play}:{right}|{-right}:A|B").payoffs[0] == right
+    with pytest.raises(InputError, match="contradict"):
+        acpc.parse_logged_hand(f"STATE:0:{play}:{wrong}|{-wrong}:A|B")
+
+
+def test_a_log_from_the_dealers_reduced_deck_is_named():
+    with pytest.raises(InputError, match="dealer keeps the highest ranks"):
+        acpc.parse_logged_hand("STATE:0:f:AsKh|9h9s:50|-50:A|B", deck=Deck(6, 2))
+
+
 def test_a_player_sees_only_their_own_cards():
     hand = acpc.parse_hand("r300c/", "|KhKc/3c4h5s")
     assert (hand.holes, hand.board, hand.betting.player) == (((), (46, 44)), (4, 10, 15), 0)
@@ -46,6 +80,8 @@ def test_a_player_sees_only_their_own_cards():
         ("Kh", "As", "As appears twice"),
         ("Kh", "", "not two players' cards"),
         ("-20000", "nan", '"nan" is not a number'),
+        ("-20000", "-19000", "do not add up to zero"),
+        ("20000|-20000", "20001|-20001", "contradict the showdown"),
         (":Ann|Bob", "", "is not STATE"),
         ("Bob", "b" * acpc.MAX_CHARACTERS, "10,000 characters"),
     ],
