@@ -10,13 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent, parse_player
+from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.evaluation.estimates import mean_and_ci95
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.protocols.acpc_client import play_acpc
+from open_spiel_dls.protocols.clock import DEALERS_SECONDS_PER_HAND
 from open_spiel_dls.protocols.seat import Seat, new_log
 from open_spiel_dls.protocols.slumbot_client import DEFAULT_PREFIX, SlumbotClient, play_slumbot
 from open_spiel_dls.runtime.arguments import real_number, whole_number
@@ -44,19 +48,34 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
     text("output_dir", "results", "Where the ACPC-format log of the hands goes.")
     number("timeout", 600, "Seconds to wait for the server.")
+    absl_flags.DEFINE_float(
+        "seconds_per_hand",
+        None,
+        f"The mean thinking time to keep within, or 0 for none. On a dealer it is "
+        f"{DEALERS_SECONDS_PER_HAND:g} by default, as the dealer's own --t_per_hand is.",
+        flag_values=flag_values,
+    )
 
 
 def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     protocol = _protocol(flags)
     real_number("--timeout", flags.timeout, 1, 10**6)
     whole_number("--hands", 1 if flags.hands is None else flags.hands)
+    seconds = flags.seconds_per_hand
+    if seconds is None:
+        seconds = DEALERS_SECONDS_PER_HAND if protocol == "acpc" else 0
+    real_number("--seconds_per_hand", seconds, 0, 10**6)
     play = _acpc(flags) if protocol == "acpc" else _slumbot(flags)
     agent = make_agent(flags.player, holdem_game(flags.game), seed=flags.seed, speed=flags.speed)
     name = f"{protocol}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
     path = Path(flags.output_dir).expanduser() / name
     with new_log(path) as log:
-        seat = Seat(agent, parse_player(flags.player)[0], log, seed=flags.seed)
+        seat = Seat(
+            agent, parse_player(flags.player)[0], log, seed=flags.seed, seconds_per_hand=seconds
+        )
         try:
+            with terminal.progress() as progress:
+                warm_up(agent, progress)
             with terminal.progress() as progress:
                 play(seat, progress)
         except BaseException:
@@ -71,7 +90,25 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         "ci95": ci95 if math.isfinite(ci95) else None,
         "chips": sum(seat.winnings),
         "log": str(path),
+        "thinking_seconds_per_hand": seat.clock.used / len(seat.winnings),
+        **(_slumbots_fields(seat) if protocol == "slumbot" else {}),
     }
+
+
+def _slumbots_fields(seat: Seat) -> dict[str, Any]:
+    mean, ci95 = _baseline(seat) or (None, math.inf)
+    return {
+        "baseline_winnings": seat.baselines,
+        "baseline_mbb_per_game": mean,
+        "baseline_ci95": ci95 if math.isfinite(ci95) else None,
+        "bot_hole_cards": seat.opposing_cards,
+    }
+
+
+def _baseline(seat: Seat) -> tuple[float, float] | None:
+    """In mbb/g, over the hands that have one."""
+    chips = np.array([each for each in seat.baselines if each is not None])
+    return mean_and_ci95(chips * 1000 / seat.game.start.big_blind) if len(chips) else None
 
 
 def _protocol(flags: absl_flags.FlagValues) -> str:
@@ -120,4 +157,7 @@ def _password() -> str:
 
 def _summary(seat: Seat, path: Path) -> str:
     mean, ci95 = seat.mbb_per_game()
-    return f"{seat.score()}, {mean:+,.0f} ± {ci95:,.0f} mbb/g (95%); saved in {path}"
+    parts = [f"{seat.score()}, {mean:+,.0f} ± {ci95:,.0f} mbb/g (95%)"]
+    if baseline := _baseline(seat):
+        parts.append(f"the server's baseline is {baseline[0]:+,.0f} ± {baseline[1]:,.0f}")
+    return "; ".join([*parts, f"saved in {path}"])

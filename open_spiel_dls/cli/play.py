@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent
+from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.cli.tables.any_game import AnyGameTable
 from open_spiel_dls.cli.tables.holdem import HoldemTable
 from open_spiel_dls.cli.tables.table import PlayTable
@@ -79,7 +80,10 @@ def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> PlayT
     name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
     if name.lower() != "search":
         # The agent keeps its own seed, under which its solutions are cached.
-        return HoldemTable(make_agent(name, game, speed=flags.speed), name, seed)
+        agent = make_agent(name, game, speed=flags.speed)
+        with terminal.progress() as progress:
+            warm_up(agent, progress)
+        return HoldemTable(agent, name, seed)
     with terminal.progress() as progress:
         return AnyGameTable(game, seed, progress)
 

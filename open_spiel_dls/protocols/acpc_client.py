@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, parse_hand
+from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, from_dealers_deck, parse_hand
 from open_spiel_dls.games.poker.betting import action_text
 from open_spiel_dls.games.poker.hand import Hand
 from open_spiel_dls.games.poker.holdem import HoldemGame
@@ -22,20 +22,25 @@ class MatchState:
     position: int  # 0 is the big blind.
     number: int
     hand: Hand
+    high_ranks: bool  # False once a card shows that the dealer deals from our own deck.
 
 
-def parse_match_state(line: str, game: HoldemGame) -> MatchState:
-    """Reads `MATCHSTATE:position:number:betting:cards`."""
+def parse_match_state(line: str, game: HoldemGame, *, high_ranks: bool = True) -> MatchState:
+    """Reads `MATCHSTATE:position:number:betting:cards`.
+
+    With `high_ranks`, cards from the ACPC dealer's reduced deck become those of the game's.
+    """
     fields = re.fullmatch(r"MATCHSTATE:([01]):([0-9]{1,18}):([^:]*):([^:]*)", line)
     if not fields:
         raise InputError("it is not MATCHSTATE:position:number:betting:cards, for two players")
     position = int(fields[1])
-    hand = parse_hand(fields[3], fields[4], start=game.start, deck=game.deck)
+    respelt = from_dealers_deck(fields[4], game.deck) if high_ranks else None
+    hand = parse_hand(fields[3], respelt or fields[4], start=game.start, deck=game.deck)
     if not hand.holes[position]:
         raise InputError("it hides our own cards")
     if hand.betting.is_showdown and not hand.holes[1 - position]:
         raise InputError("it hides the opponent's cards at a showdown")
-    return MatchState(position, int(fields[2]), hand)
+    return MatchState(position, int(fields[2]), hand, respelt is not None)
 
 
 def play_acpc(
@@ -61,14 +66,15 @@ def play_acpc(
         except TimeoutError:
             raise ServerError(f"{dealer} was silent for {timeout:g} seconds") from None
         except OSError as error:
-            raise ServerError(f"the connection to {dealer} was lost: {error.strerror}") from None
+            cause = f"{error.strerror}; {seat.clock.account()}"
+            raise ServerError(f"the connection to {dealer} was lost: {cause}") from None
 
 
 def _play(seat: Seat, connection: socket.socket, hands: int | None, progress: Progress) -> None:
-    unfinished = None
+    unfinished, high_ranks = None, True
     for line in _lines(connection):
         try:
-            state = parse_match_state(line, seat.game)
+            state = parse_match_state(line, seat.game, high_ranks=high_ranks)
         except InputError as error:
             raise ServerError(f"the dealer sent {quoted(line)}: {error}") from None
         if unfinished not in (None, state.number):
@@ -76,7 +82,7 @@ def _play(seat: Seat, connection: socket.socket, hands: int | None, progress: Pr
                 f"the dealer ended hand {unfinished} early; do its stacks, blinds and rounds "
                 f"differ from those of {seat.game}?"
             )
-        hand, position = state.hand, state.position
+        hand, position, high_ranks = state.hand, state.position, state.high_ranks
         unfinished = None if hand.betting.is_over else state.number
         if hand.betting.player == position:
             connection.sendall(f"{line}:{action_text(seat.act(hand, position))}\r\n".encode())
@@ -86,7 +92,10 @@ def _play(seat: Seat, connection: socket.socket, hands: int | None, progress: Pr
             if len(seat.winnings) == hands:
                 return
     if unfinished is not None:
-        raise ServerError(f"the dealer closed the connection in the middle of hand {unfinished}")
+        raise ServerError(
+            f"the dealer closed the connection in the middle of hand {unfinished}; "
+            f"{seat.clock.account()}"
+        )
     if hands or not seat.winnings:
         raise ServerError(f"the dealer closed the connection before hand {len(seat.winnings) + 1}")
 

@@ -1,7 +1,9 @@
 """Our side of a server's table: it chooses actions, keeps the score and logs each hand."""
 
 import contextlib
+import math
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +16,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import LoggedHand
 from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.hand import Hand
+from open_spiel_dls.protocols.clock import Clock
 
 
 class ServerError(InputError):
@@ -21,23 +24,44 @@ class ServerError(InputError):
 
 
 class Seat:
-    """An agent at a server. `position` is 0 for the big blind, and changes from hand to hand."""
+    """An agent at a server. `position` is 0 for the big blind, and changes from hand to hand.
 
-    def __init__(self, agent: Agent, name: str, log: BinaryIO, *, seed: int | None) -> None:
-        self.game = agent.game
+    `seconds_per_hand` is what the server's clock allows, or 0 if it has none.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        name: str,
+        log: BinaryIO,
+        *,
+        seed: int | None,
+        seconds_per_hand: float = 0,
+    ) -> None:
+        self.game, self.clock = agent.game, Clock(seconds_per_hand)
+        self._agents_seconds = agent.seconds or math.inf
+        self.baselines: list[float | None] = []  # The server's own yardstick, where it gives one.
+        self.opposing_cards: list[str | None] = []  # Where they were shown.
         self.winnings: list[float] = []  # Chips, hand by hand.
         self._agent, self._name, self._log = agent, name, log
         self._rng = np.random.default_rng(seed)
 
     def act(self, hand: Hand, position: int) -> int:
+        if self.clock.per_hand:
+            self._agent.seconds = min(self._agents_seconds, self.clock.for_next_move())
+        start = time.monotonic()
         strategy = self._agent.strategy(PublicState.of(hand))
+        self.clock.used += time.monotonic() - start
         return strategy.sample(hand_index(*hand.holes[position]), self._rng)
 
-    def finish(self, number: int, hand: Hand, position: int, chips: float) -> None:
+    def finish(
+        self, number: int, hand: Hand, position: int, chips: float, baseline: float | None = None
+    ) -> None:
         """Writes the hand through to the file at once, so that a kill loses none."""
         payoffs = (-chips, chips) if position else (chips, -chips)
         names = ("server", self._name) if position else (self._name, "server")
-        line = f"{LoggedHand(number, hand, payoffs, names).text()}\n".encode()
+        comment = "" if baseline is None else f" # baseline_winnings={baseline:.12g}"
+        line = f"{LoggedHand(number, hand, payoffs, names).text()}{comment}\n".encode()
         start = self._log.tell()
         try:
             while line:
@@ -47,6 +71,9 @@ class Seat:
                 self._log.truncate(start)
             raise InputError(f"{self._log.name}: cannot be written: {error.strerror}") from None
         self.winnings.append(chips)
+        self.baselines.append(baseline)
+        self.opposing_cards.append(hand.deck.cards_text(hand.holes[1 - position]) or None)
+        self.clock.hands += 1
 
     def score(self) -> str:
         hands = len(self.winnings)

@@ -149,7 +149,7 @@ def play_slumbot(
             reply, sent = client.act(increment(betting, action)), betting.play(action).line
             if not reply.hand.betting.line.startswith(sent):
                 raise ServerError(f'act: the reply does not go on from our action, "{sent}"')
-        seat.finish(number, reply.hand, reply.position, reply.winnings)
+        seat.finish(number, reply.hand, reply.position, reply.winnings, reply.baseline)
         progress(seat.score(), number + 1, hands)
 
 

@@ -23,6 +23,7 @@ class Reply:
     position: int  # 0 is the big blind.
     hand: Hand
     winnings: float | None
+    baseline: float | None = None  # Its `baseline_winnings`.
 
 
 def parse_action(text: str) -> Betting:
@@ -84,7 +85,11 @@ def parse_reply(fields: Mapping[str, Any]) -> Reply:
         raise InputError("a card appears twice")
     if len(board) < hand.board_due:
         raise InputError(f"board has {len(board)} cards, too few for {quoted(action)}")
-    return Reply(position, hand._replace(board=board[: hand.board_due]), winnings)
+    baseline = fields.get("baseline_winnings")
+    # Play does not depend on it, so one that makes no sense is no reason to end a match.
+    is_chips = type(baseline) in (int, float) and abs(baseline or 0) <= 2 * START.stack
+    hand = hand._replace(board=board[: hand.board_due])
+    return Reply(position, hand, winnings, baseline if is_chips else None)
 
 
 def _cards(fields: Mapping[str, Any], key: str, sizes: tuple[int, ...]) -> tuple[int, ...]:

@@ -96,10 +96,13 @@ class Agent(abc.ABC):
             across such a change.
         is_quick: Whether an answer costs no more than a look-up. AIVAT then asks how it would
             have met the bets that were not made.
+        seconds: The most time that an agent that searches should take for an answer, if there is a
+            limit. Whoever keeps a clock sets it before each move.
     """
 
     fingerprint = ""
     is_quick = False
+    seconds: float | None = None
 
     def __init__(self, game: HoldemGame) -> None:
         self.game = game

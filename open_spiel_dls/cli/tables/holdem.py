@@ -18,7 +18,10 @@ from open_spiel_dls.games.poker.holdem import HoldemState
 _SUITS = {"c": ("♣", "green"), "d": ("♦", "bright_blue"), "h": ("♥", "red"), "s": ("♠", "")}
 _MOST_POTS = 10
 _VERB = re.compile(r"^(?:raise|r|bet|b)?\s*(?:to)?\s*")
-_CHIPS = re.compile(r"(\d{0,10}\.?\d{1,6})\s*(bb)?")
+_NUMBER = r"(\d{0,10}\.?\d{1,6})"
+_CHIPS = re.compile(rf"{_NUMBER}\s*(?:(bbs?)|c|chips)?")
+_MULTIPLE = re.compile(rf"{_NUMBER}\s*[x×]|[x×]\s*{_NUMBER}")
+_LEAST = re.compile(r"min(?:imum)?[- ]?(?:raise|bet|r)?")
 
 
 class HoldemTable(PlayTable):
@@ -103,13 +106,20 @@ class HoldemTable(PlayTable):
 
     def _amount(self, state: HoldemState, size: str) -> int:
         betting = state.hand.betting
+        if _LEAST.fullmatch(size):
+            return next((action for action in state.legal_actions() if action > CALL), CALL)
+        if multiple := _MULTIPLE.fullmatch(size):
+            before = self._before_street(state)
+            if not (bet := max(betting.spent) - before):
+                raise InputError("there is no bet to multiply; type a size such as 50% or 3bb")
+            return round(float(multiple[1] or multiple[2]) * bet) + before
         if chips := _CHIPS.fullmatch(re.sub(r"(?<=\d),(?=\d{3}\b)", "", size)):
             unit = betting.big_blind if chips[2] else 1
             return round(float(chips[1]) * unit) + self._before_street(state)
         try:
             (fraction,) = parse_fractions(size)
         except (InputError, ValueError):
-            raise InputError("type f, c, a, or a size such as r 300, 3bb, 50% or pot") from None
+            raise InputError("type f, c, a, or a size: 300, 3bb, 2.5x, min, 50% or pot") from None
         # A slip such as 50p must not pass for an all-in.
         if fraction > _MOST_POTS:
             raise InputError(f"that is {fraction:g} pots; type so large a size in chips, or use %")

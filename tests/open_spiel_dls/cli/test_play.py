@@ -42,6 +42,12 @@ def play(monkeypatch, capsys):
         ("50% pot", 1400),
         ("bet 1/2 pot", 1400),
         ("half", 1400),
+        ("2.5x", 1300),
+        ("raise to 3 x", 1500),
+        ("min", 1100),
+        ("min-raise", 1100),
+        ("r min", 1100),
+        ("900c", 1200),
         ("all in", 20000),
     ],
 )
@@ -55,6 +61,16 @@ def test_what_is_not_a_legal_action_is_asked_again(typed):
         TABLE.read(FACING_A_BET, typed)
 
 
+def test_a_multiple_is_of_the_big_blind_before_the_flop_and_needs_a_bet_after_it():
+    assert TABLE.read(state_after(HUNL, [0, 1, 2, 3]), "2.5x") == 250
+    unopened = state_after(HUNL, [0, 1, 2, 3, 300, 1, 10, 20, 30])
+    assert TABLE.read(unopened, "min") == 400
+    with pytest.raises(InputError, match="no bet to multiply"):
+        TABLE.read(unopened, "2.5x")
+    with pytest.raises(InputError, match="only fold or call"):
+        TABLE.read(state_after(HUNL, [0, 1, 2, 3, 20000]), "min")
+
+
 def test_a_size_out_of_bounds_is_told_the_bounds():
     with pytest.raises(InputError, match="800-19,700"):
         TABLE.read(FACING_A_BET, "r 799")
@@ -64,6 +80,7 @@ def test_the_default_agent_solves_for_an_odd_raise_and_says_so(play, tmp_path, m
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     result, screen = play(["r 12345", "c", "c", "c"], "--speed=fast", "--hands=1", "--reasoning")
     assert result["hands"] == 1 and "On the button" in screen
+    assert screen.index("warming up") < screen.index("Hand 1")
     assert "10 values a leaf" in screen and "with a raise to 12345 added" in screen
 
 

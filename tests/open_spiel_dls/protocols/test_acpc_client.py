@@ -2,6 +2,8 @@ import contextlib
 import json
 import socket
 import threading
+import types
+from pathlib import Path
 
 import pyspiel
 import pytest
@@ -13,6 +15,7 @@ from open_spiel_dls.algorithms.poker.agents.simple import AlwaysCall
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import MAX_CHARACTERS, cards_text, read_log
+from open_spiel_dls.protocols import seat
 from open_spiel_dls.protocols.acpc_client import parse_match_state
 
 HUNL = pyspiel.load_game("hunl")
@@ -114,6 +117,56 @@ def test_a_fault_is_named_and_the_hands_so_far_are_saved(tmp_path, capsys, tail,
     (log,) = tmp_path.iterdir()
     assert [hand.payoffs for hand in read_log(log)] == [(-250, 250)]
     assert str(log) in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("cards", ["AsAh|KhKs/9h9sJs", "7d7c|6c6d/2c2d4d"], ids=["its", "ours"])
+def test_the_dealers_reduced_deck_is_read_as_ours(tmp_path, capsys, cards):
+    """In the dealer's game.c, `dealCards` keeps the highest ranks and the last suits."""
+    script = f"""\
+> VERSION:2.0.0
+< MATCHSTATE:0:0:r20000:{cards[:5]}
+> MATCHSTATE:0:0:r20000:{cards[:5]}:c
+< MATCHSTATE:0:0:r20000c/:{cards}
+"""
+    with dealer(script) as port:
+        connect(port, tmp_path, "--game=nlfh(ranks=6,suits=2)")
+    fields = json.loads(capsys.readouterr().out)
+    assert fields["chips"] == 20000 and "7d7c|6c6d/2c2d4d" in Path(fields["log"]).read_text()
+
+
+@pytest.fixture
+def thinker(monkeypatch):
+    """Makes always_call take `thinker.seconds(its budget)` a move, on a clock of the test's own."""
+    thinker = types.SimpleNamespace(now=0.0, cold=True, answer=AlwaysCall.strategy)
+
+    def strategy(agent, state):
+        thinker.now += 60 if thinker.cold else thinker.seconds(agent.seconds or 0)
+        thinker.cold = False
+        return thinker.answer(agent, state)
+
+    monkeypatch.setattr(AlwaysCall, "strategy", strategy)
+    monkeypatch.setattr(seat, "time", types.SimpleNamespace(monotonic=lambda: thinker.now))
+    return thinker
+
+
+@pytest.mark.parametrize(("flags", "allowed"), [([], 7), (["--seconds_per_hand=0.5"], 0.5)])
+def test_an_agent_that_starts_cold_and_takes_all_it_is_given_keeps_the_clock(
+    tmp_path, capsys, thinker, flags, allowed
+):
+    thinker.seconds = lambda budget: budget
+    with dealer(FIRST_HAND) as port:
+        connect(port, tmp_path, *flags)
+    used = json.loads(capsys.readouterr().out)["thinking_seconds_per_hand"]
+    assert allowed / 2 < used < allowed
+
+
+def test_a_dealer_that_hangs_up_on_a_slow_agent_is_explained_by_its_clock(tmp_path, thinker):
+    thinker.seconds = lambda budget: 9
+    with (
+        dealer("\n".join(FIRST_HAND.splitlines()[:5])) as port,
+        pytest.raises(SystemExit, match=r"9\.0 s in 1 hand, over a clock of 7 seconds a hand"),
+    ):
+        connect(port, tmp_path)
 
 
 def test_a_dealer_that_is_not_listening_is_named_and_leaves_no_log(tmp_path):

@@ -24,7 +24,7 @@ class Slumbot:
 
     def __init__(self):
         self.rng, self.token, self.winnings, self.requests = random.Random(1), None, [], []
-        self.fault = None
+        self.fault, self.shown = None, []
 
     def answer(self, request, fields):
         self.requests.append(request)
@@ -46,6 +46,9 @@ class Slumbot:
         if self.state.is_terminal():
             self.winnings.append(int(self.state.returns()[self.client]))
             reply["winnings"] = self.winnings[-1]
+            reply["baseline_winnings"] = 50 - len(self.winnings)
+            reply["bot_hole_cards"] = self.cards[2 * (1 - self.client) :][:2]
+            self.shown.append("".join(reply["bot_hole_cards"]))
         return reply
 
     def advance(self):
@@ -174,3 +177,14 @@ def test_the_prefix_is_a_setting(slumbot, tmp_path, path, flags):
     slumbot.prefix = "/api"
     connect(slumbot.url + path, tmp_path, "--hands=2", *flags)
     assert len(slumbot.winnings) == 2
+
+
+def test_the_servers_baseline_and_cards_are_kept_in_the_log_and_the_result(
+    slumbot, tmp_path, capsys
+):
+    connect(slumbot.url, tmp_path, "--hands=3")
+    fields, (log,) = json.loads(capsys.readouterr().out), tmp_path.iterdir()
+    assert (fields["baseline_winnings"], fields["baseline_mbb_per_game"]) == ([49, 48, 47], 480)
+    assert fields["bot_hole_cards"] == slumbot.shown
+    for number, line in enumerate(log.read_text().splitlines()):
+        assert slumbot.shown[number] in line and line.endswith(f"baseline_winnings={49 - number}")
