@@ -147,7 +147,7 @@ class _Replay:
                 chances[each] * _at_risk(children[each].betting) ** 2 for each in children
             )
             runouts = self._runouts_for(math.sqrt(at_risk))
-            edges = _edges(runouts.margins(self.ranges[1 - player]), mass)
+            edges = _edges(runouts.net_equity(self.ranges[1 - player]), mass)
             for each, child in children.items():
                 own = _Side(_shares(after[each] * mass), edges)
                 features = self._features(player, child, after[each], own, runouts)
@@ -183,7 +183,7 @@ class _Replay:
             return {"ended": equity * stake if betting.is_showdown else -betting.stake}
         mass = unblocked_reach(self.deck, weights)
         other = _Side(
-            _shares(self.ranges[1 - player] * mass), _edges(runouts.margins(weights), mass)
+            _shares(self.ranges[1 - player] * mass), _edges(runouts.net_equity(weights), mass)
         )
         features = {
             "deep_equity": _to_come(betting) * equity,
@@ -207,7 +207,7 @@ class _Replay:
 
     def _equity(self, stake: float) -> float:
         """An unbiased estimate of player 0's P(win) − P(lose)."""
-        return self.ranges[0] @ self._runouts_for(stake).margins(self.ranges[1]) / self._pairs()
+        return self.ranges[0] @ self._runouts_for(stake).net_equity(self.ranges[1]) / self._pairs()
 
     def _made(self, deals: RunoutEquities) -> NDArray[np.float64]:
         moments = [deals.moments(*self.ranges), deals.moments(*self.ranges[::-1])]
@@ -263,5 +263,5 @@ def _shares(weights: Weights) -> Weights:
     return weights / max(weights.sum(), 1e-300)
 
 
-def _edges(margins: Weights, mass: Weights) -> Weights:
-    return np.divide(margins, mass, out=np.zeros_like(mass), where=mass > 1e-12 * mass.max())
+def _edges(sums: Weights, mass: Weights) -> Weights:
+    return np.divide(sums, mass, out=np.zeros_like(mass), where=mass > 1e-12 * mass.max())

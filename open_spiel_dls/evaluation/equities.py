@@ -53,11 +53,11 @@ class RunoutEquities:
         # A pair of hands meets only on the runouts that miss its four cards.
         self.weight = possible / math.comb(deck.num_cards - len(board) - 4, to_come) / self.count
 
-    def margins(self, weights: Weights) -> Weights:
+    def net_equity(self, weights: Weights) -> Weights:
         """[hand]: the sum over opposing hands of weight × (P(win) − P(lose))."""
-        margins = np.zeros(self.deck.num_hands)
-        _add_margins(self._keys, self.deck.hands, weights, self.deck.num_cards, margins)
-        return margins * self.weight
+        sums = np.zeros(self.deck.num_hands)
+        _add_net_equity(self._keys, self.deck.hands, weights, self.deck.num_cards, sums)
+        return sums * self.weight
 
     def moments(self, own: Weights, opposing: Weights) -> NDArray[np.float64]:
         """Sums over pairs of hands of weight × x, x⁴ and x¹⁶, as a mean over the runouts.
@@ -121,18 +121,18 @@ def _sweep(
 
 
 @numba.njit(cache=True)
-def _add_margins(
+def _add_net_equity(
     keys: NDArray[np.int64],
     hands: NDArray[np.int32],
     weights: Weights,
     num_cards: int,
-    margins: Weights,
+    sums: Weights,
 ) -> None:
     by_card, beaten, mass = np.empty(num_cards), np.empty(len(hands)), np.empty(len(hands))
     for row in range(len(keys)):
         _sweep(keys[row], hands, weights, by_card, beaten, mass)
         for place in range(keys.shape[1]):
-            margins[keys[row, place] & _HAND_MASK] += beaten[place] - mass[place]
+            sums[keys[row, place] & _HAND_MASK] += beaten[place] - mass[place]
 
 
 @numba.njit(cache=True)

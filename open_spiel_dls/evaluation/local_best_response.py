@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
 from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
-from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
+from open_spiel_dls.games.poker.betting import CALL, FOLD
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 from open_spiel_dls.runtime.arguments import whole_number
@@ -25,6 +26,7 @@ _BETS = {
     "56": ActionAbstraction.of(0.05 * 1.15**k for k in range(55)),
 }
 _RUNOUTS = 1200  # Every runout from the flop on, and a sample of this many before it.
+_PICKED_BETS = 4
 
 
 class LocalBestResponse(Agent):
@@ -36,8 +38,9 @@ class LocalBestResponse(Agent):
             In a game with its own `bets`, the last two use those.
         from_round: It checks or calls before this round; 0 is before the flop. By default it
             acts on the last two, since acting early it gives up hands that would win more later.
-        forecast: 1 weighs bets by the opponent's cheap `forecast`. The winnings are still a
-            lower bound, but a looser one.
+        forecast: 1 asks the opponent about six bets only: the pot, all-in, and four that its
+            cheap `forecast` picks. No bet is made without asking, since the best of dozens of
+            forecasts is mostly the one that is most wrong.
         seed: For the sample of boards before the flop.
     """
 
@@ -69,26 +72,60 @@ class LocalBestResponse(Agent):
             return RangeStrategy.uniform([CALL], deck.num_hands)
         opposing = self._opposing_range(state)
         mass = unblocked_reach(deck, opposing)
-        # Calling comes first, so that it wins ties.
-        actions = sorted(self._bets.actions(betting), key=lambda action: action != CALL)
-        totals = np.array([self._total(state, action, opposing, mass) for action in actions])
-        values = np.divide(totals, mass, out=np.zeros_like(totals), where=mass > 1e-12)
+        offered = self._bets.actions(betting)
+        raises = [action for action in offered if action > CALL]
+        totals = {CALL: max(betting.spent) * self._runouts(state.board).net_equity(opposing)}
+        if FOLD in offered:  # After calling, which wins ties.
+            totals[FOLD] = -betting.spent[betting.player] * mass
+        if self._forecast and len(raises) > _PICKED_BETS + 2:
+            raises = self._shortlist(state, raises, opposing, np.max([*totals.values()], axis=0))
+        for amount in raises:
+            totals[amount] = self._raised(state, amount, opposing, self._folds(state, amount))
+        table = np.array([*totals.values()])
+        values = np.divide(table, mass, out=np.zeros_like(table), where=mass > 1e-12)
         best = np.round(values, 6).argmax(axis=0)
-        chosen = np.arange(len(actions))[:, None] == best
-        return RangeStrategy(tuple(actions), chosen.astype(np.float64), values)
+        chosen = np.arange(len(totals))[:, None] == best
+        return RangeStrategy(tuple(totals), chosen.astype(np.float64), values)
 
-    def _total(self, state: PublicState, action: int, opposing: Weights, mass: Weights) -> Weights:
-        """[hand]: the action's chips, summed over the opposing range."""
-        betting: Betting = state.betting
-        if action == FOLD:
-            return -betting.spent[betting.player] * mass
-        runouts = self._runouts(state.board)
-        if action == CALL:
-            return max(betting.spent) * runouts.margins(opposing)
-        ask = self.opponent.forecast if self._forecast else self._opposing_strategy
-        folding = opposing * ask(state.play(action)).probability(FOLD)
-        won_at_once = max(betting.spent) * unblocked_reach(self.game.deck, folding)
-        return won_at_once + action * runouts.margins(opposing - folding)
+    def _shortlist(
+        self, state: PublicState, raises: list[int], opposing: Weights, passive: Weights
+    ) -> list[int]:
+        """Asks about the pot and all-in, and then, each time, the bet that promises most.
+
+        The answers correct the forecasts of the sizes around them.
+        """
+        pots = {amount: state.betting.fraction_of_raise(amount) for amount in raises}
+        forecasts = {at: self.opponent.forecast(state.play(at)).probability(FOLD) for at in raises}
+        errors: dict[int, Weights] = {}
+        best = passive
+
+        def ask(amount: int) -> Weights:
+            folds = self._folds(state, amount)
+            errors[amount] = folds - forecasts[amount]
+            return np.maximum(best, self._raised(state, amount, opposing, folds))
+
+        def promise(amount: int) -> float:
+            readings = translation_probabilities(state.betting, amount, list(errors))
+            error = sum(chance * errors.get(each, 0) for each, chance in readings.items())
+            folds = np.clip(forecasts[amount] + error, 0, 1)
+            return np.maximum(self._raised(state, amount, opposing, folds) - best, 0).sum()
+
+        best = ask(min(raises, key=lambda amount: abs(pots[amount] - 1)))
+        best = ask(raises[-1])
+        for _ in range(_PICKED_BETS):
+            best = ask(max((amount for amount in raises if amount not in errors), key=promise))
+        return sorted(errors)
+
+    def _folds(self, state: PublicState, amount: int) -> Weights:
+        return self._opposing_strategy(state.play(amount)).probability(FOLD)
+
+    def _raised(
+        self, state: PublicState, amount: int, opposing: Weights, folds: Weights
+    ) -> Weights:
+        """[hand]: the raise's chips, summed over the opposing range, which folds or else calls."""
+        folding = opposing * folds
+        won_at_once = max(state.betting.spent) * unblocked_reach(self.game.deck, folding)
+        return won_at_once + amount * self._runouts(state.board).net_equity(opposing - folding)
 
     def _opposing_range(self, state: PublicState) -> Weights:
         weights = self.game.deck.live_hands(state.board).astype(np.float64)

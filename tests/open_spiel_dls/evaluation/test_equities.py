@@ -31,14 +31,16 @@ def slow_margin(hand):
 
 def test_margins_equal_showdowns_counted_one_by_one():
     runouts = RunoutEquities(DECK, FLOP, 5, count=100, rng=np.random.default_rng(0))
-    np.testing.assert_allclose(runouts.margins(WEIGHTS), list(map(slow_margin, HANDS)), atol=1e-9)
+    np.testing.assert_allclose(
+        runouts.net_equity(WEIGHTS), list(map(slow_margin, HANDS)), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("dead", [(), (3, 11)])
 def test_a_sample_of_runouts_is_unbiased(dead):
     rng = np.random.default_rng(0)
     samples = [
-        RunoutEquities(DECK, FLOP, 5, count=2, rng=rng, dead=dead).margins(WEIGHTS)[
+        RunoutEquities(DECK, FLOP, 5, count=2, rng=rng, dead=dead).net_equity(WEIGHTS)[
             hand_index(3, 11)
         ]
         for _ in range(3000)

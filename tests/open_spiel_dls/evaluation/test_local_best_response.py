@@ -1,7 +1,8 @@
+import numpy as np
 import pyspiel
 import pytest
 
-from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.agents.simple import AlwaysCall, RandomAgent
 from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
 from open_spiel_dls.evaluation.match import play_match
@@ -61,11 +62,30 @@ def test_its_settings_choose_its_bets_and_what_it_asks():
     assert LocalBestResponse(agent).strategy(state).actions == (1, 3000, 20000)
     assert agent.forecasts == 0
     sizes = {min(1000 + round(100 * 1.15**k + 1e-9), 20000) for k in range(55)}
-    assert LocalBestResponse(agent, bets=56, forecast=1).strategy(state).actions == (
-        1,
-        *sorted(sizes),
-    )
+    assert LocalBestResponse(agent, bets=56).strategy(state).actions == (1, *sorted(sizes))
+    assert agent.forecasts == 0
+    assert len(LocalBestResponse(agent, bets=56, forecast=1).strategy(state).actions) == 7
     assert agent.forecasts == len(sizes)
+
+
+@pytest.mark.parametrize("is_honest", [True, False])
+def test_a_forecast_picks_the_bets_to_ask_about_and_never_values_one(is_honest):
+    class FoldsToOneSize(Agent):
+        def strategy(self, state):
+            if not state.betting.line:
+                return RangeStrategy.uniform([1000], 1326)
+            return RangeStrategy.uniform([0 if state.betting.line.endswith("r1405") else 1], 1326)
+
+        def forecast(self, state):
+            return self.strategy(state) if is_honest else RangeStrategy.uniform([0], 1326)
+
+    state = PublicState(parse_betting("r1000c/cc/cc/"), (0, 5, 10, 20, 40))
+    agent = FoldsToOneSize(HUNL)
+    few, every = (LocalBestResponse(agent, bets=56, forecast=f).strategy(state) for f in (1, 0))
+    rows = [every.actions.index(action) for action in few.actions]
+    np.testing.assert_array_equal(few.values, every.values[rows])
+    if is_honest:
+        np.testing.assert_array_equal(few.values.max(axis=0), every.values.max(axis=0))
 
 
 @pytest.mark.parametrize(
