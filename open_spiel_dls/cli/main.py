@@ -20,6 +20,7 @@ COMMANDS = {
     "solve": "solve a poker spot to the end of the game",
     "train": "build a poker blueprint, or resume building one",
     "match": "play a duplicate poker match, scored with AIVAT",
+    "judge": "measure a poker player's exact loss on one round",
     "connect": "play poker on an ACPC dealer or on Slumbot",
     "play": "play an agent in the terminal",
 }
