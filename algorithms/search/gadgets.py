@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from open_spiel_dls.algorithms.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety, offers
 from open_spiel_dls.algorithms.search.boundaries import group_histories
 from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.tabular.sequence_game import (
@@ -50,7 +50,7 @@ class GadgetGame:
             root.infosets, subgame.players[COLUMN], entries.roots, entries.columns
         )
         self.weights = share * beliefs.reach
-        if root.safety == Safety.MAXMARGIN:
+        if root.safety.maximizes_margin:
             self.weights *= beliefs.reach.sum() / self._per_infoset(beliefs.reach)[self._of_root]
         self.game = self._entered(subgame)
         self._alternatives = self._alternative_values(plan)
@@ -71,7 +71,7 @@ class GadgetGame:
         if not self._offset:
             return np.zeros(len(self.weights))
         values = self._entry_values(strategy)
-        if self._root.safety != Safety.MAXMARGIN:
+        if not self._root.safety.maximizes_margin:
             values = values - self._alternatives
         return -values[self._of_root]
 
@@ -89,7 +89,7 @@ class GadgetGame:
     def _entered(self, subgame: SequenceGame) -> SequenceGame:
         """Hangs each of the opponent's first decisions under the sequence that enters it."""
         count, beliefs = self._groups.count, self._root.beliefs
-        if self._root.safety == Safety.MAXMARGIN:
+        if self._root.safety.maximizes_margin:
             widths, self._enter = [count], 1 + np.arange(count)
             expected = self._per_infoset(beliefs.reach * beliefs.opponent)
             expected = ratio(expected, expected.sum())
@@ -119,13 +119,13 @@ class GadgetGame:
         beliefs = self._root.beliefs
         against_plan = self._entry_values(plan)[self._of_root]
         values = np.where(np.isnan(beliefs.ceiling), against_plan, beliefs.ceiling)
-        return self._mean(values + beliefs.gift if self._root.safety == Safety.REACH else values)
+        return self._mean(offers(self._root.safety, values, beliefs.gift))
 
     def _payments(self) -> Entries:
         """Resolve pays the alternative for staying out; maxmargin charges it for entering."""
         roots = np.arange(len(self.weights))
         enter = self._enter[self._of_root]
         values = self.weights * self._alternatives[self._of_root]
-        if self._root.safety == Safety.MAXMARGIN:
+        if self._root.safety.maximizes_margin:
             return Entries(np.zeros_like(roots), enter, values, roots)
         return Entries(np.zeros_like(roots), enter - 1, -values, roots)

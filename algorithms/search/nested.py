@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.algorithms.search.off_tree import OffTree
 from open_spiel_dls.algorithms.search.public_states import (
     PublicHistories,
@@ -193,7 +193,7 @@ class NestedSearch:
     ) -> tuple[SubgameSolution, Beliefs]:
         public = situation.public
         # Until the opponent moves their range is known, so that unsafe solving is exact.
-        safety = Safety(self._options.safety) if situation.opponent_moved else Safety.UNSAFE
+        safety = safety_kind(self._options.safety) if situation.opponent_moved else Safety.UNSAFE
         root = Root(public.states, public.infosets(1 - self._player), situation.beliefs, safety)
         path = zlib.crc32(repr(situation.path).encode())
         rng = np.random.default_rng([self._seed, self._player, path])

@@ -7,7 +7,7 @@ from typing import Any
 import pyspiel
 
 from open_spiel_dls.algorithms.regret_rules import REGRET_RULES
-from open_spiel_dls.algorithms.safety import safety_kind
+from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafValuesOption, PortfolioOption
 from open_spiel_dls.algorithms.search.searcher import Handicap
@@ -27,7 +27,7 @@ class SearchOptions:
         leaf_values: Likewise `ExactValues()`, or otherwise `Rollouts()`.
         weaken: As for `DepthLimitedSolver`.
         handicap: As for `DepthLimitedSolver`.
-        safety: "unsafe", "resolve", "maxmargin" or "reach".
+        safety: "unsafe", "resolve", "maxmargin", "reach", or a `Safety`.
         iterations: For each solve; 1,000 unless `seconds` is given.
         seconds: For each move. With `iterations`, whichever ends first.
         variant: A regret rule of `CFRSolver`, or "mccfr".
@@ -44,7 +44,7 @@ class SearchOptions:
     leaf_values: LeafValuesOption = None
     weaken: bool = False
     handicap: Handicap = 0.0
-    safety: str = "reach"
+    safety: str | Safety = "reach"
     iterations: int | None = None
     seconds: float | None = None
     variant: str = "dcfr"

@@ -38,13 +38,16 @@ class Gadget:
     the part of each hand that enters whatever it could have won. Maxmargin ignores it.
     """
 
-    safety: str
+    safety: str | Safety
     opponent: int
     alternatives: ArrayLike
     forced: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        safety_kind(self.safety)
+        kind = safety_kind(self.safety)
+        if not isinstance(kind, str):  # The alternatives are given, so only its form counts here.
+            form = Safety.MAXMARGIN if kind.maximizes_margin else Safety.RESOLVE
+            object.__setattr__(self, "safety", form)
         if self.opponent not in (0, 1):
             raise InputError(f"gadget: the opponent is player 0 or 1, not {self.opponent}")
 
