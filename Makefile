@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 run: $(VENV)/.run
 	$(BIN)/python run_experiments.py $(FLAGS)
@@ -16,6 +16,10 @@ lint: $(VENV)/.test
 	$(BIN)/mypy -p open_spiel_dls
 	$(BIN)/lint-imports --no-cache
 
+# The API reference, from the docstrings: open build/api/index.html.
+docs: $(VENV)/.docs
+	$(BIN)/python docs/build_api.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -23,6 +27,10 @@ $(VENV)/.run: setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
+$(VENV)/.docs: setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
+	touch $@ $(VENV)/.run
+
 $(VENV)/.test: setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[test]"
-	touch $@ $(VENV)/.run
+	touch $@ $(VENV)/.run $(VENV)/.docs

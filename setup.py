@@ -41,11 +41,13 @@ setup(
     extras_require={
         "dask": ["distributed>=2025.4"],
         "torch": ["torch>=2.2"],
+        "docs": ["pdoc>=15"],
         "test": [
             "distributed",
             "hypothesis",
             "import-linter",
             "mypy",
+            "pdoc",
             "phevaluator",
             "pokerkit",
             "pytest",

@@ -44,8 +44,8 @@ def test_unsafe_search_spoils_it():
 
 
 @pytest.mark.parametrize("name", ["kuhn", "leduc", "liars_dice", "goofspiel"])
-def test_the_defaults_about_halve_a_rough_blueprints_exploitability(name):
-    assert gap(name, rough(name)) < 0.52 * exploitability(load(name), rough(name))
+def test_the_defaults_at_least_halve_a_rough_blueprints_exploitability(name):
+    assert gap(name, rough(name)) <= 0.5 * exploitability(load(name), rough(name))
 
 
 @pytest.mark.parametrize("safety", SAFE)

@@ -53,11 +53,15 @@ def test_the_shipped_network_player_needs_no_torch():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_the_shipped_agent_follows_a_real_hand_and_knows_aces_from_trash(shared_data):
+def test_the_shipped_agent_knows_aces_from_trash():
     agent = make_agent("modicum", "hunl", speed="fast", cache="off")
     folds = agent.strategy(PublicState(agent.game.start.play(20000))).probability(FOLD)
     aces, trash = (hand_index(*FULL_DECK.parse_cards(text)) for text in ("AhAd", "7h2d"))
     assert (folds[aces], folds[trash]) == (0, 1)
+
+
+def test_the_shipped_agent_follows_a_real_hand(shared_data):
+    agent = make_agent("modicum", "hunl", speed="fast", cache="off")
     hands = (each.hand for each in read_log(shared_data / "hands" / "hyperborean14_vs_lbr.log"))
     hand = next(hand for hand in hands if hand.betting.round == 3)
     for state, _ in PublicState.of(hand).history(agent.game.start):
