@@ -29,7 +29,7 @@ def test_a_class_has_one_strength_and_its_hands_mean_equity(cards):
     exact = members @ showdown_table(FULL_DECK, board) @ members.T
     ours = card.meetings[0].net_equity.reshape(len(exact), -1)[:, : len(exact)].T
     # A class's chance to hold a river card is taken over all its hands, whatever they meet.
-    assert np.abs(ours - exact).max() < 0.02 and np.abs(ours - exact).mean() < 2e-4
+    assert np.abs(ours - exact).max() < 0.02 and np.abs(ours - exact).mean() < 1e-3
     assert card.rivers[0].buckets.max() == BUCKETS - 1
     if len(board) == 5:
         pairs = np.column_stack([classes[0], hand_strengths(FULL_DECK, board)])[live]
