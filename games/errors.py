@@ -1,4 +1,12 @@
-"""The errors that this package raises on purpose."""
+"""The errors that this package raises on purpose, and notices about doubtful input."""
+
+from collections.abc import Callable
+
+Notify = Callable[[str], None]
+
+
+def unheard(notice: str) -> None:
+    """Drops a notice."""
 
 
 class InputError(ValueError):

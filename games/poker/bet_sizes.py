@@ -84,9 +84,10 @@ class BetSizes(Sizes):
     def offered(self, betting: Betting) -> tuple[Size, ...]:
         """The sizes of the player who is to act."""
         menu = self.menus[betting.round][betting.player]
+        if menu.max_raises is not None and betting.raises > menu.max_raises:
+            return (ALL_IN,)
         if betting.raises:
-            is_capped = menu.max_raises is not None and betting.raises > menu.max_raises
-            return (ALL_IN,) if is_capped else menu.raises
+            return menu.raises
         return menu.donk_bets if menu.donk_bets is not None and _would_donk(betting) else menu.bets
 
     def amount(self, size: Size, betting: Betting) -> int:

@@ -1,4 +1,4 @@
-"""Range text, as players type it and as PioSOLVER, GTO+ and Equilab export it.
+"""Range text, as players type it and as PioSOLVER, GTO+, Equilab and MonkerSolver export it.
 
 A range is a weight from 0 to 1 for each hand of a deck.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.errors import InputError, Notify, unheard
 from open_spiel_dls.games.poker.cards import FULL_DECK, RANKS, SUITS, Deck, hand_index, plain_cards
 from open_spiel_dls.games.poker.quoting import quoted
 
@@ -21,6 +21,7 @@ MAX_CHARACTERS = 200_000  # Every hand with a weight of twenty digits takes a fi
 _RANK = "([2-9tjqka])"
 _CARD = "(?:[2-9tjqka]|10)[cdhs♣♦♥♠]"
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MONKER_WEIGHT = r"(?i)([01](?:[.,]\d+)?|\d[.,]\d+e-\d+)(?:\s*;\s*(?:[-+\d.,e]*|nan))?"
 _EVERY_HAND = ("random", "any", "any2", "all", "atc", "xx", "*", "100%")
 _PUNCTUATION = str.maketrans("‐‑–—−\"'“”‘’", "-----      ", "\ufeff\u200b\ufe0e\ufe0f")
 
@@ -42,26 +43,74 @@ class _Pattern(NamedTuple):
                 yield hand_index(*cards)
 
 
-def parse_range(text: str, deck: Deck = FULL_DECK) -> NDArray[np.float64]:
+def parse_range(
+    text: str, deck: Deck = FULL_DECK, *, notify: Notify = unheard
+) -> NDArray[np.float64]:
     """Reads range text as [hand] weights. Where entries overlap, the later one holds.
+
+    `notify` is told our reading of whatever other programs read differently.
 
     >>> float(parse_range("AJo+").sum()), float(parse_range("[50]AKs,QQ[/50], A5s-A4s:25%").sum())
     (36.0, 7.0)
     """
+    if re.search(r"(?im)^\s*(#Range[01]#|set_range (oop|ip) )", text[:MAX_CHARACTERS]):
+        raise InputError("this is a PioSOLVER tree file, with both ranges; give it as --tree")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the range has {len(text):,} characters; the most is {MAX_CHARACTERS:,}")
-    words = _words(text)
+    words = _words(_from_monker(text) or text)
+    if tag := re.search(r"(?m)^[^#\n]*(#[^#\s][^#\n]*#|(?:(?<=,)|(?<=, ))#\w+)", text):
+        notify(f"{quoted(tag[1].strip())} starts a comment, so the rest of its line is left out")
     if not words:
         raise InputError("the range is empty; list some hands, as in QQ+,AKs,AQo:0.5")
     if len(words) == deck.num_hands and all(map(_is_bare_weight, words)):
         return np.array([_weight(word, word) for word in words])
-    weights = np.zeros(deck.num_hands)
-    hands_of: dict[str, list[int]] = {}
-    for name, weight in _weighted_names(words):
+    weights = np.full(deck.num_hands, np.nan)
+    hands_of: dict[str, NDArray[np.intp]] = {}
+    notices: dict[str, str] = {}  # The first of each kind.
+    for name, weight in _weighted_names(words, notices):
         if name not in hands_of:
-            hands_of[name] = _named_hands(name, deck)
-        weights[hands_of[name]] = weight
-    return weights
+            hands_of[name] = np.array(_named_hands(name, deck))
+            if reading := _rising_connectors(name):
+                notices.setdefault("connectors", f"{quoted(name)} is read as {reading}")
+        hands = hands_of[name]
+        if "overlap" not in notices and (changed := abs(weights[hands] - weight) > 0).any():
+            hand = hands[changed][-1]
+            notices["overlap"] = (
+                f"where entries overlap, the later one holds: {quoted(name)} gives "
+                f"{deck.hand_text(hand)} the weight {weight:g}, in place of {weights[hand]:g}"
+            )
+        weights[hands] = weight
+    for notice in notices.values():
+        notify(notice)
+    return np.nan_to_num(weights)
+
+
+def _from_monker(text: str) -> str | None:
+    """A MonkerSolver `.rng` file has a hand on one line, and `weight;value` on the next."""
+    lines = [line for line in text.translate(_PUNCTUATION).splitlines() if line.strip()]
+    if len(lines) < 2 or _is_bare_weight(lines[0].strip()):
+        return None
+    weights = [re.fullmatch(_MONKER_WEIGHT, line.strip()) for line in lines[1::2]]
+    if not weights[0] or not re.fullmatch(r"\w{2,4}", lines[0].strip()):
+        return None
+    entries = []
+    for hand, weight in itertools.zip_longest(lines[::2], weights):
+        if not weight:
+            raise InputError(
+                f"this is a MonkerSolver range, but no weight follows {quoted(hand.strip())}; "
+                "the file may be cut off"
+            )
+        entries.append(f"{hand.strip()}:{weight[1].replace(',', '.')}")
+    return " ".join(entries)
+
+
+def _rising_connectors(name: str) -> str | None:
+    """Some programs raise only the kicker, and so read T9s+ as T9s alone."""
+    match = re.fullmatch(f"{_RANK}{_RANK}([so]?)\\+", plain_cards(name).lower())
+    patterns = _patterns(name) if match and match[1] != match[2] else []
+    if len({pattern.high for pattern in patterns}) < 2:
+        return None
+    return ", ".join(RANKS[high] + RANKS[low] + suits for high, low, suits in patterns)
 
 
 def _words(text: str) -> list[str]:
@@ -90,9 +139,12 @@ def _decimal_comma(match: re.Match[str]) -> str:
     return match[0]
 
 
-def _weighted_names(words: list[str]) -> Iterator[tuple[str, float]]:
+def _weighted_names(words: list[str], notices: dict[str, str]) -> Iterator[tuple[str, float]]:
     group, group_weight = "", 1.0
     for word in words:
+        if small := re.search(r"(?:@|^\[)(0?\.\d*[1-9]\d*|1(?:\.0*)?)\]?$", word):
+            reading = f"{quoted(word)} is read in percent, as a weight of {float(small[1]) / 100:g}"
+            notices.setdefault("percent", f"{reading}; after a colon, weights run from 0 to 1")
         if word[0] not in "[]":
             name, sign, weight = re.split("([:@]|$)", word, maxsplit=1)
             yield name, group_weight * (_weight(weight, word, percent=sign == "@") if sign else 1)
@@ -142,9 +194,11 @@ def _named_hands(name: str, deck: Deck) -> list[int]:
 
 def _patterns(name: str) -> list[_Pattern]:
     plain = plain_cards(name).lower()
-    if any_kicker := re.fullmatch("([3-9tjqka])x([so]?)", plain):
-        high = RANKS.index(any_kicker[1].upper())
-        return [_Pattern(high, low, any_kicker[2]) for low in range(high)]
+    if any_kicker := re.fullmatch(rf"([3-9tjqka])x([so]?)(\+|-{_RANK}x\2)?", plain):
+        last = "a" if any_kicker[3] == "+" else any_kicker[4] or any_kicker[1]
+        least, most = sorted(RANKS.index(rank.upper()) for rank in (any_kicker[1], last))
+        highs = range(least, most + 1)
+        return [_Pattern(high, low, any_kicker[2]) for high in highs for low in range(high)]
     if "-" in plain:
         start, _, end = plain.partition("-")
         return _span(_pattern(start, name), _pattern(end, name), name)

@@ -22,7 +22,7 @@ _Level = list[tuple[Betting, float]]  # Decisions, each with the number that it 
 
 
 class TreeSize(NamedTuple):
-    """Exact for all but large trees, and within a few percent for those."""
+    """Exact for small trees. A large one is out by a few percent, or more with dozens of sizes."""
 
     nodes: int
     actions: NDArray[np.int64]  # [round, player]

@@ -17,7 +17,7 @@ from open_spiel_dls.games.errors import InputError
 
 COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
-    "solve": "solve a poker spot to the end of the game",
+    "solve": "solve a poker spot, range against range",
     "train": "build a poker blueprint, or resume building one",
     "match": "play a duplicate poker match, scored with AIVAT",
     "judge": "measure a poker player's exact loss on one round",

@@ -1,48 +1,75 @@
-"""`dls solve`: solves a poker spot to the end of the game, range against range."""
+"""`dls solve`: solves a poker spot, range against range."""
 
 import atexit
+import dataclasses
 import gc
-import json
 import os
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from absl import flags
 
-from open_spiel_dls.cli.spot_flags import define_spot_flags, parse_percent, read_flag, read_spot
+from open_spiel_dls.algorithms.poker.spots.setup import END, ROUND, SpotSetup, SpotSolver
+from open_spiel_dls.cli.solving.flag_text import FlagText, named
+from open_spiel_dls.cli.solving.outputs import output_paths, require_disk
+from open_spiel_dls.cli.solving.planning import SolvePlan, duration_text, plan_solve, way_out
+from open_spiel_dls.cli.solving.spot_flags import (
+    SETUP_FLAGS,
+    define_spot_flags,
+    parse_percent,
+    read_setup,
+    refuse_rake,
+)
 from open_spiel_dls.cli.terminal import Terminal
-from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
-from open_spiel_dls.games.poker.betting_tree import build_betting_tree
-from open_spiel_dls.games.poker.spot import Spot
-from open_spiel_dls.reports.solution import Solution
+from open_spiel_dls.games.errors import InputError, Notify, TooLargeError
+from open_spiel_dls.games.text_files import read_text
+from open_spiel_dls.reports.solved_spot import SolvedSpot
+from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.progress import Progress
 from open_spiel_dls.runtime.storage import replacing
 
-_OUTPUTS = ("strategy_out", "html")
-_INPUTS = ("endgame", "oop", "ip")
-_SUSPICIOUS_SIZE = 10  # Pots. A size this large was probably meant as a percentage.
+if TYPE_CHECKING:  # The engine loads numba, which `--help` and a mistyped flag should not wait for.
+    from open_spiel_dls.algorithms.poker.spots.saved import SavedSolution, SolveFigures
+
+_USUAL_TARGET = 0.1
+_FALL = 1.5  # Exploitability falls about as the iterations to this power.
+
+
+class _Limits(NamedTuple):
+    target: float  # In percent of the pot; 0 for none.
+    iterations: int | None
 
 
 def define_flags(values: flags.FlagValues) -> None:
     define_spot_flags(values)
-    for name, default, meaning in (
-        ("bets", "0.5,1", "Bet sizes, as in 0.5,1 or 33%,75%. All-in is always offered."),
-        ("raises", "1", "Raise sizes, as fractions of the pot after calling."),
-        ("target", "0.1", "Stop at this exploitability, in percent of the pot."),
-        ("strategy_out", None, "Write the first street's strategy to this JSON file."),
-        ("html", None, "Write a page on which to walk the solution to this file."),
+    flags.DEFINE_enum(
+        "depth_limit",
+        None,
+        [ROUND, END],
+        "Solve this round, or to the end of the game. Unset, it is the end if that fits in memory.",
+        flag_values=values,
+        case_sensitive=False,
+    )
+    for name, meaning in (
+        ("lock", "Hold lines to the strategies in this file, in the format of --strategy_out."),
+        ("line", "Show and write the decision after this line, as in cr300c/7h."),
+        ("target", "Stop at this exploitability, in percent of the pot. (default: 0.1)"),
+        ("save", "Write the whole solution, with its spot, to this file."),
+        ("load", "Open a saved solution. With --target or --iterations, solve it further."),
+        ("strategy_out", "Write the street's strategy to this JSON file."),
+        ("html", "Write a page on which to walk the solution to this file."),
     ):
-        flags.DEFINE_string(name, default, meaning, flag_values=values)
+        flags.DEFINE_string(name, None, meaning, flag_values=values)
     for name, meaning in (
         ("iterations", "Stop after this many iterations, even short of the target."),
         ("threads", "Threads to solve on; all cores by default."),
     ):
         flags.DEFINE_integer(name, None, meaning, lower_bound=1, flag_values=values)
+    meaning = "Print the memory and the time that solving would take, and solve nothing."
+    flags.DEFINE_bool("estimate", False, meaning, flag_values=values)
 
 
 @contextmanager
@@ -59,94 +86,203 @@ def _few_collections() -> Iterator[None]:
 
 @_few_collections()
 def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
-    spot = read_spot(values)
-    abstraction = ActionAbstraction.of(
-        _sizes(values, "bets", terminal), _sizes(values, "raises", terminal)
-    )
-    target = read_flag(values, "target", parse_percent)
+    def notify(notice: str) -> None:
+        terminal.err.print(f"note: {notice}", soft_wrap=True)
+
+    refuse_rake(values)
+    setup, saved = _setup(values, notify)
+    with named("--line"):
+        line = setup.notation.parse_line(values.line or "", setup.sizes)
+    limits, outputs = _limits(values, saved), output_paths(values)
+    if limits or values.estimate:
+        depth_limit = setup.depth_limit if saved else values.depth_limit
+        plan = _plan(setup, depth_limit, values, notify, is_loaded=saved is not None)
+        seconds = _expected_seconds(plan, limits or _Limits(_USUAL_TARGET, None))
+        size, duration = format_bytes(plan.bytes), duration_text(seconds)
+        statement = f"{plan.extent} takes about {size} of memory, and {duration}"
+        if values.estimate:
+            terminal.out.print(statement, soft_wrap=True)
+            return _estimate_fields(plan, seconds)
+        if "save" in outputs:
+            require_disk(outputs["save"], plan.bytes)
+        terminal.err.print(statement, soft_wrap=True)
+        setup = plan.setup
+    with terminal.progress() as progress:
+        solver, figures = _solve(setup, saved, limits, values, progress)
+    if limits and 0 < limits.target < 100 * figures.exploitability / setup.spot.betting.pot:
+        notify(f"stopped short of --target={limits.target:g}")
+    solved = SolvedSpot(setup, solver, figures, line)
+    _report(solved, outputs, values, terminal)
+    return solved.summary()
+
+
+def _setup(values: flags.FlagValues, notify: Notify) -> tuple[SpotSetup, "SavedSolution | None"]:
+    """What to solve, and the solution to go on from if there is one of that very game."""
+    saved = None if values.load is None else _load(values)
+    setup = saved.setup if saved else read_setup(values, notify)
+    if values.lock is not None:
+        from open_spiel_dls.reports.strategy_file import parse_locks
+
+        text = FlagText.of(values, "lock").read(read_text) if values.lock else "{}"
+        with named(f"--lock: {values.lock}"):
+            locks = parse_locks(text, setup, lambda notice: notify(f"--lock: {notice}"))
+        setup = dataclasses.replace(setup, locks=locks)
+    if saved and not setup.is_same_game(saved.setup, values.depth_limit):
+        notify("other locks or another depth limit make another game, so it is solved afresh")
+        values.depth_limit = values.depth_limit or setup.depth_limit
+        return setup, None
+    return setup, saved
+
+
+def _load(values: flags.FlagValues) -> "SavedSolution":
+    from open_spiel_dls.algorithms.poker.spots.saved import load_solution
+
+    for name in SETUP_FLAGS:
+        if values[name].value is not None:
+            raise InputError(f"--{name}: the --load file sets it already; give one or the other")
+    with named("--load"):
+        return load_solution(os.path.expanduser(values.load))
+
+
+def _limits(values: flags.FlagValues, saved: "SavedSolution | None") -> _Limits | None:
+    """None where a saved solution is only to be shown."""
+    if values.target is None:
+        if saved:
+            return values.iterations and _Limits(0, values.iterations)
+        return _Limits(_USUAL_TARGET, values.iterations)
+    target = FlagText.of(values, "target").read(parse_percent)
     if not target and values.iterations is None:
         raise InputError("--target: 0 is never reached; raise it, or add --iterations")
-    outputs = _output_paths(values)
-    with terminal.progress() as progress:
-        solution = _solve(spot, abstraction, target, values, progress)
-    if target and solution.exploitability > target / 100 * spot.betting.pot:
-        terminal.err.print(f"note: stopped short of --target={target:g}", soft_wrap=True)
-    if not values.json:
-        from open_spiel_dls.reports.terminal_grid import solution_text
-
-        terminal.out.print(solution_text(solution), soft_wrap=True)
-    if "strategy_out" in outputs:
-        _write(outputs["strategy_out"], json.dumps(solution.first_street_strategy()), terminal)
-    if "html" in outputs:
-        _write(outputs["html"], _page(solution, terminal), terminal)
-    return solution.summary()
+    if saved and saved.figures.exploitability <= target / 100 * saved.setup.spot.betting.pot:
+        return None
+    return _Limits(target, values.iterations)
 
 
-def _sizes(values: flags.FlagValues, name: str, terminal: Terminal) -> tuple[float, ...]:
-    sizes = read_flag(values, name, parse_fractions)
-    if sizes and (size := sizes[-1]) >= _SUSPICIOUS_SIZE:
-        note = f"--{name}: {size:g} is {size:g} times the pot; for a percentage write {size:g}%"
-        terminal.err.print(f"note: {note}", soft_wrap=True)
-    return sizes
+def _plan(
+    setup: SpotSetup,
+    depth_limit: str | None,
+    values: flags.FlagValues,
+    notify: Notify,
+    *,
+    is_loaded: bool,
+) -> SolvePlan:
+    try:
+        plan = plan_solve(setup, depth_limit, values.threads, notify)
+    except TooLargeError as error:
+        cause = str(error).partition(";")[0]
+        raise TooLargeError(f"{cause}; {way_out(values, define_flags)}") from None
+    if not plan.fits and not is_loaded:
+        refusal = f"{plan.shortage()}; {way_out(values, define_flags)}"
+        if not values.estimate:
+            raise TooLargeError(refusal)
+        notify(refusal)
+    return plan
+
+
+def _expected_seconds(plan: SolvePlan, limits: _Limits) -> float:
+    if plan.setup.depth_limit == ROUND:  # Most of the time goes into the leaves.
+        return plan.seconds
+    from open_spiel_dls.algorithms.poker.spots.full import expected_iterations
+
+    shares = [(_USUAL_TARGET / limits.target) ** (1 / _FALL)] if limits.target else []
+    if limits.iterations:
+        shares.append(limits.iterations / expected_iterations(plan.setup.spot))
+    return plan.seconds * min(shares)
+
+
+def _estimate_fields(plan: SolvePlan, seconds: float) -> dict[str, Any]:
+    return {
+        "bytes": round(plan.bytes),
+        "estimated_seconds": float(seconds),
+        "depth_limit": plan.setup.depth_limit,
+        "fits": bool(plan.fits),
+    }
 
 
 def _solve(
-    spot: Spot,
-    abstraction: ActionAbstraction,
-    target: float,
+    setup: SpotSetup,
+    saved: "SavedSolution | None",
+    limits: _Limits | None,
     values: flags.FlagValues,
     progress: Progress,
-) -> Solution:
-    # The engine loads numba, which `--help` and a mistyped flag should not wait for.
-    from open_spiel_dls.algorithms.poker.engine.range_game import (
-        RangeGame,
-        least_bytes,
-        require_room,
-    )
-    from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+) -> tuple[SpotSolver, "SolveFigures"]:
+    from open_spiel_dls.algorithms.poker.spots.saved import SolveFigures
 
     def show(stage: str, done: float, total: float) -> None:
-        stage = f"iteration {solver.iterations:,}"
-        if solver.last_exploitability is not None:
-            stage += f", exploitable by {solver.last_exploitability / spot.betting.pot:.2%} of pot"
+        if stage == "solve":
+            stage = f"iteration {solver.iterations:,}"
+            if solver.last_exploitability is not None:
+                stage += f", exploitable by {solver.last_exploitability / pot:.2%} of pot"
         progress(stage, done, total)
 
+    pot = setup.spot.betting.pot
     with _stopwatch(progress) as seconds:
-        require_room(least_bytes(spot, abstraction), "solving this tree")
-        tree = build_betting_tree(spot.betting, abstraction)
-        game = RangeGame(tree, spot.board, spot.ranges, deck=spot.deck, threads=values.threads)
-        solver = RangeSolver(game)
-        chips = target / 100 * spot.betting.pot
-        report = solver.solve(
-            iterations=values.iterations, target=chips or None, progress=show, interruptible=True
-        )
-        profile = solver.average
+        solver = setup.solver(values.threads)
+        if saved:
+            with named(f"--load: {values.load}"):
+                solver.restore(saved.state)
+            saved.state.clear()
+            seconds.append(saved.figures.seconds)
+        if limits is None:
+            assert saved
+            return solver, saved.figures
+        chips = limits.target / 100 * pot or None
+        report = solver.solve(limits.iterations, chips, show, interruptible=True)
         exploitability = report.exploitability
         if exploitability is None or report.interrupted:
-            exploitability = profile.exploitability()
-        value = profile.value()
-    return Solution(
-        spot=spot,
-        abstraction=abstraction,
-        tree=tree,
-        profile=profile,
-        value=float(value),
-        exploitability=float(exploitability),
-        iterations=report.iterations,
-        seconds=sum(seconds),
-        interrupted=report.interrupted,
+            exploitability = solver.exploitability()
+        value = solver.value()
+    return solver, SolveFigures(
+        float(value), float(exploitability), report.iterations, sum(seconds), report.interrupted
     )
 
 
-def _page(solution: Solution, terminal: Terminal) -> str:
+def _report(
+    solved: SolvedSpot, outputs: dict[str, Path], values: flags.FlagValues, terminal: Terminal
+) -> None:
+    """Files come first, and one that cannot be written costs none of the others."""
+    from open_spiel_dls.algorithms.poker.spots.saved import save_solution
+    from open_spiel_dls.reports.strategy_file import strategy_text
+
+    failures = []
+
+    @contextmanager
+    def writing(name: str) -> Iterator[Path]:
+        try:
+            yield outputs[name]
+            terminal.err.print(f"wrote {outputs[name]}", soft_wrap=True)
+        except InputError as error:
+            failures.append(f"--{name}: {error}")
+
+    if "save" in outputs:
+        with writing("save") as path:
+            save_solution(path, solved.setup, solved.solver, solved.figures)
+    with terminal.progress() as progress:
+        solved.streets(progress)
+    if "strategy_out" in outputs:
+        with writing("strategy_out") as path, replacing(path) as draft:
+            draft.write_text(strategy_text(solved), encoding="utf-8")
+    if "html" in outputs:
+        page = _page(solved, values.save or values.load, terminal)
+        with writing("html") as path, replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8")
+    if not values.json:
+        from open_spiel_dls.reports.terminal_grid import solution_text
+
+        terminal.out.print(solution_text(solved, terminal.out.encoding), soft_wrap=True)
+    if failures:
+        raise InputError("; ".join(failures))
+
+
+def _page(solved: SolvedSpot, saved_as: str | None, terminal: Terminal) -> str:
     from open_spiel_dls.reports.solution_page import solution_page
 
     try:
         with terminal.progress() as progress:
-            return solution_page(solution, progress=progress)
+            return solution_page(solved, saved_as=saved_as, progress=progress)
     except KeyboardInterrupt:
         terminal.err.print("interrupted: the page will hold only the first street")
-        return solution_page(solution, max_bytes=0)
+        return solution_page(solved, saved_as=saved_as, max_bytes=0)
 
 
 @contextmanager
@@ -168,38 +304,3 @@ def _stopwatch(progress: Progress) -> Iterator[list[float]]:
     ):
         yield seconds
     seconds.append(time.perf_counter())
-
-
-def _output_paths(values: flags.FlagValues) -> dict[str, Path]:
-    """Checks the outputs now, so that a long solve is not lost to a mistyped path."""
-    used = {
-        os.path.realpath(os.path.expanduser(values[name].value)): name
-        for name in _INPUTS
-        if values[name].value and os.path.isfile(os.path.expanduser(values[name].value))
-    }
-    paths = {}
-    for name in _OUTPUTS:
-        if values[name].value is not None:
-            paths[name] = read_flag(values, name, _writable_path)
-            other = used.setdefault(str(paths[name]), name)
-            if other != name:
-                raise InputError(f"--{name}: {paths[name]} is also --{other}; name another file")
-    return paths
-
-
-def _writable_path(text: str) -> Path:
-    path = Path(os.path.realpath(os.path.expanduser(text)))
-    try:
-        if text.endswith(("/", os.sep)) or (path.exists() and not path.is_file()):
-            raise InputError(f'"{text}" is not a file; name a file to write')
-        folder = next(parent for parent in path.parents if parent.exists())
-        tempfile.NamedTemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{text} cannot be written: {error.strerror}; name another") from None
-    return path
-
-
-def _write(path: Path, text: str, terminal: Terminal) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
-    terminal.err.print(f"wrote {path}", soft_wrap=True)

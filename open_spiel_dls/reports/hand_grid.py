@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import RANKS, Deck
+from open_spiel_dls.games.poker.spot_notation import SpotNotation
 
 SIDE = len(RANKS)
 
@@ -46,14 +47,17 @@ def hand_frequencies(deck: Deck, reach: NDArray[np.floating]) -> NDArray[np.floa
     return reach * np.array([unblocked_reach(deck, each) for each in reach[::-1].astype(float)])
 
 
-def action_looks(betting: Betting, actions: list[int], street_start: Betting) -> list[ActionLook]:
+def action_looks(
+    betting: Betting, actions: list[int], street_start: Betting, notation: SpotNotation
+) -> list[ActionLook]:
     """Amounts count this street's chips alone, as at a table. Larger bets are darker."""
     amounts = [action for action in actions if action > CALL]
     looks = [ActionLook("Fold", "", _FOLD_COLOUR)] if FOLD in actions else []
-    looks.append(ActionLook("Call" if betting.to_call else "Check", "", _CALL_COLOUR))
+    if CALL in actions:
+        looks.append(ActionLook("Call" if betting.to_call else "Check", "", _CALL_COLOUR))
     for place, amount in enumerate(amounts):
         verb = "All-in" if amount == betting.stack else "Raise to" if betting.to_call else "Bet"
-        name = f"{verb} {amount - street_start.spent[0]:,}"
+        name = f"{verb} {notation.amount_text(amount - street_start.spent[0], grouped=True)}"
         size = f"{betting.fraction_of_raise(amount):.0%} pot"
         shade = place / (len(amounts) - 1) if len(amounts) > 1 else 1
         colour = (round(np.interp(shade, (0, 0.5, 1), channel)) for channel in _BET_COLOURS.T)

@@ -6,9 +6,11 @@ const SUIT_SIGNS = { c: "♣", d: "♦", h: "♥", s: "♠" };
 const MODES = ["Strategy", "Equity", "Value"];
 const RANGE_COLOUR = "#5a6c8c";
 const RARE = 0.001;
+const DIGITS = data.scale > 1 || data.summary.pot < 20 ? 2 : 1; // Of a value.
+const IS_WHOLE = data.summary.depth_limit === "end";
 
 // What the reader has picked. The place in the tree is in the address, so that Back works.
-const picked = { mode: "Strategy", player: null, cell: null, pinned: false };
+const picked = { mode: "Strategy", action: null, player: null, cell: null, pinned: false };
 let place = null;
 let figures = null;
 
@@ -20,10 +22,11 @@ function walk(address) {
   for (const word of address.slice(1).split("/")) {
     const node = data.nodes[here.node];
     const card = data.cards.indexOf(word);
-    if (node.kind === "decision" && /^\d+$/.test(word) && node.actions[word]) {
-      here.steps.push({ word, from: here.node, player: node.player, action: node.actions[word] });
+    if (isHeld(here) && /^\d+$/.test(word) && node.actions[word]) {
+      const locked = lockedHands(here).length > 0;
+      here.steps.push({ word, from: here.node, player: node.player, action: node.actions[word], locked });
       here.node = node.children[word];
-    } else if (canDeal(node) && card >= 0 && !here.board.includes(card)) {
+    } else if (canDeal(here) && card >= 0 && !here.board.includes(card)) {
       here.steps.push({ word, card });
       here.board.push(card);
       here.node = here.street = node.children[0];
@@ -34,12 +37,28 @@ function walk(address) {
   return here;
 }
 
-function canDeal(node) {
-  return node.kind === "deal" && node.children[0] in data.nodes;
+const boardText = (board) => board.map((card) => data.cards[card]).join("");
+const blockOf = (here) => data.blocks[`${here.street}:${boardText(here.board)}`];
+const isHeld = (here) => blockOf(here)?.decisions.includes(here.node);
+const lockedHands = (here) => data.locks[`${here.node}:${boardText(here.board)}`] ?? [];
+
+// Whether the page holds the next street on any card.
+function canDeal(here) {
+  const node = data.nodes[here.node];
+  return node?.kind === "deal" && data.cards.some((_, card) => holdsCard(here, card));
+}
+
+function holdsCard(here, card) {
+  return Boolean(blockOf({ street: data.nodes[here.node].children[0], board: [...here.board, card] }));
+}
+
+// As --line takes it.
+function lineText(steps) {
+  return steps.map((step) => step.action?.text ?? `/${step.word}`).join("");
 }
 
 function go(steps, ...more) {
-  location.hash = [...steps.map((step) => step.word), ...more].join("/");
+  location.hash = [...steps.map((step) => step.word), ...more].join("/") || "start";
 }
 
 async function unpack(block) {
@@ -53,14 +72,14 @@ async function unpack(block) {
 
 // A decision's rows for each player, in the order in which solution_page.py packs them.
 async function loadFigures(here) {
-  const board = here.board.map((card) => data.cards[card]).join("");
-  const numbers = await unpack(data.blocks[`${here.street}:${board}`]);
+  const numbers = await unpack(blockOf(here).figures);
   let start = 0;
   const row = (player) => numbers.subarray(start, (start += data.hands[player].length));
-  for (const id of data.nodes[here.street].decisions) {
+  const values = (player) => row(player).map((chips) => chips / data.scale);
+  for (const id of blockOf(here).decisions) {
     const { player, actions } = data.nodes[id];
-    const seats = [0, 1].map((seat) => ({ reach: row(seat), equity: row(seat), value: row(seat) }));
-    seats[player].actions = actions.map(() => ({ share: row(player), value: row(player) }));
+    const seats = [0, 1].map((seat) => ({ reach: row(seat), equity: row(seat), value: values(seat) }));
+    seats[player].actions = actions.map(() => ({ share: row(player), value: values(player) }));
     if (id === here.node) return withFrequencies(seats);
   }
 }
@@ -98,6 +117,7 @@ function liveHands(player) {
 const byId = (id) => document.getElementById(id);
 const number = (value, digits = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const amount = (value) => value.toLocaleString("en-US", { maximumFractionDigits: 5 });
 const percent = (share, digits = 1) => (isNaN(share) ? "–" : `${number(100 * share, digits)}%`);
 
 function signed(value, digits) {
@@ -106,7 +126,7 @@ function signed(value, digits) {
   return /[1-9]/.test(size) ? (value < 0 ? "−" : "+") + size : size;
 }
 
-function chips(value, player, digits = 1) {
+function chips(value, player, digits = DIGITS) {
   return signed(value + (byId("sunk").checked ? data.nodes[place.node].spent[player] : 0), digits);
 }
 
@@ -129,6 +149,10 @@ function bar(parts, height) {
   return element("span", { className: "bar", style }, ...pieces);
 }
 
+function lockTag(text = "locked") {
+  return element("span", { className: "lock" }, text);
+}
+
 function tableRow(tag, cells) {
   return element("tr", {}, ...cells.map((cell) => element(tag, {}, ...[cell].flat())));
 }
@@ -137,15 +161,19 @@ function drawHeader() {
   const { summary } = data;
   const effort = `${number(summary.iterations)} iterations, ${number(summary.seconds, 2)} s`;
   const entries = [
-    ["Starting pot", number(summary.pot)],
-    ["Stacks", number(summary.stack)],
-    ["Value to OOP", signed(summary.value, 2)],
-    ["Exploitability", `${percent(summary.exploitability / summary.pot, 3)} of the pot`],
+    ["Starting pot", amount(summary.pot)],
+    ["Stacks", amount(summary.stack)],
+    [IS_WHOLE ? "Value to OOP" : "Estimated value to OOP", signed(summary.value, DIGITS + 1)],
+    [`Exploitability${IS_WHOLE ? "" : " within the depth limit"}${summary.locks.length ? ", given the locks" : ""}`,
+      `${percent(summary.exploitability / summary.pot, 3)} of the pot`],
     [summary.interrupted ? "Interrupted after" : "Solved in", effort],
   ];
   byId("figures").append(...entries.map(([name, text]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, text))));
   byId("coverage").textContent = data.coverage;
+  byId("method").textContent = summary.method;
+  byId("locks").hidden = !summary.locks.length;
+  byId("locks").textContent = `Locked: ${summary.locks.map((line) => line || "the start").join(", ")}`;
 }
 
 function drawLine() {
@@ -157,6 +185,7 @@ function drawLine() {
       style: step.action ? `border-color: ${step.action.colour}` : "",
     },
     step.action ? `${SEATS[step.player]}: ${step.action.name}` : cardFace(step.card),
+    ...(step.locked ? [lockTag()] : []),
   ));
   byId("line").replaceChildren(element("button", { onclick: () => go([]) }, "Start"), ...steps);
 }
@@ -178,31 +207,46 @@ function flagFile(node) {
 
 function drawNotice(node) {
   const say = (title, ...rest) => byId("notice").replaceChildren(element("h2", {}, title), ...rest);
-  const pot = `The pot is ${number(node.pot)}.`;
-  if (node.kind === "fold") {
-    const gain = number(node.spent[node.player], node.spent[node.player] % 1 ? 1 : 0);
-    say(`${SEATS[node.player]} folds`, `${SEATS[1 - node.player]} gains ${gain} chips.`);
-  } else if (node.kind === "showdown") {
+  const pot = node && `The pot is ${amount(node.pot)}.`;
+  if (node?.kind === "fold") {
+    const gain = `${amount(node.spent[node.player])}${data.scale > 1 ? "" : " chips"}`;
+    say(`${SEATS[node.player]} folds`, `${SEATS[1 - node.player]} gains ${gain}.`);
+  } else if (node?.kind === "showdown") {
     say("Showdown", place.board.length < 5 ? `${pot} The board is run out.` : pot);
-  } else if (canDeal(node)) {
+  } else if (canDeal(place)) {
     const cards = [..."shdc"].flatMap((suit) => [..."AKQJT98765432"].map((rank) => rank + suit));
     const faces = cards.map((name) => cardFace(data.cards.indexOf(name), "button", {
       title: name,
       disabled: place.board.includes(data.cards.indexOf(name)),
       onclick: () => go(place.steps, name),
     }));
+    faces.forEach((face, index) =>
+      face.classList.toggle("absent", !holdsCard(place, data.cards.indexOf(cards[index]))));
     say(`Pick the ${node.round} card`, pot, element("div", { id: "deck" }, ...faces));
   } else {
-    const board = place.board.map((card) => data.cards[card]).join("");
-    say(
-      "The page stops here",
-      element("p", {}, `The ${node.round} after this line was left out to keep the page small. ` +
-        "To see it, solve it afresh from the ranges that get here: save ",
-        element("a", { download: "line.flags", href: flagFile(node) }, "line.flags"),
-        `, and run this with the ${node.round} card in place of CARD.`),
-      element("code", {}, `dls solve --flagfile=line.flags --board=${board}CARD --html=line.html`),
-    );
+    say("The page stops here", ...waysOn(node));
   }
+}
+
+// How to see what the page leaves out.
+function waysOn(node) {
+  const isDeal = node?.kind === "deal";
+  const flags = `--line=${lineText(place.steps)}${isDeal ? "/CARD" : ""} --html=line.html`;
+  const reason = IS_WHOLE ? "What follows was left out to keep the page small."
+    : "What follows is past the depth limit, and is solved when you ask for it.";
+  const run = data.load ? "Run this" : "Add these flags to the command that made this page";
+  const ways = [
+    element("p", {}, `${reason} ${run}${isDeal ? `, with the ${node.round} card in place of CARD` : ""}:`),
+    element("code", {}, data.load ? `dls solve ${data.load} ${flags}` : flags),
+  ];
+  if (!isDeal || data.load || !IS_WHOLE) return ways;
+  return [
+    ...ways,
+    element("p", {}, `It is quicker, but can be more exploitable, to solve the ${node.round} afresh ` +
+      "from the ranges that get here: save ",
+      element("a", { download: "line.flags", href: flagFile(node) }, "line.flags"), ", and run:"),
+    element("code", {}, `dls solve --flagfile=line.flags --board=${boardText(place.board)}CARD --html=line.html`),
+  ];
 }
 
 function drawSwitch(id, key, options, label) {
@@ -222,8 +266,12 @@ function drawActions(node) {
   const seat = figures[node.player];
   const hands = liveHands(node.player);
   const toCall = node.spent[1 - node.player] - node.spent[node.player];
-  byId("prompt").textContent = `${SEATS[node.player]} to act · pot ${number(node.pot)}` +
-    (toCall ? ` · ${number(toCall)} to call` : "");
+  byId("prompt").textContent = `${SEATS[node.player]} to act · pot ${amount(node.pot)}` +
+    (toCall ? ` · ${amount(toCall)} to call` : "");
+  const locked = lockedHands(place).length;
+  if (locked) {
+    byId("prompt").append(lockTag(locked < hands.length ? `${locked} of ${hands.length} hands locked` : "locked"));
+  }
   const chance = sum(hands, (hand) => seat.frequency[hand]) / figures.atStart;
   byId("rare").textContent = chance > RARE
     ? ""
@@ -234,7 +282,22 @@ function drawActions(node) {
     element("b", {}, action.name),
     element("small", {}, action.size),
     element("strong", {}, percent(mean(seat.actions[index].share, hands, seat.frequency))),
+    element("span", {}, `value ${chips(mean(seat.actions[index].value, hands, seat.frequency), node.player)}`),
   )));
+}
+
+// In the grid of values, the mover's can be those of any one action.
+function drawValueSwitch(node) {
+  const group = byId("valued");
+  group.hidden = picked.mode !== "Value" || picked.player !== node.player;
+  if (group.hidden) picked.action = null;
+  group.replaceChildren();
+  drawSwitch("valued", "action", [null, ...node.actions.keys()],
+    (index) => node.actions[index]?.name ?? "As played");
+}
+
+function shownValues(seat) {
+  return picked.action === null ? seat.value : seat.actions[picked.action].value;
 }
 
 function drawRanges(node) {
@@ -242,7 +305,7 @@ function drawRanges(node) {
     const hands = liveHands(player);
     return tableRow("td", [
       SEATS[player],
-      number(node.behind[player]),
+      amount(node.behind[player]),
       number(sum(hands, (hand) => seat.reach[hand]), 1),
       percent(mean(seat.equity, hands, seat.frequency)),
       chips(mean(seat.value, hands, seat.frequency), player),
@@ -266,7 +329,7 @@ function cellLook(node, hands, valueSpan) {
     return [[[1, heat(average(seat.equity))]], percent(average(seat.equity), 0)];
   }
   if (picked.mode === "Value") {
-    const value = average(seat.value);
+    const value = average(shownValues(seat));
     const digits = node.pot < 100 ? 1 : 0;
     const [least, most] = valueSpan;
     return [[[1, heat(most > least ? (value - least) / (most - least) : 0.5)]], chips(value, picked.player, digits)];
@@ -279,17 +342,18 @@ function drawGrid(node) {
   const seat = figures[picked.player];
   const live = liveHands(picked.player);
   const fullest = Math.max(...seat.reach);
-  const values = live.filter((hand) => seat.frequency[hand]).map((hand) => seat.value[hand]);
+  const values = live.filter((hand) => seat.frequency[hand]).map((hand) => shownValues(seat)[hand]);
   const valueSpan = [Math.min(...values), Math.max(...values)];
   const byCell = data.cells.map(() => []);
   live.forEach((hand) => byCell[data.handCells[picked.player][hand]].push(hand));
+  const locked = new Set(picked.player === node.player ? lockedHands(place) : []);
   const reach = byCell.map((hands) => sum(hands, (hand) => seat.reach[hand]));
   if (!byCell[picked.cell]?.length) {
     Object.assign(picked, { cell: reach.indexOf(Math.max(...reach)), pinned: false });
   }
   byId("grid").replaceChildren(...byCell.map((hands, cell) => {
     const button = element("button", {
-      className: "cell",
+      className: hands.some((hand) => locked.has(hand)) ? "cell locked" : "cell",
       disabled: !hands.length,
       onclick: () => pickCell(cell, !(picked.pinned && picked.cell === cell)),
       onmouseenter: () => hands.length && !picked.pinned && pickCell(cell, false),
@@ -326,11 +390,13 @@ function drawHands(node) {
   const seat = figures[player];
   const actions = seat.actions ? node.actions : [];
   const hands = liveHands(player).filter((hand) => data.handCells[player][hand] === cell);
+  const locked = seat.actions ? lockedHands(place) : [];
   const rows = hands.map((hand) => {
     // A hand that gets here and meets no opposing hand has no equity or value.
     const known = (row) => (seat.reach[hand] && !seat.frequency[hand] ? NaN : row[hand]);
     return tableRow("td", [
-      data.hands[player][hand].map((card) => cardFace(card)),
+      [...data.hands[player][hand].map((card) => cardFace(card)),
+        ...(locked.includes(hand) ? [element("small", { className: "held" }, "locked")] : [])],
       percent(seat.reach[hand]),
       percent(known(seat.equity)),
       chips(known(seat.value), player),
@@ -340,6 +406,7 @@ function drawHands(node) {
   });
   const titles = actions.map(({ name, colour }) => [name, bar([[1, colour]])]);
   const hint = picked.pinned ? "click it again to let go" : "click a cell to hold it";
+  byId("hands").classList.toggle("many", actions.length > 4);
   byId("hands").replaceChildren(
     element("caption", {}, `${SEATS[player]} with ${data.cells[cell]} `,
       element("span", { className: "quiet" }, `(${hint})`)),
@@ -352,6 +419,7 @@ function drawDecision() {
   const node = data.nodes[place.node];
   drawSwitch("players", "player", [0, 1], (player) => SEATS[player]);
   drawSwitch("modes", "mode", MODES, (mode) => mode);
+  drawValueSwitch(node);
   drawActions(node);
   drawRanges(node);
   drawGrid(node);
@@ -362,13 +430,13 @@ const atStart = loadFigures(walk("")).then(([seat]) => sum(seat.frequency, (weig
 
 async function show() {
   const address = location.hash;
-  const here = walk(address);
+  const here = walk(address || `#${data.address}`);
   const node = data.nodes[here.node];
-  const deciding = node.kind === "decision";
+  const deciding = isHeld(here);
   const decision = deciding ? here : { ...here, node: here.steps.at(-1).from };
-  const loaded = Object.assign(await loadFigures(decision), { atStart: await atStart });
+  const loaded = isHeld(decision) && Object.assign(await loadFigures(decision), { atStart: await atStart });
   if (address !== location.hash) return; // The reader moved on while this was unpacked.
-  [place, figures, picked.player] = [here, loaded, node.player];
+  [place, figures, picked.player, picked.action] = [here, loaded, node?.player, null];
   byId("decision").hidden = !deciding;
   byId("notice").hidden = deciding;
   drawLine();

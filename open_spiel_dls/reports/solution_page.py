@@ -1,12 +1,14 @@
 """A solution as one self-contained page on which to walk the betting tree.
 
 The page holds a block of numbers for each line of betting into a street, on each board. All
-runouts of a flop would take gigabytes, so it holds the first street, and as many lines into
-the next as fit.
+runouts of a flop would take gigabytes, so it holds the streets of the line asked for, and as many
+decisions of the next as fit, the most played first.
 """
 
 import base64
 import json
+import os
+import shlex
 import zlib
 from importlib import resources
 from string import Template
@@ -15,139 +17,224 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.engine.profile import StreetView
-from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, SHOWDOWN
+from open_spiel_dls.algorithms.poker.spots.setup import END
+from open_spiel_dls.games.poker.acpc import parse_actions
+from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, LEAF, SHOWDOWN
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
-from open_spiel_dls.reports.solution import Solution, street_decisions
+from open_spiel_dls.reports.solved_spot import SolvedSpot, SolvedStreet
 from open_spiel_dls.runtime.progress import Progress, silent
 
 MAX_BYTES = 20_000_000
 
-_KIND_NAMES = {DECISION: "decision", CHANCE: "deal", FOLDED: "fold", SHOWDOWN: "showdown"}
+_KIND_NAMES = {
+    DECISION: "decision",
+    CHANCE: "deal",
+    LEAF: "deal",
+    FOLDED: "fold",
+    SHOWDOWN: "showdown",
+}
+_BOARD_STEP = 7  # Odd, so that a sample of the cards falls on every suit.
+
+_Board = tuple[int, ...]
 
 
 def solution_page(
-    solution: Solution, *, max_bytes: int = MAX_BYTES, progress: Progress = silent
+    solved: SolvedSpot,
+    *,
+    saved_as: str | None = None,
+    max_bytes: int = MAX_BYTES,
+    progress: Progress = silent,
 ) -> str:
-    """The page's HTML. The first street is always whole; `max_bytes` limits the next."""
-    deck = solution.spot.deck
-    streets = _Streets(solution, max_bytes, progress)
+    """The page's HTML. The streets of the line are always whole; `max_bytes` limits the next."""
+    spot = solved.setup.spot
+    deck, contents = spot.deck, _Contents(solved)
+    coverage = _add_next_street(solved, contents, max_bytes, progress)
     data = {
-        "summary": solution.summary(),
+        "summary": solved.summary(),
+        "scale": solved.setup.scale,
         "cards": [deck.card_text(card) for card in range(deck.num_cards)],
-        "board": solution.spot.board,
-        "flags": _tree_flags(solution),
+        "board": spot.board,
+        "flags": solved.setup.size_flags,
+        "load": saved_as and shlex.quote(f"--load={os.path.basename(saved_as)}"),
+        "address": _address(solved),
         "cells": cell_names(),
-        "hands": [deck.hands[hands, ::-1].tolist() for hands in streets.hands],
-        "handCells": [hand_cells(deck)[hands].tolist() for hands in streets.hands],
-        "coverage": streets.coverage,
-        "nodes": streets.nodes,
-        "blocks": streets.blocks,
+        "hands": [deck.hands[hands, ::-1].tolist() for hands in contents.hands],
+        "handCells": [hand_cells(deck)[hands].tolist() for hands in contents.hands],
+        "coverage": coverage,
+        "nodes": contents.nodes,
+        "blocks": contents.blocks,
+        "locks": contents.locks,
     }
     files = resources.files(__package__)
     page, style, script = (
         (files / f"solution_page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    title = deck.cards_text(solution.spot.board)
+    title = deck.cards_text(spot.board)
     return Template(page).substitute(title=title, style=style, script=script, data=text)
 
 
-def _tree_flags(solution: Solution) -> list[str]:
-    """The flags with which `dls solve` gives a later street the same bet sizes."""
-    by_raises = solution.abstraction.fractions[-1]
-    bets, raises = (",".join(map(str, by_raises[place])) for place in (0, -1))
-    big_blind = solution.spot.betting.big_blind
-    return [f"--bets={bets}", f"--raises={raises}", f"--big_blind={big_blind}"]
+def _address(solved: SolvedSpot) -> str:
+    """The line as the page's script writes it: each action's place, and each card."""
+    words = []
+    for street, text in zip(solved.streets(), solved.line.betting.line.split("/"), strict=True):
+        node = street.first
+        if street.view.board != solved.setup.spot.board:
+            words.append(solved.setup.spot.deck.card_text(street.view.board[-1]))
+        for action in parse_actions(text):
+            words.append(str(street.tree.actions(node).index(action)))
+            node = street.tree.children(node)[int(words[-1])]
+    return "/".join(words)
 
 
-class _Streets:
-    """The streets that fit. A street is known by the node of its first decision."""
+class _Contents:
+    """Nodes are numbered as they come, since a street that was solved again has its own tree."""
 
-    def __init__(self, solution: Solution, max_bytes: int, progress: Progress) -> None:
-        self._solution, self._tree, self._deck = solution, solution.tree, solution.spot.deck
-        self.hands = [np.flatnonzero(weights)[::-1] for weights in solution.spot.ranges]
+    def __init__(self, solved: SolvedSpot) -> None:
+        self._solved, self._deck = solved, solved.setup.spot.deck
+        self._numbers: dict[tuple[str, bool], int] = {}  # By line, and whether it is a deal.
+        self.hands = [np.flatnonzero(weights)[::-1] for weights in solved.setup.spot.ranges]
         self.nodes: dict[int, dict[str, Any]] = {}
-        self.blocks: dict[str, str] = {}  # By "street:board".
-        board, view = solution.spot.board, solution.profile.street()
-        self._add([0], view)
-        deals = [node for node in self.nodes if self._tree.kind[node] == CHANCE]
-        deals.sort(key=lambda deal: -hand_frequencies(self._deck, view.reach(deal))[0].sum())
-        boards = [(*board, card) for card in range(self._deck.num_cards) if card not in board]
-        room = max_bytes - sum(map(len, self.blocks.values()))
-        chosen = self._choose(self._tree.first_child[deals].tolist(), boards, room)
-        for done, later_board in enumerate(boards if chosen else []):
-            progress("writing the page", done, len(boards))
-            self._add(chosen, solution.profile.street(later_board))
-        self.coverage = self._coverage(len(chosen), len(deals))
+        self.blocks: dict[str, dict[str, Any]] = {}  # By "first decision:board".
+        self.locks: dict[str, list[int]] = {}  # By "decision:board": places in `hands`.
+        for street in solved.streets():
+            self.add(street, street.decisions())
 
-    def _choose(self, streets: list[int], boards: list[tuple[int, ...]], room: int) -> list[int]:
-        """In the order given, the streets that fit on all boards, judged by their size on one."""
-        if not streets or room <= 0:
-            return []
-        sample = self._solution.profile.street(boards[len(boards) // 2])
-        chosen = []
-        for street in streets:
-            size = len(self._block(sample, street)) * len(boards)
-            if size <= room:
-                chosen.append(street)
-                room -= size
-        return chosen
+    def add(self, street: SolvedStreet, decisions: list[int]) -> None:
+        tree, board = street.tree, street.view.board
+        cards = self._deck.cards_text(board)
+        key = f"{self._number(tree.states[street.first].line)}:{cards}"
+        if key in self.blocks:
+            return
+        numbers = [self._number(tree.states[node].line) for node in decisions]
+        self.blocks[key] = {"decisions": numbers, "figures": self.packed(street, decisions)}
+        for number, node in zip(numbers, decisions, strict=True):
+            for each in (node, *tree.children(node)):
+                self._describe(street, each)
+            locked = self._solved.locked_hands(tree.states[node].line, board)
+            if locked.any():
+                hands = self.hands[tree.player[node]]
+                self.locks[f"{number}:{cards}"] = np.flatnonzero(locked[hands]).tolist()
 
-    def _add(self, streets: list[int], view: StreetView) -> None:
-        for street in streets:
-            self.blocks[f"{street}:{self._deck.cards_text(view.board)}"] = self._block(view, street)
-            if street not in self.nodes:
-                for node in self._tree.street_nodes(street):
-                    self.nodes[node] = self._describe(node, street)
-
-    def _coverage(self, shown: int, lines: int) -> str:
-        first, *later = ROUND_NAMES[self._solution.spot.betting.round :]
-        if len(later) < 2 and shown == lines:
-            return "This page holds the whole tree."
-        share = "every line" if shown == lines else f"{shown} of the {lines} lines"
-        return (
-            f"To stay small, this page holds only the {first}, and the {later[0]} after {share} "
-            "into it. The solve itself went to the end of the game on every line."
-        )
-
-    def _describe(self, node: int, street: int) -> dict[str, Any]:
-        tree, betting = self._tree, self._tree.states[node]
-        description = {
-            "kind": _KIND_NAMES[tree.kind[node]],
-            "player": int(tree.player[node]),
-            "round": ROUND_NAMES[betting.round],
-            "pot": betting.pot,
-            "spent": [chips + betting.odd_chip / 2 for chips in betting.spent],
-            "behind": [betting.stack - chips for chips in betting.spent],
-            "children": list(tree.children(node)),
-        }
-        if tree.kind[node] == DECISION:
-            looks = action_looks(betting, tree.actions(node), tree.states[street])
-            description["actions"] = [look._asdict() for look in looks]
-        if node == street:
-            description["decisions"] = street_decisions(tree, street)
-        return description
-
-    def _block(self, view: StreetView, street: int) -> str:
+    def packed(self, street: SolvedStreet, decisions: list[int]) -> str:
         """For each decision: each player's reach, equity and value, then the mover's strategy
-        and value for each action. Each is a row over that player's hands."""
-        rows = []
-        for node in street_decisions(self._tree, street):
+        and value for each action. Each is a row over that player's hands. Values are in chips."""
+        tree, view, rows = street.tree, street.view, []
+        for node in decisions:
             reach, equity, values = view.reach(node), view.equity(node), view.values(node)
             for player, hands in enumerate(self.hands):
                 rows.append(_significant(reach[player, hands], 11))
                 rows.append(_probabilities(equity[player, hands]))
                 rows.append(_significant(values[player, hands], 15))
-            mover = self._tree.player[node]
+            mover = tree.player[node]
             hands = self.hands[mover]
-            for strategy, child in zip(view.strategy(node), self._tree.children(node), strict=True):
+            for strategy, child in zip(view.strategy(node), tree.children(node), strict=True):
                 rows.append(_probabilities(strategy[hands]))
                 rows.append(_significant(view.values(child)[mover, hands], 15))
         # Like bytes of the floats, laid side by side, compress far better.
         planes = np.concatenate(rows).astype("<f4").view(np.uint8).reshape(-1, 4).T
         return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+
+    def _number(self, line: str, is_deal: bool = False) -> int:
+        return self._numbers.setdefault((line, is_deal), len(self._numbers))
+
+    def _number_of(self, street: SolvedStreet, node: int) -> int:
+        return self._number(street.tree.states[node].line, street.tree.kind[node] in (CHANCE, LEAF))
+
+    def _describe(self, street: SolvedStreet, node: int) -> None:
+        tree, betting, number = street.tree, street.tree.states[node], self._number_of(street, node)
+        if number in self.nodes:
+            return
+        kind, notation = _KIND_NAMES[tree.kind[node]], self._solved.setup.notation
+        self.nodes[number] = {
+            "kind": kind,
+            "player": int(tree.player[node]),
+            "round": ROUND_NAMES[betting.round],
+            "pot": notation.amount(betting.pot),
+            "spent": [notation.amount(chips + betting.odd_chip / 2) for chips in betting.spent],
+            "behind": [notation.amount(betting.stack - chips) for chips in betting.spent],
+        }
+        if kind == "deal":
+            self.nodes[number]["children"] = [self._number(betting.line)]
+        elif kind == "decision":
+            actions = tree.actions(node)
+            looks = action_looks(betting, actions, tree.states[street.first], notation)
+            self.nodes[number] |= {
+                "children": [self._number_of(street, child) for child in tree.children(node)],
+                "actions": [
+                    {**look._asdict(), "text": notation.action_text(action)}
+                    for look, action in zip(looks, actions, strict=True)
+                ],
+            }
+
+
+def _add_next_street(
+    solved: SolvedSpot, contents: _Contents, max_bytes: int, progress: Progress
+) -> str:
+    """Adds what fits of the street after the last that has one, and says what the page holds."""
+    streets, spot = solved.streets(), solved.setup.spot
+    names = ROUND_NAMES[spot.betting.round :]
+    if solved.setup.depth_limit != END:
+        again = f", and the {' and '.join(names[1 : len(streets)])} of one line" * (
+            len(streets) > 1
+        )
+        return f"This page holds the {names[0]}{again}."
+    deals = min(len(streets), len(names) - 1)
+    if not deals:
+        return "This page holds the whole tree."
+    last = streets[deals - 1]
+    board, tree = last.view.board, last.tree
+    boards = [(*board, card) for card in range(spot.deck.num_cards) if card not in board]
+    ranked = _by_play(solved, last, boards)
+    room = max_bytes - sum(len(block["figures"]) for block in contents.blocks.values())
+    chosen: dict[int, list[int]] = {}  # By first decision.
+    for first, node in ranked if room > 0 else ():
+        sample = _street(solved, tree.states[first].line, boards[len(boards) // 2])
+        room -= len(contents.packed(sample, [node])) * len(boards)
+        if room < 0:
+            break
+        chosen.setdefault(first, []).append(node)
+    for done, later_board in enumerate(boards if chosen else []):
+        progress("writing the page", done, len(boards))
+        for first, decisions in chosen.items():
+            contents.add(_street(solved, tree.states[first].line, later_board), decisions)
+    held, lines = sum(map(len, chosen.values())), len({first for first, _ in ranked})
+    if len(names) == 2 and held == len(ranked):
+        return "This page holds the whole tree."
+    whole = f"the {names[0]}" + f", the {names[1]} of one line" * (deals > 1)
+    return (
+        f"To stay small, this page holds only {whole}, and the {names[deals]} after {len(chosen)} "
+        f"of the {lines} lines into it: the {held:,} most played of its {len(ranked):,} decisions. "
+        "The solve itself went to the end of the game on every line."
+    )
+
+
+def _street(solved: SolvedSpot, line: str, board: _Board) -> SolvedStreet:
+    return SolvedStreet(*solved.solver.street(line, board))
+
+
+def _by_play(solved: SolvedSpot, last: SolvedStreet, boards: list[_Board]) -> list[tuple[int, int]]:
+    """The next street's decisions, each with the first of its line, the most played first."""
+
+    def frequency(street: SolvedStreet, node: int) -> float:
+        return float(hand_frequencies(solved.setup.spot.deck, street.view.reach(node))[0].sum())
+
+    tree = last.tree
+    deals = [node for node in tree.street_nodes(last.first) if tree.kind[node] == CHANCE]
+    sums: dict[tuple[int, int], float] = {}
+    for board in boards[::_BOARD_STEP]:
+        for deal in deals:
+            street = _street(solved, tree.states[deal].line, board)
+            for node in street.decisions():
+                key = street.first, node
+                sums[key] = sums.get(key, 0) + frequency(street, node)
+    # The sample says how play goes within a street; how often it is entered is known exactly.
+    entered = {tree.children(deal)[0]: frequency(last, deal) for deal in deals}
+    plays = {key: entered[key[0]] * sums[key] / (sums[key[0], key[0]] or 1) for key in sums}
+    for first, node in sorted(plays):  # Rounding must not put a decision before the one above it.
+        plays[first, node] = min(plays[first, node], plays.get((first, tree.parent[node]), np.inf))
+    return sorted(plays, key=lambda key: (-plays[key], key[1]))
 
 
 def _significant(numbers: NDArray[np.floating], bits: int) -> NDArray[np.floating]:

@@ -116,3 +116,33 @@ def test_any_text_is_a_range_or_an_input_error(text):
     except InputError:
         return
     assert ((weights >= 0) & (weights <= 1)).all()
+
+
+def test_a_push_fold_chart_has_its_number_of_combinations():
+    assert parse_range("22+ Kx+ Q3s+ Q8o+ J7s+ J9o+ T7s+ T9o 97s+ 86s+ 76s 65s").sum() == 618
+    assert weights_by_hand("Qxs+") == weights_by_hand("Axs-Qxs") == weights_by_hand("Axs,Kxs,Qxs")
+
+
+@pytest.mark.parametrize(
+    ("typed", "clean", "notice"),
+    [
+        ("AA:0.25,QQ+", "QQ+", '"QQ+" gives AsAh the weight 1, in place of 0.25'),
+        ("QJs+", "QJs,KQs,AKs", '"QJs+" is read as QJs, KQs, AKs'),
+        ("AA@0.5", "AA:0.005", "a weight of 0.005"),
+        ("[0.5]AA[/0.5]", "AA:0.005", "a weight of 0.005"),
+        ("AA, #UTG#, KK", "AA", '"#UTG#" starts a comment'),
+        ("QQ+,AA,AKs+,A5s+,JJ@50 # my range, mostly", "QQ+,A5s+,JJ:0.5", None),
+    ],
+)
+def test_a_reading_that_other_programs_dispute_is_stated(typed, clean, notice):
+    notices = []
+    assert (parse_range(typed, notify=notices.append) == parse_range(clean)).all()
+    assert [notice in each for each in notices] == ([True] if notice else [])
+
+
+def test_a_monkersolver_range_is_read():
+    text = "AA\n1.0;2450.5\nAKs\n0.25;-310.0\n22\n0.0;0.0\n75o\n5.0E-4\n"
+    assert weights_by_hand(text) == weights_by_hand("AA,AKs:0.25,75o:0.0005")
+    assert weights_by_hand("AA\n22\nKK\n75") == weights_by_hand("AA,22,KK,75")
+    with pytest.raises(InputError, match='MonkerSolver range, but no weight follows "KK"'):
+        parse_range(text + "KK")

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import re
@@ -13,7 +14,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import estimate_bytes, le
 from open_spiel_dls.cli.command import parse_flags
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.cli.solve import define_flags
-from open_spiel_dls.cli.spot_flags import read_spot
+from open_spiel_dls.cli.solving.spot_flags import read_setup
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import build_betting_tree
@@ -23,17 +24,6 @@ SPOTS = list(map(json.loads, SPOTS_FILE.read_text().splitlines()))
 # The nuts or air against a bluff catcher, with a pot-sized bet behind. In equilibrium AA always
 # bets, JJ bluffs half the time, QQ calls half the time, and the first player gains 25 chips.
 POLAR = ["--board=Kd7c4s2h9d", "--pot=100", "--stack=100", "--oop=AA,JJ", "--ip=QQ", "--bets="]
-
-
-@pytest.fixture
-def solve(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        main(["solve", "--json", *words])
-        return json.loads(capsys.readouterr().out)
-
-    return run
 
 
 def flags_of(spot):
@@ -115,7 +105,15 @@ def test_the_least_bet_lifts_small_sizes(solve):
         ("--oop=ranges/btn.txt", "--oop: ranges/btn.txt: no such file"),
         ("--board=KdKd4s", "--board: Kd appears twice"),
         ("--board=Kd4s", '--board: "Kd4s" is 2 cards'),
-        ("--pot=5.5", '--pot: "5.5" is not a whole number'),
+        ("--pot=9.750", '--pot: "9.750" could be 9750 or 9.75'),
+        ("--bets=33,75", "--bets: 33 is 33 times the pot; for a percentage write 33%"),
+        ("--river_bets=ip:50", "--river_bets: 50 is 50 times the pot"),
+        ("--bets=2.5x", '--bets: "2.5x" is a multiple of a bet'),
+        ("--max_raises=-1", '--max_raises: "-1"'),
+        ("--rake=5%", "--rake: with rake, what one player wins is not what the other loses"),
+        ("--line=r50", '--line: "r50" is not an action of the tree at the start; it has c, r100'),
+        ("--line=cc/7h", '--line: the betting is over after "cc"'),
+        ("--depth_limit=turn", "round|end"),
         ("--stack=-1", '--stack: "-1"'),
         ("--bets=big", '--bets: "big" is not a bet size'),
         ("--target=nan", '--target: "nan"'),
@@ -141,16 +139,20 @@ def test_missing_flags_are_listed(solve):
 
 def test_the_early_estimate_of_memory_is_just_below_the_engines():
     flags = ["--board=Qs8h3h", "--pot=100", "--stack=900", "--oop=22+,A2+", "--ip=random"]
-    spot, abstraction = read_spot(parse_flags(define_flags, flags)), ActionAbstraction.of([0.5, 1])
+    spot, abstraction = (
+        read_setup(parse_flags(define_flags, flags)).spot,
+        ActionAbstraction.of([0.5, 1]),
+    )
     exact = estimate_bytes(build_betting_tree(spot.betting, abstraction), spot.board, spot.ranges)
     assert 0.9 * exact < least_bytes(spot, abstraction) <= exact
 
 
-def test_a_tree_too_large_for_memory_is_refused_before_it_is_built(solve, monkeypatch):
-    monkeypatch.delattr("open_spiel_dls.cli.solve.build_betting_tree")
-    spot = ["--board=Qs8h3d", "--pot=100", "--stack=10000", "--oop=random", "--ip=random"]
-    with pytest.raises(SystemExit, match=r"needs about [\d.]+ TB of memory.*bet sizes"):
-        solve(*spot, "--bets=0.33,0.66,1", "--raises=0.5,1")
+def test_an_output_without_the_grids_characters_gets_plain_ones(monkeypatch, tmp_path):
+    output = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stdout", output)
+    main(["solve", *POLAR, f"--html={tmp_path / 'page.html'}"])
+    assert re.search(rb"## +7\d\.\d%  All-in 100", output.buffer.getvalue())
+    assert (tmp_path / "page.html").exists()
 
 
 def test_ctrl_c_reports_the_solution_so_far(solve, repository, tmp_path):

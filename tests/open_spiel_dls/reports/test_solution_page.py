@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import select
 import shutil
 import subprocess
@@ -9,20 +10,22 @@ import numpy as np
 import pytest
 from phevaluator import evaluate_cards
 
-from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
-from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.algorithms.poker.spots.saved import SolveFigures
+from open_spiel_dls.algorithms.poker.spots.setup import SpotSetup
 from open_spiel_dls.cli.command import parse_flags
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.cli.solve import define_flags
-from open_spiel_dls.cli.spot_flags import read_spot
+from open_spiel_dls.cli.solving.spot_flags import read_setup
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
-from open_spiel_dls.games.poker.betting_tree import build_betting_tree
+from open_spiel_dls.games.poker.betting_tree import DECISION
 from open_spiel_dls.games.poker.cards import FULL_DECK
 from open_spiel_dls.games.poker.ranges import parse_range
 from open_spiel_dls.games.poker.spot import Spot
-from open_spiel_dls.reports.solution import Solution
+from open_spiel_dls.games.poker.spot_notation import SpotLine
+from open_spiel_dls.reports.hand_grid import hand_frequencies
 from open_spiel_dls.reports.solution_page import solution_page
+from open_spiel_dls.reports.solved_spot import SolvedSpot
 
 CHROMIUM_FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -113,11 +116,10 @@ def turn():
     ranges = np.array([parse_range("33,AhQh,QJs"), parse_range("AK,99,76s")])
     betting = Betting.from_spot(pot=400, stack=1200, round=2)
     spot = Spot(FULL_DECK, FULL_DECK.parse_cards("Kc8d3s5h"), betting, ranges)
-    abstraction = ActionAbstraction.of([0.5], [])
-    tree = build_betting_tree(betting, abstraction)
-    solver = RangeSolver(RangeGame(tree, spot.board, spot.ranges))
+    setup = SpotSetup(spot, ActionAbstraction.of([0.5], []), size_flags=("--bets=0.5", "--raises="))
+    solver = setup.solver()
     solver.solve(iterations=5)
-    return Solution(spot, abstraction, tree, solver.average, 0.0, 0.0, 5, 0.0, False)
+    return SolvedSpot(setup, solver, SolveFigures(0, 0, 5, 0, False), SpotLine(betting, spot.board))
 
 
 def test_the_page_shows_the_known_equilibrium_of_nuts_or_air(browser, tmp_path):
@@ -162,12 +164,12 @@ def test_a_river_card_leads_to_that_boards_strategy_and_equity(browser, turn, tm
     browser.click(".cell", "AQs")
     _, equity, _, *by_action = browser.numbers("#hands td:not(:first-child)")
 
-    board, hand = (*turn.spot.board, FULL_DECK.parse_card("Ad")), FULL_DECK.parse_hand("AhQh")
-    view, node = turn.profile.street(board), turn.tree.find("r400c/")
+    board, hand = (*turn.setup.spot.board, FULL_DECK.parse_card("Ad")), FULL_DECK.parse_hand("AhQh")
+    tree, node, view = turn.solver.street("r400c/", board)
     assert by_action[::2] == pytest.approx(100 * view.strategy(node)[:, hand], abs=0.07)
     mine = FULL_DECK.hands[hand].tolist()
-    calls = turn.profile.street().strategy(turn.tree.find("r400"))[1]
-    weights = turn.spot.ranges[1] * calls * FULL_DECK.live_hands([*board, *mine])
+    calls = turn.solver.street()[2].strategy(tree.find("r400"))[1]
+    weights = turn.setup.spot.ranges[1] * calls * FULL_DECK.live_hands([*board, *mine])
     wins = [
         evaluate_cards(*board, *mine) < evaluate_cards(*board, *cards)
         for cards in FULL_DECK.hands[weights > 0].tolist()
@@ -175,13 +177,54 @@ def test_a_river_card_leads_to_that_boards_strategy_and_equity(browser, turn, tm
     assert equity == pytest.approx(100 * np.average(wins, weights=weights[weights > 0]), abs=0.07)
 
 
-def test_a_full_page_says_where_it_stops(browser, turn, tmp_path):
+def test_a_full_page_holds_the_most_played_decisions(turn):
     smallest, whole = (len(solution_page(turn, max_bytes=size)) for size in (0, 10**9))
     page = solution_page(turn, max_bytes=(whole - smallest) // 2)
-    assert smallest < len(page) < whole
-    (tmp_path / "half.html").write_text(page, "utf-8")
-    browser.open(tmp_path / "half.html")
-    assert "the river after 1 of the 3 lines" in browser.texts("#coverage")[0]
+    data = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+    held = {node for block in data["blocks"].values() for node in block["decisions"]}
+    tree, plays = turn.solver.street()[0], {True: [], False: []}
+    boards = [
+        (*turn.setup.spot.board, card) for card in range(52) if card not in turn.setup.spot.board
+    ]
+    views = [turn.solver.street("cc/", board)[2] for board in boards]
+    numbers = {0: 0}
+    for node in range(tree.num_nodes):
+        children = data["nodes"].get(str(numbers.get(node)), {}).get("children", [])
+        numbers |= zip(tree.children(node), children, strict=False)
+        if tree.round[node] == 3 and tree.kind[node] == DECISION:
+            play = sum(hand_frequencies(FULL_DECK, view.reach(node))[0].sum() for view in views)
+            plays[numbers.get(node) in held].append(play)
+    assert min(plays[True]) > 0.8 * max(plays[False])
+    assert f"the {len(plays[True])} most played of its 24 decisions" in data["coverage"]
+
+
+def test_the_page_opens_at_the_line_and_shows_its_lock_and_each_actions_value(browser, tmp_path):
+    (tmp_path / "lock.json").write_text('{"cc/9d": {"JJ": {"c": 1}}}')
+    spot = ["--board=Kd7c4s2h", "--pot=1", "--stack=1", "--oop=AA,JJ", "--ip=QQ", "--bets="]
+    files = [f"--lock={tmp_path / 'lock.json'}", f"--html={tmp_path / 'page.html'}"]
+    main(["solve", *spot, *files, "--line=cc/9d", "--iterations=30"])
+    browser.open(tmp_path / "page.html")
+    assert browser.texts("#prompt") == ["OOP to act · pot 16 of 12 hands locked"]
+    assert browser.texts(".cell.locked") == ["JJ"] and browser.texts("#locks") == ["Locked: cc/9d"]
+    browser.click("#modes button", "Value")
+    browser.click("#valued button", "All-in")  # With no bluffs in the range, QQ always folds.
+    assert browser.texts(".cell:enabled") == ["AA +0.5", "JJ +0.5"]
+    assert browser.texts("#actions span")[1] == "value +0.50"
+    browser.click("#line button", "Start")
+    assert browser.texts("#prompt") == ["OOP to act · pot 1"] and not browser.texts(".cell.locked")
+
+
+@pytest.mark.parametrize("width", [360, 900, 1280])
+def test_nothing_is_cut_off_at_any_width(browser, tmp_path, width):
+    spot = ["--board=Kd7c4s2h9d", "--pot=10000", "--stack=150000", "--oop=AA,JJ", "--ip=QQ"]
+    sizes = ["--bets=25%,50%,75%,1,2", "--raises=", "--iterations=5"]
+    main(["solve", *spot, *sizes, f"--html={tmp_path / 'page.html'}"])
+    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.call("Emulation.setDeviceMetricsOverride", **screen)
+    browser.open(tmp_path / "page.html")
+    boxes = "[...document.querySelectorAll('html, .panel, td, th, #actions button')]"
+    assert browser.run(f"{boxes}.filter((e) => e.scrollWidth > e.clientWidth + 1).length") == 0
+    assert len(browser.texts("#hands th")) == 11
 
 
 def test_where_the_page_stops_it_hands_over_the_spot_to_solve(browser, turn, tmp_path):
@@ -190,8 +233,9 @@ def test_where_the_page_stops_it_hands_over_the_spot_to_solve(browser, turn, tmp
     link = browser.run("document.querySelector('#notice a').href")
     (tmp_path / "line.flags").write_text(unquote(link.partition(",")[2]))
     flags = parse_flags(define_flags, [f"--flagfile={tmp_path}/line.flags", "--board=Kc8d3s5h2c"])
-    spot = read_spot(flags)
+    spot = read_setup(flags).spot
     assert (spot.betting.pot, flags.stack, flags.bets, flags.raises) == (800, "1000", "0.5", "")
-    reach = turn.profile.street().reach(turn.tree.parent[turn.tree.find("r400c/")])
+    tree, _, view = turn.solver.street()
+    reach = view.reach(tree.parent[tree.find("r400c/")])
     assert spot.ranges == pytest.approx(reach, abs=0.001)
     assert browser.texts("h2") == ["The page stops here"]

@@ -1,0 +1,102 @@
+"""What is to be solved, and the face that both ways of solving it share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from numpy.typing import NDArray
+
+from open_spiel_dls.games.poker.betting_tree import BettingTree
+from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.games.poker.sizes import Sizes
+from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.games.poker.spot_notation import SpotNotation
+from open_spiel_dls.runtime.progress import Progress, silent
+
+if TYPE_CHECKING:  # The engine loads numba, which a mistyped flag should not wait for.
+    from open_spiel_dls.algorithms.poker.engine.locks import Lock
+    from open_spiel_dls.algorithms.poker.engine.solver import Report
+    from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
+
+END, ROUND = "end", "round"
+
+
+class SpotSolver(Protocol):
+    """Values are in chips, in the game that is solved, and keep to its locks."""
+
+    @property
+    def method(self) -> str:
+        """For the user: what is exact, and what is estimated."""
+
+    @property
+    def iterations(self) -> int: ...
+
+    @property
+    def last_exploitability(self) -> float | None: ...
+
+    def solve(
+        self,
+        iterations: int | None = None,
+        target: float | None = None,
+        progress: Progress = silent,
+        *,
+        interruptible: bool = False,
+    ) -> "Report": ...
+
+    def value(self) -> float: ...
+
+    def exploitability(self) -> float: ...
+
+    def street(
+        self, line: str = "", board: tuple[int, ...] | None = None, progress: Progress = silent
+    ) -> tuple[BettingTree, int, "StreetView"]:
+        """The street that opens after `line`: a tree, its first decision there, and a view."""
+
+    def state(self) -> dict[str, NDArray[Any]]: ...
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class SpotSetup:
+    spot: Spot
+    sizes: Sizes
+    scale: int = 1  # Chips in the user's unit.
+    size_flags: tuple[str, ...] = ()  # As typed, for solving a later street on its own.
+    locks: tuple["Lock", ...] = ()
+    depth_limit: str = END
+
+    @property
+    def notation(self) -> SpotNotation:
+        return SpotNotation(self.spot, self.scale)
+
+    def is_same_game(self, other: "SpotSetup", depth_limit: str | None) -> bool:
+        """Whether another setup of this spot has its locks, and the depth limit if one is given."""
+        mine, theirs = (
+            {(lock.line, lock.board, lock.probabilities.tobytes()) for lock in setup.locks}
+            for setup in (self, other)
+        )
+        is_last_round = self.spot.betting.round == self.spot.betting.num_rounds - 1
+        return mine == theirs and (is_last_round or depth_limit in (None, other.depth_limit))
+
+    def estimate(self, threads: int | None = None) -> tuple[float, float]:
+        """The bytes that solving takes, and about how many seconds to 0.1% of the pot."""
+        estimate = self._method()[1]
+        return estimate(self.spot, self.sizes, threads=threads, merge_suits=self._merges_suits())
+
+    def solver(self, threads: int | None = None) -> SpotSolver:
+        options = {"locks": self.locks, "merge_suits": self._merges_suits(), "threads": threads}
+        return self._method()[0](self.spot, self.sizes, **options)
+
+    def _method(self) -> tuple[Any, Any]:
+        if self.depth_limit == END:
+            from open_spiel_dls.algorithms.poker.spots import full
+
+            return full.FullSolver, full.estimate
+        from open_spiel_dls.algorithms.poker.spots import depth_limited
+
+        return depth_limited.RoundSolver, depth_limited.estimate
+
+    def _merges_suits(self) -> bool:
+        symmetries = suit_symmetries(self.spot.deck, self.spot.board, self.spot.ranges)
+        return not any(lock.tells_suits_apart(symmetries, self.spot.board) for lock in self.locks)

@@ -1,0 +1,1 @@
+"""The parts of `dls solve`: its flags, its choice of method, and its files."""
