@@ -30,7 +30,8 @@ MODULES = {
     "algorithms.poker.flop_resolving": "algorithms.poker.flop_holdem.flop_resolving",
     "algorithms.poker.hand_classes": "algorithms.poker.abstraction.hand_classes",
     "algorithms.poker.modicum.exact": "algorithms.poker.agents.exact",
-    "algorithms.poker.modicum.flop": "algorithms.poker.leaves.flop_groups",
+    "algorithms.poker.modicum.flop": "algorithms.poker.leaves.hand_groups",
+    "algorithms.poker.modicum.speeds": "algorithms.poker.modicum.budgets",
     "algorithms.poker.modicum.leaf_mapping": "algorithms.poker.leaves.mapping",
     "algorithms.poker.modicum.mccfr": "algorithms.poker.modicum.external_sampling",
     "algorithms.poker.modicum.network": "algorithms.poker.leaves.network",
@@ -62,7 +63,10 @@ NAMES = {
     "algorithms.poker.abstraction.card_abstraction": {"Runouts": "RunoutBuckets"},
     "algorithms.poker.engine.budget": {"Budget": "StoppingRule"},
     "algorithms.poker.engine.flat_tree": {"Plan": "FlatTree", "plan_of": "flatten"},
-    "algorithms.poker.leaves.flop_groups": {"Flop": "FlopGroups"},
+    "algorithms.poker.leaves.hand_groups": {"Flop": "BoardGroups"},
+    "algorithms.poker.leaves.rollouts": {
+        "biased_playbook": "algorithms.poker.leaves.playbook:biased_playbook"
+    },
     "algorithms.poker.modicum.solutions": {"Solution": "RoundSolution"},
     "algorithms.poker.modicum.subgames": {"Subgame": "RoundSubgame"},
     "algorithms.poker.translation": {

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 
 
@@ -29,6 +30,12 @@ class HandClasses:
     def pair_means(self, table: NDArray[np.floating]) -> NDArray[np.float64]:
         """[class, class]: the means of a [hand, hand] table that is 0 where hands share a card."""
         return self._sums(table) / np.maximum(self.pairs, 1)
+
+    def spread(self, table: NDArray[np.float32]) -> NDArray[np.float32]:
+        """A [class, class] table as [hand, hand], with 0 where hands share a card."""
+        bits = hand_bits(self.deck)
+        by_hand = table.take(self.of_hand, axis=0).take(self.of_hand, axis=1)
+        return by_hand * (bits[:, None] & bits == 0)
 
     def _sums(self, table: NDArray[np.floating | np.bool_]) -> NDArray[np.float64]:
         members = np.eye(len(self))[self.of_hand]

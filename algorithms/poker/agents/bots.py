@@ -1,7 +1,5 @@
 """Any poker agent as an OpenSpiel bot, and as an OpenSpiel policy."""
 
-import functools
-
 import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
@@ -11,6 +9,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.holdem import HoldemState
 from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.recent import Recent
 
 
 class AgentBot(pyspiel.Bot):
@@ -58,13 +57,13 @@ class AgentPolicy(Policy):
         super().__init__(agent.game, [0, 1])
         self.agent = agent
         # A walk of the game meets each public state once for every deal.
-        self._strategy = functools.lru_cache(maxsize=2**12)(agent.strategy)
+        self._strategies: Recent[RangeStrategy] = Recent(2**12)
 
     def action_probabilities(
         self, state: HoldemState, player_id: int | None = None
     ) -> dict[int, float]:
         public, hand = _view(state, state.current_player() if player_id is None else player_id)
-        choices = self._strategy(public).choices(hand)
+        choices = self._strategies.fetch(public, lambda: self.agent.strategy(public)).choices(hand)
         return {**dict.fromkeys(state.legal_actions(), 0.0), **dict(choices)}
 
 

@@ -1,6 +1,5 @@
 """The poker engine's strategies as an OpenSpiel policy, for OpenSpiel's own tools."""
 
-import functools
 from typing import Any
 
 from open_spiel.python import policy
@@ -10,6 +9,7 @@ from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.holdem import HoldemGame, HoldemState
+from open_spiel_dls.runtime.recent import Recent
 
 
 class RangePolicy(policy.Policy):
@@ -24,7 +24,7 @@ class RangePolicy(policy.Policy):
                     "with the same deck and stacks"
                 )
         self._strategies = {strategy.player: strategy for strategy in strategies}
-        self._probabilities = functools.lru_cache(maxsize=2**12)(Strategy.get)
+        self._tables: Recent[Any] = Recent(2**12)
 
     def action_probabilities(self, state: HoldemState, player_id: Any = None) -> dict[int, float]:
         hand = state.hand
@@ -35,6 +35,7 @@ class RangePolicy(policy.Policy):
         node = strategy.game.tree.find(line)
         if node is None:
             raise InputError(f'"{line}" is off the betting tree; give the game its abstraction')
-        table = self._probabilities(strategy, node, PublicState.of(hand).board)
+        board = PublicState.of(hand).board
+        table = self._tables.fetch((node, player, board), lambda: strategy.get(node, board))
         everyone = RangeStrategy(tuple(strategy.game.tree.actions(node)), table)
         return dict(everyone.choices(hand_index(*hand.holes[player])))

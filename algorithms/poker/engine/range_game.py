@@ -141,6 +141,12 @@ class RangeGame:
             "layout": checksum(self.layout.chunks["sequences"], self.flat_tree.decisions),
         }
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy lays itself out again, and has scratch memory of its own."""
+        options = {name: getattr(self, name) for name in ("deck", "leaves", "gadget", "threads")}
+        options["merge_suits"] = len(self.runouts.symmetries) > 1
+        return functools.partial(RangeGame, **options), (self.tree, self.board, self.ranges)
+
     def _street(self, round: int) -> int:
         first = self.tree.states[0].round
         if not 0 <= round - first < len(self.flat_tree.streets):

@@ -1,26 +1,26 @@
 """Maps a subgame's leaves to the blueprint's, whose values are in pots (appendix A)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.lines import nearest_leaf
 from open_spiel_dls.games.poker.betting import Betting
-from open_spiel_dls.games.poker.betting_tree import BettingTree
 
 
 class LeafMapping:
-    """For a tree of one round, in a game that begins at `start`.
+    """For the leaves of one round, in a game that begins at `start`.
 
     Attributes:
         nodes: [leaf]: the blueprint's node that is most like it.
         depths: [leaf]: how many bets of the pot are left, as a part of those at that node; up to 1.
     """
 
-    def __init__(self, blueprint: Blueprint, tree: BettingTree, start: Betting) -> None:
-        states = (tree.states[leaf] for leaf in tree.leaves)
+    def __init__(self, blueprint: Blueprint, states: Sequence[Betting], start: Betting) -> None:
         self.nodes = np.array([nearest_leaf(blueprint, at, start=start) for at in states], np.int64)
-        self._stakes, self._stack = tree.stake[tree.leaves], start.stack
+        self._stakes, self._stack = np.array([at.stake for at in states], float), start.stack
         real = np.log(start.stack / self._stakes)
         modelled = np.log(blueprint.start.stack / blueprint.tree.stake[self.nodes])
         self.depths = np.minimum(real / modelled, 1).astype(np.float32)

@@ -15,8 +15,11 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.abstraction.features import QUARTERS
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
-from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
+from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import load_for
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.runtime.storage import FileFormat, FilePath
 
@@ -30,7 +33,7 @@ _SLICES = (0, 4, 7)  # Of a quarter's eight quantiles: the worse turns, the bett
 Floats = NDArray[np.float32]
 
 
-def pair_features(flop: FlopGroups) -> Floats:
+def pair_features(flop: BoardGroups) -> Floats:
     """[group 0, group 1, 25]: how each hand's strength may develop, and their showdown margin."""
     quarters = flop.strengths.reshape(len(flop.strengths), QUARTERS, -1)
     sizes = np.diff([*_SLICES, quarters.shape[2]])
@@ -78,7 +81,7 @@ class ValueNetwork:
         """[state, 34] to [state, continuation]."""
         return self._after_first(features @ self.layers[0][0])
 
-    def pots(self, flop: FlopGroups, lines: Sequence[Floats]) -> Floats:
+    def pots(self, flop: BoardGroups, lines: Sequence[Floats]) -> Floats:
         """[leaf, continuation, group 0, group 1], given each leaf's `line_features`."""
         pairs, weights = pair_features(flop), self.layers[0][0]
         shared = pairs.reshape(-1, MARGIN + 1) @ weights[: MARGIN + 1]
@@ -108,3 +111,20 @@ class ValueNetwork:
                 weights, biases = (stored.arrays[f"{x}_{number}"] for x in ("weights", "biases"))
                 layers.append((weights.reshape(WIDTHS[number], width), biases.reshape(width)))
             return cls(blueprint.checksum, tuple(layers), stored.settings["report"])
+
+
+class NetworkValues(RangeValues):
+    """The network as leaf values. It knows the blueprint and its three leanings, in that order."""
+
+    name = "the network"
+
+    def __init__(self, blueprint: Blueprint, network: ValueNetwork) -> None:
+        self._blueprint, self._network, self.settings = blueprint, network, network.checksum
+
+    def first_players_chips(self, leaves: RangeLeaves, matchups: Matchups) -> Floats:
+        assert isinstance(leaves.groups, BoardGroups)
+        mapping = LeafMapping(self._blueprint, leaves.states, leaves.start)
+        nodes, of_leaf = np.unique(mapping.nodes, return_inverse=True)
+        lines = [line_features(self._blueprint, node, matchups.player) for node in nodes]
+        pots = self._network.pots(leaves.groups, lines)[of_leaf, : len(matchups.opponent)]
+        return mapping.chips(pots, leaves.groups.net_equity)

@@ -1,5 +1,6 @@
 """Rollouts from the end of the first round, for every pair of hand classes on seeded boards."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTabl
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves import rollouts
+from open_spiel_dls.algorithms.poker.leaves.continuations import Continuation
+from open_spiel_dls.algorithms.poker.leaves.playbook import against_blueprint, playbook_of
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import flop_openings
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
 
@@ -34,10 +37,12 @@ def roll_out_batches(
     seeds: Sequence[int],
 ) -> rollouts.Sums:
     """The blueprint's sums at each of `flop_openings`, and beside them those of any response."""
-    if response is None:
-        playbook = rollouts.biased_playbook(blueprint, 0, 1)
-    else:
-        playbook = rollouts.response_playbook(blueprint, *response)
+    searcher, opponent = 0, [Continuation(blueprint)]
+    if response is not None:
+        table = blueprint.table._replace(shares=response.shares)
+        searcher = response.searcher
+        opponent.append(Continuation(dataclasses.replace(blueprint, table=table)))
+    playbook = playbook_of(against_blueprint(blueprint, searcher, opponent))
     leaves = flop_openings(blueprint)
 
     def batch(index: int) -> rollouts.Sums:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
+from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
-from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 
 FILE_NAME = "leaf_values.safetensors"
@@ -63,10 +65,7 @@ class PreflopValues:
 
     def all_in(self, deck: Deck) -> NDArray[np.float32]:
         """A `showdown_table` that is right for all ranges that are blind to suits."""
-        of_hand, bits = hand_classes(deck).of_hand, hand_bits(deck)
-        return self.net_equity.take(of_hand, axis=0).take(of_hand, axis=1) * (
-            bits[:, None] & bits == 0
-        )
+        return hand_classes(deck).spread(self.net_equity)
 
     def save(self, path: FilePath) -> None:
         about = {"blueprint": self.blueprint, "boards": self.boards}
@@ -106,3 +105,18 @@ def load_for(blueprint: Blueprint, file_format: FileFormat, path: FilePath) -> S
     if stored.settings.get("blueprint") != blueprint.checksum:
         raise InputError(f"{path}: made for another blueprint, or before more training; {advice}")
     return stored
+
+
+class TableValues(RangeValues):
+    """The table as leaf values. It holds its own continuations, so matchups only count them."""
+
+    name = "a table"
+
+    def __init__(self, blueprint: Blueprint, table: PreflopValues) -> None:
+        self._blueprint, self._table = blueprint, table
+
+    def first_players_chips(self, leaves: RangeLeaves, matchups: Matchups) -> NDArray[np.float32]:
+        mapping = LeafMapping(self._blueprint, leaves.states, leaves.start)
+        places = np.searchsorted(flop_openings(self._blueprint), mapping.nodes)
+        pots = self._table.pots(matchups.player, places.tolist(), len(matchups.opponent))
+        return mapping.chips(pots, self._table.net_equity)

@@ -14,16 +14,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
-
-# [continuation, fold | call | raise]: the blueprint, and then its three leanings.
-BIASES = np.ones((1 + len(LEANINGS), len(LEANINGS)), np.float32)
-BIASES[range(1, len(BIASES)), list(LEANINGS.values())] = FACTOR
 
 THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
 SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the winner's way too.
@@ -42,41 +36,20 @@ class Playbook(NamedTuple):
     round: NDArray[np.int8]
     first_child: NDArray[np.int32]
     num_children: NDArray[np.int32]
-    leaning: NDArray[np.int8]  # Of the action that leads here: fold, call or raise.
     stake: NDArray[np.float32]
-    offsets: NDArray[np.int64]
-    searcher: int  # Plays the first of `shares`, unbiased.
-    shares: tuple[NDArray[np.uint8], NDArray[np.uint8]]
-    source: NDArray[np.int64]  # [continuation]: which of `shares` the opponent plays,
-    biases: NDArray[np.float32]  # and [continuation, leaning], how they lean.
-
-
-def biased_playbook(blueprint: Blueprint, searcher: int, count: int = len(BIASES)) -> Playbook:
-    """The first `count` of the blueprint and its leanings to fold, to call and to raise."""
-    tree, shares = blueprint.tree, blueprint.table.shares
-    return Playbook(
-        *(tree.kind, tree.player, tree.round, tree.first_child, tree.num_children),
-        leaning=leanings_of(tree.action).astype(np.int8),
-        stake=tree.stake.astype(np.float32),
-        offsets=blueprint.table.offsets,
-        searcher=searcher,
-        shares=(shares, shares),
-        source=np.zeros(count, np.int64),
-        biases=BIASES[:count],
-    )
-
-
-def response_playbook(blueprint: Blueprint, searcher: int, response: NDArray[np.uint8]) -> Playbook:
-    """Two continuations: the blueprint, and another table of shares."""
-    return biased_playbook(blueprint, searcher)._replace(
-        shares=(blueprint.table.shares, response), source=np.arange(2), biases=BIASES[[0, 0]]
-    )
+    searcher: int
+    own: int  # How many of the continuations are the searcher's. They come first.
+    source: NDArray[np.int64]  # [continuation]: the blueprint that it plays,
+    weights: NDArray[np.float32]  # and [continuation, node], how it leans.
+    shares: tuple[NDArray[np.uint8], ...]  # [source], and then padding.
+    offsets: NDArray[np.int64]  # [source, node]
+    first_round: NDArray[np.int64]  # [source]: where its card abstraction is among the buckets.
 
 
 class Samples(NamedTuple):
     """Complete boards, with one hand of each group for each player."""
 
-    buckets: NDArray[np.uint16]  # [sample, player, round, group]
+    buckets: NDArray[np.uint16]  # [sample, player, abstraction * round, group]
     weight: NDArray[np.float32]  # [sample, group 0, group 1]; 0 if the hands share a card.
     winner: NDArray[np.float32]  # [sample, group 0, group 1]: 1 for player 0, -1 for player 1.
 
@@ -88,7 +61,7 @@ def draw_hands(
     ranks: NDArray[np.uint8],
     rng: np.random.Generator,
 ) -> Samples:
-    """Deals hands on boards that are given by their [sample, round, hand] `buckets`.
+    """Deals hands on boards that are given by their [sample, abstraction * round, hand] `buckets`.
 
     `ranks` is [sample, hand], with 0 for a blocked hand. Every group must have a hand.
     """
@@ -113,7 +86,9 @@ def draw_hands(
 class Sums(NamedTuple):
     """Weighted sums over samples, from player 0's side. Those of two batches may be added."""
 
-    pots: NDArray[np.floating]  # [leaf, continuation, group 0, group 1], in pots at the leaf.
+    # [leaf, continuation, group 0, group 1], in pots at the leaf. With several of the searcher's,
+    # the continuations are each of those against each of the opponent's.
+    pots: NDArray[np.floating]
     winner: NDArray[np.floating]  # [group 0, group 1]
     weight: NDArray[np.floating]  # [group 0, group 1]
 
@@ -134,24 +109,26 @@ def roll_out(
     threshold: float = THRESHOLD,
 ) -> Sums:
     """Plays every sample from each of these nodes. A leaf's result ignores the other leaves."""
-    count, groups = len(playbook.source), samples.weight.shape[1]
+    own, groups = playbook.own, samples.weight.shape[1]
+    opposing = len(playbook.source) - own
     own_view = samples
     if playbook.searcher:
         weight, winner = (each.swapaxes(1, 2).copy() for each in samples[1:])
         own_view = Samples(samples.buckets, weight, -winner)
-    room = _room(playbook, count, groups)
-    totals = np.zeros((len(leaves), groups, count * groups), np.float32)
+    room = _room(playbook, groups)
+    totals = np.zeros((len(leaves), own * groups, opposing * groups), np.float32)
     for leaf, total in zip(leaves, totals, strict=True):
         room.random[0] = seed
         _roll_out(playbook, int(leaf), own_view, np.float32(threshold), room, total)
         total /= 2 * playbook.stake[leaf]
-    pots = totals.reshape(len(leaves), groups, count, groups)
-    pots = -pots.transpose(0, 2, 3, 1) if playbook.searcher else pots.swapaxes(1, 2)
+    pots = totals.reshape(len(leaves), own, groups, opposing, groups).swapaxes(2, 3)
+    pots = pots.reshape(len(leaves), own * opposing, groups, groups)
+    pots = -pots.swapaxes(2, 3) if playbook.searcher else pots
     return Sums(pots, (samples.weight * samples.winner).sum(axis=0), samples.weight.sum(axis=0))
 
 
 class _Room(NamedTuple):
-    """A walk's memory. A reach is the searcher's [group], then each continuation's."""
+    """A walk's memory. A reach is [continuation * group], with the searcher's first."""
 
     pending: NDArray[np.int64]  # [line]: the nodes still to visit,
     reach: NDArray[np.float32]  # and [line, reach] their reaches.
@@ -160,12 +137,12 @@ class _Room(NamedTuple):
     parent: NDArray[np.float32]  # [reach]
     shares: NDArray[np.float32]  # [action, group]
     scale: NDArray[np.float32]  # [group]
-    row: NDArray[np.float32]  # [fold | showdown, continuation * group]
+    row: NDArray[np.float32]  # [fold | showdown, opposing continuation * group]
     random: NDArray[np.uint64]
 
 
-def _room(playbook: Playbook, count: int, groups: int) -> _Room:
-    nodes, width = len(playbook.kind), (1 + count) * groups
+def _room(playbook: Playbook, groups: int) -> _Room:
+    nodes, width = len(playbook.kind), len(playbook.source) * groups
     # No walk needs more rows than the tree has nodes, and untouched pages cost nothing.
     return _Room(
         np.empty(nodes, np.int64),
@@ -175,7 +152,7 @@ def _room(playbook: Playbook, count: int, groups: int) -> _Room:
         np.empty(width, np.float32),
         np.empty((playbook.num_children.max(), groups), np.float32),
         np.empty(groups, np.float32),
-        np.empty((2, count * groups), np.float32),
+        np.empty((2, width - playbook.own * groups), np.float32),
         np.zeros(1, np.uint64),
     )
 
@@ -184,7 +161,7 @@ def _room(playbook: Playbook, count: int, groups: int) -> _Room:
 def _roll_out(
     book: Playbook, leaf: int, samples: Samples, threshold: float, room: _Room, total: NDArray
 ) -> None:
-    """Adds the searcher's chips to `total`, [own group, continuation * opposing group]."""
+    """Adds the searcher's chips to `total`, whose axes are each side's continuation * group."""
     for sample in range(len(samples.weight)):
         room.pending[0], lines, endings = leaf, 1, 0
         for place in range(room.reach.shape[1]):
@@ -215,27 +192,28 @@ def _branch(book: Playbook, node: int, dealt: NDArray, room: _Room, line: int) -
     """Replaces a line by one for each action."""
     width, first, groups = book.num_children[node], book.first_child[node], len(room.scale)
     is_own, scale = book.player[node] == book.searcher, room.scale
-    buckets = dealt[book.player[node], book.round[node]]
     _scale(room.parent, room.reach[line], _ONE)
     for action in range(width):
         _scale(room.reach[line + action], room.parent, _ONE)
     source = -1
-    for choice in range(1 if is_own else len(book.source)):
+    for choice in range(0 if is_own else book.own, book.own if is_own else len(book.source)):
         if source != book.source[choice]:
             source = book.source[choice]
+            buckets = dealt[book.player[node], book.first_round[source] + book.round[node]]
+            table, shares = book.shares[source][book.offsets[source, node] :], room.shares
             for action in range(width):
-                table, shares = book.shares[source][book.offsets[node] + action :], room.shares
+                column = table[action:]
                 for group in range(groups):
-                    shares[action, group] = table[np.uint64(buckets[group]) * np.uint64(width)]
+                    shares[action, group] = column[np.uint64(buckets[group]) * np.uint64(width)]
         for group in range(groups):
             scale[group] = _ZERO
         for action in range(width):
-            bias = book.biases[choice, book.leaning[first + action]]
+            bias = book.weights[choice, first + action]
             for group in range(groups):
                 scale[group] += bias * room.shares[action, group]
         for action in range(width):
-            bias = book.biases[choice, book.leaning[first + action]]
-            reach = room.reach[line + action, 0 if is_own else (1 + choice) * groups :]
+            bias = book.weights[choice, first + action]
+            reach = room.reach[line + action, choice * groups :]
             for group in range(groups):
                 reach[group] *= bias * room.shares[action, group] / scale[group]
 
@@ -243,7 +221,7 @@ def _branch(book: Playbook, node: int, dealt: NDArray, room: _Room, line: int) -
 @_step
 def _thin(book: Playbook, node: int, threshold: float, room: _Room, line: int) -> int:
     """Keeps each new line with a chance that follows its importance. Counts all the lines."""
-    groups, kept, luck = len(room.scale), line, uniform(room.random)
+    groups, kept, luck = book.own * len(room.scale), line, uniform(room.random)
     for action in range(book.num_children[node]):
         child, reach = book.first_child[node] + action, room.reach[line + action]
         own, opposing = _mean_square(reach[:groups]), _mean_square(reach[groups:])
@@ -277,21 +255,22 @@ def _settle(
     book: Playbook, weight: NDArray, winner: NDArray, endings: int, room: _Room, total: NDArray
 ) -> None:
     groups = len(room.scale)
-    for group in range(groups):
+    for own in range(len(total)):
+        group = own % groups
         for place in range(room.row.shape[1]):
             room.row[0, place] = room.row[1, place] = _ZERO
         for ending in range(endings):
-            if room.end_reach[ending, group] == 0:
+            if room.end_reach[ending, own] == 0:
                 continue
-            node, opposing = room.ended[ending], room.end_reach[ending, groups:]
-            chips = room.end_reach[ending, group] * book.stake[node]
+            node, opposing = room.ended[ending], room.end_reach[ending, len(total) :]
+            chips = room.end_reach[ending, own] * book.stake[node]
             if book.player[node] == book.searcher:
                 chips = -chips
             row = room.row[0 if book.kind[node] == FOLDED else 1]
             for place in range(len(row)):
                 row[place] += chips * opposing[place]
         for start in range(0, total.shape[1], groups):
-            folds, showdowns, sums = room.row[0, start:], room.row[1, start:], total[group, start:]
+            folds, showdowns, sums = room.row[0, start:], room.row[1, start:], total[own, start:]
             for other in range(groups):
                 value = folds[other] + winner[group, other] * showdowns[other]
                 sums[other] += weight[group, other] * value

@@ -1,7 +1,6 @@
 """Modicum's nested solving (section 5 and appendix A): which subgame to solve, and when."""
 
 import dataclasses
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +9,15 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
-from open_spiel_dls.algorithms.poker.modicum.caches import Recent
-from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution, RoundSolution
-from open_spiel_dls.algorithms.poker.modicum.speeds import PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, RoundSolution
 from open_spiel_dls.algorithms.poker.modicum.subgames import RoundSubgame, SubgameSolver
 from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
-from open_spiel_dls.algorithms.safety import Safety
+from open_spiel_dls.algorithms.safety import Safety, offers
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
 _LEAST_PRIOR = 0.1  # Likewise of what the opponent may bring through a gadget.
@@ -56,9 +55,7 @@ class Modicum(Agent):
     def __init__(self, solver: SubgameSolver) -> None:
         super().__init__(solver.game)
         self.solver, self._blueprint = solver, BlueprintAgent(solver.blueprint, solver.game)
-        parts = (solver.blueprint, solver.values, solver.network)
-        play = repr([*(part and part.checksum for part in parts), solver.speed, solver.naive])
-        self.fingerprint = f"{zlib.crc32(play.encode()):08x}"
+        self.fingerprint = solver.fingerprint
         self._situations: Recent[_Knowledge] = Recent(_KEPT_SITUATIONS)
         self._openings: Recent[_Knowledge] = Recent(_KEPT_OPENINGS)
 
@@ -143,10 +140,10 @@ class Modicum(Agent):
                 return situation
             return self._updated(self._solved(situation, state, action), state, action)
         assert situation.solution is not None
-        again = self.solver.speed.solves_every_action and goes_on and betting.round != PREFLOP
+        again = self.solver.method.solves_every_action and goes_on and betting.round != PREFLOP
         if action in situation.solution.tree.actions(node) and not again:
             return self._updated(situation, state, action)
-        if self.solver.reaches_end(betting.round):
+        if self.solver.safety(betting.round) != Safety.UNSAFE:
             return self._solved_safely(situation, state, action)
         if betting.round == PREFLOP and betting.raises < _MOST_PREFLOP_RAISES:
             return self._updated(self._preflop_again(situation, state, action), state, action)
@@ -155,7 +152,7 @@ class Modicum(Agent):
     def _updated(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """After an action of the opponent's that the solution offers."""
         likelihood = self._likelihood(situation, state, action)
-        if self.solver.reaches_end(state.betting.round):
+        if self.solver.safety(state.betting.round) != Safety.UNSAFE:
             gifts = situation.gifts + self._losses(situation, state, action)
             situation = dataclasses.replace(situation, gifts=gifts)
         return situation.weighted(state.betting.player, likelihood)
@@ -168,7 +165,7 @@ class Modicum(Agent):
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
         solved = solution.strategy(node)[solution.tree.actions(node).index(action)]
-        if not (slack := self.solver.speed.slack * state.betting.pot):
+        if not (slack := self.solver.method.slack * state.betting.pot):
             return solved
         # With a depth limit, the solution's opponent preys on our blueprint, and is a poor model.
         is_whole = self.solver.reaches_end(state.betting.round)
@@ -196,24 +193,24 @@ class Modicum(Agent):
         return self._solved(situation, state) if situation.node(state) is None else situation
 
     def _solved(self, situation: _Knowledge, state: PublicState, action: int = CALL) -> _Knowledge:
-        """Solves from a decision, with `action` on offer. It is safe if the last solve went on."""
+        """Solves from a decision, with `action` on offer. At a round's start it may be safe."""
         betting, earlier = state.betting, situation.solution
         is_usual = action in self.solver.bets(betting.round).actions(betting)
         off_tree = () if is_usual else ((betting.line, action),)
 
         def solve() -> _Knowledge:
             subgame = self._subgame(situation, state, off_tree)
-            if isinstance(earlier, EngineSolution) and self.solver.reaches_end(betting.round - 1):
-                node = earlier.tree.find(betting.line)
-                assert node is not None
-                values = earlier.values_on(state.board, node)[1 - situation.searcher]
-                subgame = self._guarded(subgame, values + situation.gifts)
+            if earlier is not None and earlier.tree.round[0] < betting.round:
+                safety = self.solver.safety(betting.round - 1)
+                if safety != Safety.UNSAFE:
+                    values = self.solver.opposing_values(earlier, subgame)
+                    subgame = self._guarded(subgame, safety, values, situation.gifts)
             return self._with_solution(situation, subgame)
 
         return self._openings.fetch((situation.searcher, state, off_tree), solve)
 
     def _solved_safely(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
-        """Reach subgame solving: after its action, the opponent may do no better than before."""
+        """Safe subgame solving: after its action, the opponent may do no better than before."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
         offered = solution.tree.actions(node)
@@ -223,10 +220,15 @@ class Modicum(Agent):
         likelihood = sum(
             chance * self._likelihood(situation, state, each) for each, chance in readings.items()
         )
-        alternatives = self._opposing_values(situation, node) + situation.gifts
+        values, safety = (
+            self._opposing_values(situation, node),
+            self.solver.safety(state.betting.round),
+        )
         situation = situation.weighted(state.betting.player, np.asarray(likelihood))
         subgame = self._subgame(situation, state.play(action))
-        return self._with_solution(situation, self._guarded(subgame, alternatives))
+        return self._with_solution(
+            situation, self._guarded(subgame, safety, values, situation.gifts)
+        )
 
     def _preflop_again(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """The last subgame with one more raise. What the searcher has played stays as it was."""
@@ -259,13 +261,16 @@ class Modicum(Agent):
         ranges = np.maximum(ranges / ranges.max(axis=1, keepdims=True), _LEAST_WEIGHT) * live
         return RoundSubgame(root, situation.searcher, ranges, off_tree)
 
-    def _guarded(self, subgame: RoundSubgame, alternatives: ByHand) -> RoundSubgame:
+    def _guarded(
+        self, subgame: RoundSubgame, safety: Safety, values: ByHand, gifts: ByHand
+    ) -> RoundSubgame:
         """With a gadget, through which the opponent may bring any hand."""
         opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
         belief = subgame.ranges[opponent]
         ranges[opponent] = np.where(belief > 0, np.maximum(belief, _LEAST_PRIOR), 0)
-        forced = self.solver.speed.forced_entry * belief / np.maximum(belief, _LEAST_PRIOR)
-        gadget = Gadget(Safety.REACH, opponent, _rounded(alternatives), forced=forced)
+        forced = self.solver.method.forced_entry * belief / np.maximum(belief, _LEAST_PRIOR)
+        alternatives = _rounded(offers(safety, values, gifts))
+        gadget = Gadget(safety, opponent, alternatives, forced=forced)
         return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=belief)
 
     def _with_solution(self, situation: _Knowledge, subgame: RoundSubgame) -> _Knowledge:
@@ -281,7 +286,7 @@ class Modicum(Agent):
 
     def _own_strategy(self, solution: RoundSolution, node: int) -> NDArray[np.float64]:
         strategy = solution.strategy(node).astype(np.float64)
-        strategy[strategy < self.solver.speed.least_probability] = 0
+        strategy[strategy < self.solver.method.least_probability] = 0
         return strategy / strategy.sum(axis=0)
 
 

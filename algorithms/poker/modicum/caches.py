@@ -1,17 +1,16 @@
-"""Bounded caches, in memory and on disk. Neither ever changes an answer."""
+"""A bounded cache of first-round solutions, on disk. It never changes an answer."""
 
-import collections
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.recent import Recent
 from open_spiel_dls.runtime.storage import FileFormat
 
 CACHE_BYTES = 64 * 2**20
@@ -20,31 +19,6 @@ _FORMAT = FileFormat("preflop solution", 1)
 _KEPT_IN_MEMORY = 32
 
 Arrays = dict[str, NDArray[np.float32]]
-T = TypeVar("T")
-
-
-class Recent(Generic[T]):
-    """The values that were used last. It pickles empty."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._values: collections.OrderedDict[Hashable, T] = collections.OrderedDict()
-
-    def keep(self, key: Hashable) -> bool:
-        """Counts as a use. False if the key is not there."""
-        if key in self._values:
-            self._values.move_to_end(key)
-        return key in self._values
-
-    def fetch(self, key: Hashable, make: Callable[[], T]) -> T:
-        if not self.keep(key):
-            self._values[key] = make()
-            if len(self._values) > self._size:
-                self._values.popitem(last=False)
-        return self._values[key]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._size,)
 
 
 class SolutionCache:

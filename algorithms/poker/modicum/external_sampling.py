@@ -102,7 +102,7 @@ def solve_by_sampling(
     fixed: Mapping[int, NDArray[np.floating]] | None = None,
 ) -> dict[int, NDArray[np.float64]]:
     """The average strategy, [action, hand] for each decision. `fixed` has the same form."""
-    count = leaves.chips.shape[1] or len(leaves.playbook.source)
+    count = leaves.chips.shape[1] or len(leaves.playbook.source) - 1
     width = np.where(tree.kind == LEAF, count, tree.num_children).astype(np.int64)
     first = np.cumsum(width) - width
     shape = (holdings.infoset.max() + 1, width.sum())
@@ -256,13 +256,13 @@ def rollout(
         player, width, child = book.player[node], book.num_children[node], book.first_child[node]
         if book.kind[node] == DECISION:
             bucket = leaves.buckets[turn, river, book.round[node] - 2, hands[player]]
-            shares = book.shares[0][book.offsets[node] + bucket * width :]
-            biases, total = book.biases[0 if player == book.searcher else continuation], 0.0
+            shares = book.shares[0][book.offsets[0, node] + bucket * width :]
+            weights, total = book.weights[0 if player == book.searcher else 1 + continuation], 0.0
             for action in range(width):
-                total += shares[action] * biases[book.leaning[child + action]]
+                total += shares[action] * weights[child + action]
             total *= uniform(random)
             for action in range(width - 1):
-                total -= shares[action] * biases[book.leaning[child]]
+                total -= shares[action] * weights[child]
                 if total < 0:
                     break
                 child += 1

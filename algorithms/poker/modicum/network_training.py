@@ -14,8 +14,9 @@ from scipy import optimize, special
 from open_spiel_dls.algorithms.poker.abstraction.boards import board_index
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves import network, rollouts
-from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups
 from open_spiel_dls.algorithms.poker.leaves.network import MARGIN, WIDTHS, ValueNetwork
+from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.memory import require_memory
@@ -135,7 +136,7 @@ class _Source:
         self._blueprint, self._runouts, self._seed = blueprint, runouts, seed
         self._leaves = tree.openings(2)
         self._chances = tree.stake[self._leaves] ** -0.5
-        self._playbooks = [rollouts.biased_playbook(blueprint, seat) for seat in (0, 1)]
+        self._playbooks = [biased_playbook(blueprint, seat) for seat in (0, 1)]
 
     def examples(self, numbers: range) -> list[Examples]:
         return [self._of_flop(number) for number in numbers]
@@ -157,13 +158,13 @@ class _Source:
                 parts.append(Examples(features, pots.reshape(len(pots), -1).T[drawn]))
         return _joined(parts)
 
-    def _flop(self, rng: np.random.Generator, is_held_out: bool) -> FlopGroups:
+    def _flop(self, rng: np.random.Generator, is_held_out: bool) -> BoardGroups:
         cards = self._blueprint.cards
         while True:
             board = rng.permutation(cards.deck.num_cards)[:3].tolist()
             row, _ = board_index(cards.deck, 2).find(board)
             if (row % _HELD_OUT == 1) == is_held_out:
-                return FlopGroups(cards, board, _GROUPS)
+                return BoardGroups(cards, board, _GROUPS)
 
 
 def _fit(

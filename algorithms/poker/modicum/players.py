@@ -1,7 +1,9 @@
-"""The named players `modicum`, `modicum_net` and `naive`, and the files that they are made of."""
+"""The named players `modicum`, `modicum_net` and `naive`: their options, and their files."""
 
+import dataclasses
 import functools
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -10,11 +12,21 @@ from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
 from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import SHIPPED, PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
+from open_spiel_dls.algorithms.poker.modicum.method import METHODS, SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.algorithms.safety import Safety, safety_kind
+from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.algorithms.search.portfolios import Naive
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.storage import FilePath
+
+# What may be written after a player's name, as in `modicum:portfolio=biased:both_players=true`.
+_PORTFOLIOS = {"naive": Naive(), "biased": Biased()}
+_SWITCHES = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
 def _load(
@@ -23,6 +35,11 @@ def _load(
     *,
     folder: FilePath | None = None,
     speed: str = "default",
+    method: str | None = None,
+    portfolio: Any = None,
+    leaf_values: Any = None,
+    both_players: bool | str = False,
+    safety: str | Safety | None = None,
     seed: int = 0,
     threads: int | None = None,
     cache: FilePath | None = None,
@@ -31,23 +48,59 @@ def _load(
     blueprint = load_agent(game, folder=folder).blueprint
     home = SHIPPED if folder is None else Path(folder).expanduser()
     home = home if home.is_dir() else home.parent
-    values = PreflopValues.load(home / preflop_table.FILE_NAME, blueprint)
     uses_network = kind == "network" and game.num_rounds > 2
-    return Modicum(
-        SubgameSolver(
-            game=game,
-            blueprint=blueprint,
-            values=values,
-            speed=SPEEDS[speed],
-            network=ValueNetwork.load(home / network.FILE_NAME, blueprint)
-            if uses_network
-            else None,
-            naive=kind == "naive",
-            seed=seed,
-            threads=threads,
-            cache=SolutionCache(_cache_folder(cache)),
-        )
+    sources = LeafSources(
+        game=game,
+        blueprint=blueprint,
+        table=PreflopValues.load(home / preflop_table.FILE_NAME, blueprint),
+        budget=BUDGETS[speed],
+        network=ValueNetwork.load(home / network.FILE_NAME, blueprint) if uses_network else None,
+        seed=seed,
     )
+    if isinstance(portfolio, str):
+        portfolio = _named("portfolio", portfolio, _PORTFOLIOS)
+    if portfolio is None and kind == "naive":
+        portfolio = Naive()
+    search = _named("method", method or ("paper" if speed == "paper" else "default"), METHODS)
+    return modicum_of(
+        sources,
+        dataclasses.replace(search, safety=None if safety is None else safety_kind(safety)),
+        portfolio=portfolio,
+        leaf_values=leaf_values,
+        both_players=_named("both_players", both_players, _SWITCHES),
+        threads=threads,
+        cache=SolutionCache(_cache_folder(cache)),
+    )
+
+
+def modicum_of(
+    sources: LeafSources,
+    method: SearchMethod = METHODS["default"],
+    *,
+    threads: int | None = None,
+    cache: SolutionCache | None = None,
+    **leaf_options: Any,
+) -> Modicum:
+    """The agent, from parts that are in memory. `leaf_options` go to `LeafSources.leaves`."""
+    solver = SubgameSolver(
+        game=sources.game,
+        blueprint=sources.blueprint,
+        table=sources.table,
+        leaves=sources.leaves(**leaf_options),
+        method=method,
+        budget=sources.budget,
+        seed=sources.seed,
+        threads=threads,
+        cache=cache or SolutionCache(),
+    )
+    return Modicum(solver)
+
+
+def _named(option: str, given: object, choices: dict[str, Any]) -> Any:
+    name = str(given).strip().lower()
+    if name not in choices:
+        raise InputError(f"{option}: {given!r} is not one of {', '.join(choices)}")
+    return choices[name]
 
 
 def _cache_folder(cache: FilePath | None) -> Path | None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 
@@ -17,10 +18,18 @@ ByHand = NDArray[np.floating]
 
 
 class RoundSolution(abc.ABC):
-    """Both players' strategies in a subgame, as far as the end of its first round."""
+    """Both players' strategies in a subgame, as far as the end of its first round.
 
-    def __init__(self, tree: BettingTree, reasoning: str) -> None:
-        self.tree, self.reasoning = tree, reasoning
+    Attributes:
+        reasoning: How it was found, for people.
+        matchups: The continuations at its leaves; None if it goes to the end of the game.
+    """
+
+    reasoning = ""
+    matchups: Matchups | None = None
+
+    def __init__(self, tree: BettingTree) -> None:
+        self.tree = tree
 
     def node(self, betting: Betting) -> int | None:
         """The decision that this is, if it is one of the round's."""
@@ -34,14 +43,16 @@ class RoundSolution(abc.ABC):
     def values(self, node: int) -> ByHand | None:
         """[player, hand]: the chips that each hand expects, if they are known."""
 
+    @abc.abstractmethod
+    def choice(self, leaf: int, searcher: int) -> ByHand:
+        """[continuation, hand]: the searcher's own at a leaf; one row of ones if they had none."""
+
 
 class EngineSolution(RoundSolution):
     """Reads the engine's profile only where play goes. Values are against `ranges`."""
 
-    def __init__(
-        self, profile: Profile, best_response: bool, reasoning: str, ranges: NDArray[np.float64]
-    ) -> None:
-        super().__init__(profile[0].game.tree, reasoning)
+    def __init__(self, profile: Profile, best_response: bool, ranges: NDArray[np.float64]) -> None:
+        super().__init__(profile[0].game.tree)
         self._profile, self._best_response, self._ranges = profile, best_response, ranges
 
     def strategy(self, node: int) -> ByHand:
@@ -49,6 +60,11 @@ class EngineSolution(RoundSolution):
 
     def values(self, node: int) -> ByHand:
         return self._view.values(node)
+
+    def choice(self, leaf: int, searcher: int) -> ByHand:
+        if leaf in self._profile.game.flat_tree.places[searcher]:
+            return self._view.strategy(leaf, searcher)
+        return np.ones((1, self._profile.game.deck.num_hands))
 
     def values_on(self, board: tuple[int, ...], node: int) -> ByHand:
         """`values` at a node of the next round."""
@@ -64,12 +80,13 @@ class TabledSolution(RoundSolution):
 
     `arrays["probability"]` is [node, column]: of the action that leads to the node.
     `arrays["values"]`, if it is there, is [node, player, column].
+    `arrays["choices"]`, if the searcher had any, is [leaf, continuation, column].
     """
 
     def __init__(
-        self, tree: BettingTree, arrays: Arrays, column_of_hand: NDArray[np.int32], reasoning: str
+        self, tree: BettingTree, arrays: Arrays, column_of_hand: NDArray[np.int32]
     ) -> None:
-        super().__init__(tree, reasoning)
+        super().__init__(tree)
         self._arrays, self._columns = arrays, column_of_hand
 
     def strategy(self, node: int) -> ByHand:
@@ -77,6 +94,22 @@ class TabledSolution(RoundSolution):
 
     def values(self, node: int) -> ByHand | None:
         return self._arrays["values"][node][:, self._columns] if "values" in self._arrays else None
+
+    def choice(self, leaf: int, searcher: int) -> ByHand:
+        if "choices" not in self._arrays:
+            return np.ones((1, len(self._columns)))
+        return self._arrays["choices"][np.searchsorted(self.tree.leaves, leaf)][:, self._columns]
+
+
+def arrays_of(solution: EngineSolution, searcher: int) -> Arrays:
+    """A solution of one round, as a `TabledSolution` with a column for each hand holds it."""
+    tree = solution.tree
+    arrays = {
+        "probability": probability_table(tree, solution.strategy),
+        "values": np.array(list(map(solution.values, range(tree.num_nodes))), np.float32),
+    }
+    choices = np.array([solution.choice(leaf, searcher) for leaf in tree.leaves], np.float32)
+    return arrays | ({"choices": choices} if len(choices) and choices.shape[1] > 1 else {})
 
 
 def probability_table(tree: BettingTree, strategy: Callable[[int], ByHand]) -> NDArray[np.float32]:

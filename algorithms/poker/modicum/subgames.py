@@ -1,7 +1,9 @@
 """Solves one subgame: to the end of its round before the turn, and else to the end of the game."""
 
 import functools
-from collections.abc import Mapping
+import hashlib
+import zlib
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,32 +18,42 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.leaves import rollouts
-from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups, HandGroups
+from open_spiel_dls.algorithms.poker.leaves.leaf import Chips, RangeLeaves, name_of
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
-from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork, line_features
-from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, flop_openings
-from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, Recent, SolutionCache
+from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook, playbook_of
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, TableValues
+from open_spiel_dls.algorithms.poker.leaves.rollout_values import SampledValues
+from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingSubgame, extend, grows
+from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP, RIVER, TURN, Budget
+from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     PERIODS,
     Holdings,
     SampledLeaves,
     solve_by_sampling,
 )
+from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
     ByHand,
     EngineSolution,
     RoundSolution,
     TabledSolution,
+    arrays_of,
     probability_table,
 )
-from open_spiel_dls.algorithms.poker.modicum.speeds import FLOP, PREFLOP, TURN, Speed
+from open_spiel_dls.algorithms.safety import Safety
+from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.deadline import NEVER
+from open_spiel_dls.runtime.recent import Recent
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,35 +75,74 @@ class RoundSubgame:
     belief: NDArray[np.float64] | None = None
     played: Mapping[str, ByHand] = field(default_factory=dict)
 
+    @property
+    def key(self) -> Hashable:
+        """Equal for equal subgames."""
+        offers = () if self.gadget is None else (self.gadget.alternatives, self.belief)
+        arrays = np.vstack([self.ranges, *self.played.values(), *offers])
+        return self.root, self.searcher, self.off_tree, _digest(arrays)
+
+
+@dataclass(eq=False)
+class _DepthLimit:
+    """One subgame's leaves. They are valued when first needed: a cached solve needs no values."""
+
+    leaves: RangeLeaves
+    values: LeafValues
+    matchups: Matchups
+    rng: np.random.Generator
+
+    @functools.cached_property
+    def chips(self) -> Chips:
+        return self.leaves.valued(self.values, self.matchups, self.rng)
+
+    def table(self) -> LeafTable:
+        return self.leaves.for_engine(self.chips, self.matchups.player)
+
+    def __str__(self) -> str:
+        own, opposing = self.chips.shape[1:3] if "chips" in vars(self) else self.matchups.shape
+        count = f"{own} × {opposing}" if own > 1 else str(opposing)
+        return f"{count} value{'s' * (count != '1')} a leaf from {name_of(self.values)}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class SubgameSolver:
-    """All that Modicum knows before a hand.
-
-    Attributes:
-        network: Values the flop's leaves, if given; otherwise rollouts do.
-        naive: Gives each leaf one value, the blueprint's.
-    """
+    """All that Modicum knows before a hand. `leaves` is by round, for those with a depth limit."""
 
     game: HoldemGame
     blueprint: Blueprint
-    values: PreflopValues
-    speed: Speed
-    network: ValueNetwork | None = None
-    naive: bool = False
+    table: PreflopValues
+    leaves: tuple[RoundLeaves, ...]
+    method: SearchMethod
+    budget: Budget
     seed: int = 0
     threads: int | None = None
     cache: SolutionCache = field(default_factory=SolutionCache)
-    _flops: Recent[FlopGroups] = field(default_factory=lambda: Recent(2), init=False)
-    _samples: Recent[rollouts.Samples] = field(default_factory=lambda: Recent(2), init=False)
+    _groups: Recent[HandGroups] = field(default_factory=lambda: Recent(3), init=False)
+    _grown: Recent[Matchups] = field(default_factory=lambda: Recent(4), init=False)
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when its play does."""
+        leaves = [each.description for each in self.leaves]
+        safety = self.method.safety
+        method = vars(self.method) | {"safety": safety if isinstance(safety, str) else type(safety)}
+        play = [self.blueprint.checksum, self.table.checksum, leaves, method, self.budget]
+        return f"{zlib.crc32(repr(play).encode()):08x}"
 
     def reaches_end(self, round: int) -> bool:
         """Whether a subgame of this round has no depth limit."""
-        return round >= min(TURN, self.game.num_rounds - 1)
+        return round >= len(self.leaves)
+
+    def safety(self, round: int) -> Safety:
+        """Of a solve that follows one of this round."""
+        if self.method.safety is not None:
+            return self.method.safety
+        return Safety.REACH if self.reaches_end(round) else Safety.UNSAFE
 
     def bets(self, round: int) -> ActionAbstraction:
         """The usual sizes in a subgame that starts on this round."""
-        later = (None, None, self.speed.turn_bets, self.speed.river_bets)[round]
+        later = (None, None, self.budget.turn_bets, self.budget.river_bets)[round]
         return self.game.abstraction or later or self.blueprint.actions
 
     def solve(self, subgame: RoundSubgame) -> RoundSolution:
@@ -99,100 +150,107 @@ class SubgameSolver:
         bets = self.bets(betting.round)
         for line, amount in subgame.off_tree:
             bets = bets.with_off_tree(line, amount)
+        solution: RoundSolution
         if self.reaches_end(betting.round):
-            return self._to_the_end(subgame, _tree(betting, bets, None))
-        tree = _tree(betting, bets, betting.round)
-        return (self._preflop if betting.round == PREFLOP else self._flop)(subgame, tree)
-
-    def _preflop(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
-        classes, size = hand_classes(self.game.deck), 1 if self.naive else self.values.size
-        iterations = self.speed.budgets[PREFLOP].at(subgame.root.betting)
-        played = {tree.find(line) or 0: each for line, each in subgame.played.items()}
-        mapping = LeafMapping(self.blueprint, tree, self.game.start)
-
-        def solve() -> Arrays:
-            places = np.searchsorted(flop_openings(self.blueprint), mapping.nodes)
-            pots = self.values.pots(subgame.searcher, places.tolist(), size)
-            chips = mapping.chips(pots, self.values.net_equity)
-            all_in = self.values.all_in(self.game.deck)
-            table = LeafTable(chips, 1 - subgame.searcher, classes.of_hand, all_in)
-            if self.speed.samples:
-                leaves = SampledLeaves.tabled(
-                    self._playbook(subgame), all_in, chips, classes.of_hand
-                )
-                arrays = self._sampled(subgame, tree, leaves, classes.of_hand, iterations, played)
-            else:
-                view = self._engine(subgame, tree, iterations, table, played).street()
-                arrays = {
-                    "probability": probability_table(tree, view.strategy),
-                    "values": np.array(list(map(view.values, range(tree.num_nodes))), np.float32),
-                }
-            return {name: array[..., classes.first_hand] for name, array in arrays.items()}
-
-        key: dict[str, object] = {
-            "leaves": (self.blueprint.checksum, self.values.checksum, size, subgame.searcher),
-            "tree": (self.game.start, tree.states[0], checksum(tree.parent, tree.action)),
-            "hands": (checksum(subgame.ranges, *played.values()), list(played)),
-            "solver": (iterations, (self.seed, PERIODS) if self.speed.samples else self.speed.rule),
-        }
-        if (mapping.depths < 1).any():
-            key["depths"] = mapping.depths.round(4).tolist()
-        reasoning = self._reasoning(subgame, iterations, f"{_values(size)} from a table")
-        return TabledSolution(tree, self.cache.fetch(key, solve), classes.of_hand, reasoning)
-
-    def _flop(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
-        board, playbook = subgame.root.board, self._playbook(subgame)
-        flop, mapping = self._recent_flop(board), LeafMapping(self.blueprint, tree, self.game.start)
-        iterations = self.speed.budgets[FLOP].at(subgame.root.betting)
-        source = "the network" if self.network else "rollouts"
-        about = f"{_values(len(playbook.source))} from {source}"
-        reasoning = self._reasoning(subgame, iterations, about)
-        if self.speed.samples and self.network is None:
-            runouts = self.blueprint.cards.runouts(board)
-            leaves = SampledLeaves.rolled_out(playbook, flop.all_in, mapping.nodes, runouts)
+            solution, limit = self._by_ranges(subgame, _tree(betting, bets, None), None), None
         else:
-            chips = mapping.chips(self._flop_pots(board, playbook, mapping.nodes), flop.net_equity)
-            if not self.speed.samples:
-                table = LeafTable(chips, 1 - subgame.searcher, flop.groups, flop.all_in)
-                profile = self._engine(subgame, tree, iterations, table)
-                return EngineSolution(profile, False, reasoning, subgame.ranges)
-            leaves = SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
-        hands = np.arange(self.game.deck.num_hands, dtype=np.int32)
-        arrays = self._sampled(subgame, tree, leaves, hands, iterations)
-        return TabledSolution(tree, arrays, hands, reasoning)
+            tree = _tree(betting, bets, betting.round)
+            limit = self._depth_limit(subgame, tree)
+            if betting.round == PREFLOP:
+                solution = self._through_cache(subgame, tree, limit)
+            elif self._samples(betting.round):
+                hands = np.arange(self.game.deck.num_hands, dtype=np.int32)
+                solution = TabledSolution(tree, self._by_deals(subgame, tree, limit, hands), hands)
+            else:
+                solution = self._by_ranges(subgame, tree, limit.table())
+            solution.matchups = limit.matchups
+        solution.reasoning = self._reasoning(subgame, limit)
+        return solution
 
-    def _flop_pots(
-        self, board: tuple[int, ...], playbook: rollouts.Playbook, starts: NDArray[np.int64]
-    ) -> NDArray[np.float32]:
-        """[leaf, continuation, group 0, group 1], worked out once for each of the blueprint's."""
-        flop, count = self._recent_flop(board), len(playbook.source)
-        distinct, of_leaf = np.unique(starts, return_inverse=True)
-        if self.network is not None:
-            lines = [line_features(self.blueprint, node, playbook.searcher) for node in distinct]
-            return self.network.pots(flop, lines)[of_leaf, :count]
-        sums = rollouts.roll_out(
-            playbook, distinct.tolist(), self._recent_samples(board), self.seed
-        )
-        return sums.values(flop.net_equity)[of_leaf]
+    def opposing_values(self, earlier: RoundSolution, subgame: RoundSubgame) -> ByHand:
+        """What each opposing hand could win at a round's start, against the last round's solution.
 
-    def _to_the_end(self, subgame: RoundSubgame, tree: BettingTree) -> RoundSolution:
-        betting = subgame.root.betting
+        If that ended at a leaf, the leaf is valued again with the new cards, and each of the
+        searcher's hands plays the continuation that it chose there.
+        """
+        (betting, board), searcher = subgame.root, subgame.searcher
+        node = earlier.tree.find(betting.line)
+        assert node is not None
+        if earlier.matchups is None:
+            assert isinstance(earlier, EngineSolution)
+            return earlier.values_on(board, node)[1 - searcher]
+        rule = self.leaves[betting.round - 1]
+        values, matchups = rule.values, earlier.matchups
+        if rule.once_dealt is not None:
+            values, matchups = rule.once_dealt.values, rule.once_dealt.matchups[searcher]
+        leaves = RangeLeaves(self.game.start, (betting,), self._groups_on(board))
+        chips = leaves.valued(values, matchups, subgame.root.generator(self.seed))
+        choice = earlier.choice(node, searcher)
+        if chips.shape[1] != len(choice):
+            raise InputError(
+                f"leaf_values: {name_of(values)} gave the searcher {len(choice)} continuations "
+                f'after "{betting.line}", and {chips.shape[1]} once the next cards were dealt'
+            )
+        return leaves.opposing_values(chips, choice * subgame.ranges[searcher])
+
+    def _depth_limit(self, subgame: RoundSubgame, tree: BettingTree) -> _DepthLimit:
+        (betting, board), rng = subgame.root, subgame.root.generator(self.seed)
+        rule = self.leaves[betting.round]
+        leaves = RangeLeaves.of(tree, self.game.start, self._groups_on(board))
+        matchups = rule.matchups[subgame.searcher]
+
+        def grown() -> Matchups:
+            growing = GrowingSubgame(
+                self.blueprint,
+                leaves,
+                rule.values,
+                matchups,
+                functools.partial(self._profile, subgame, tree),
+                both_players=rule.both_players,
+                runouts=self.budget.runouts if board else self.budget.boards,
+                rng=subgame.root.generator(self.seed + 1),
+            )
+            extend(
+                rule.portfolio, growing, self.budget.iterations[betting.round].at(betting), NEVER
+            )
+            return growing.matchups
+
+        if grows(rule.portfolio) and len(leaves):
+            matchups = grown() if board else self._grown.fetch(subgame.key, grown)
+        return _DepthLimit(leaves, rule.values, matchups, rng)
+
+    def _groups_on(self, board: tuple[int, ...]) -> HandGroups:
+        def make() -> HandGroups:
+            if board:
+                return BoardGroups(self.blueprint.cards, board, self.budget.groups)
+            return HandGroups.preflop(self.game.deck, self.table.net_equity)
+
+        return self._groups.fetch(board, make)
+
+    def _samples(self, round: int) -> bool:
+        """Monte Carlo CFR has no gadget, no choice for the searcher and no values to pass on."""
+        if self.reaches_end(round) or self.leaves[round].both_players:
+            return False
+        return self.method.samples and self.safety(round) == Safety.UNSAFE
+
+    def _iterations(self, betting: Betting) -> int:
+        if self._samples(betting.round):
+            return self.budget.deals[betting.round].at(betting)
         is_last = betting.round == betting.num_rounds - 1
-        iterations = self.speed.budgets[-1 if is_last else TURN].at(betting)
-        profile = self._engine(subgame, tree, iterations)
-        reasoning = self._reasoning(subgame, iterations, "to the end of the game")
-        ranges = subgame.ranges.copy()
+        return self.budget.iterations[RIVER if is_last else min(betting.round, TURN)].at(betting)
+
+    def _by_ranges(
+        self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None
+    ) -> EngineSolution:
+        """All hands at once, in the engine."""
+        betting, ranges = subgame.root.betting, subgame.ranges.copy()
+        profile = self._profile(subgame, tree, leaves, self._iterations(betting))
         if subgame.belief is not None:
             ranges[1 - subgame.searcher] = subgame.belief
-        return EngineSolution(profile, self.speed.best_response_alternatives, reasoning, ranges)
+        return EngineSolution(profile, self._wants_best_values(betting.round), ranges)
 
-    def _engine(
-        self,
-        subgame: RoundSubgame,
-        tree: BettingTree,
-        iterations: int,
-        leaves: LeafTable | None = None,
-        played: Mapping[int, ByHand] | None = None,
+    def _profile(
+        self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None, iterations: int
     ) -> Profile:
         game = RangeGame(
             tree,
@@ -203,8 +261,8 @@ class SubgameSolver:
             gadget=subgame.gadget,
             threads=self.threads,
         )
-        solver = RangeSolver(game, self.speed.rule)
-        if played:
+        solver = RangeSolver(game, self.method.rule)
+        if played := _played(subgame, tree):
             earlier = Strategy(game, subgame.searcher)
             for node, probabilities in played.items():
                 earlier.set(node, probabilities)
@@ -212,43 +270,87 @@ class SubgameSolver:
         solver.solve(iterations)
         return solver.average
 
-    def _sampled(
+    def _wants_best_values(self, round: int) -> bool:
+        return self.method.best_response_alternatives and (
+            self.reaches_end(round) or self.safety(round) != Safety.UNSAFE
+        )
+
+    def _by_deals(
         self,
         subgame: RoundSubgame,
         tree: BettingTree,
-        leaves: SampledLeaves,
+        limit: _DepthLimit,
         infosets: NDArray[np.int32],
-        iterations: int,
-        played: Mapping[int, ByHand] | None = None,
     ) -> Arrays:
+        """One pair of hands at a time, as appendix A does."""
         holdings = Holdings(subgame.ranges, hand_bits(self.game.deck), infosets)
         seed = int(subgame.root.generator(self.seed).integers(2**63))
-        strategies = solve_by_sampling(tree, holdings, leaves, iterations, seed, played)
+        deals, leaves = self._iterations(subgame.root.betting), self._sampled_leaves(limit)
+        strategies = solve_by_sampling(tree, holdings, leaves, deals, seed, _played(subgame, tree))
         return {"probability": probability_table(tree, strategies.__getitem__)}
 
-    def _playbook(self, subgame: RoundSubgame) -> rollouts.Playbook:
-        count = 1 if self.naive else len(rollouts.BIASES)
-        return rollouts.biased_playbook(self.blueprint, subgame.searcher, count)
+    def _sampled_leaves(self, limit: _DepthLimit) -> SampledLeaves:
+        """On the flop, the blueprint's own leanings are rolled out afresh at each visit."""
+        groups, values = limit.leaves.groups, limit.values
+        if groups.board and isinstance(values, SampledValues) and values.may_resample:
+            playbook = playbook_of(limit.matchups)
+            if not playbook.source.any():
+                nodes = LeafMapping(self.blueprint, limit.leaves.states, self.game.start).nodes
+                runouts = self.blueprint.cards.runouts(groups.board)
+                return SampledLeaves.rolled_out(playbook, groups.all_in, nodes, runouts)
+        playbook = biased_playbook(self.blueprint, limit.matchups.player)
+        return SampledLeaves.tabled(playbook, groups.all_in, limit.table().chips, groups.of_hand)
 
-    def _reasoning(self, subgame: RoundSubgame, iterations: int, depth: str) -> str:
+    def _through_cache(
+        self, subgame: RoundSubgame, tree: BettingTree, limit: _DepthLimit
+    ) -> TabledSolution:
+        """The first round, whose subgames come again and again."""
+        classes = hand_classes(self.game.deck)
+
+        def solve() -> Arrays:
+            if self._samples(PREFLOP):
+                arrays = self._by_deals(subgame, tree, limit, classes.of_hand)
+            else:
+                arrays = arrays_of(self._by_ranges(subgame, tree, limit.table()), subgame.searcher)
+            return {name: array[..., classes.first_hand] for name, array in arrays.items()}
+
+        arrays = self.cache.fetch(self._key(subgame, tree, limit), solve)
+        return TabledSolution(tree, arrays, classes.of_hand)
+
+    def _key(
+        self, subgame: RoundSubgame, tree: BettingTree, limit: _DepthLimit
+    ) -> dict[str, object]:
+        """All that a solution of the first round depends on."""
+        played, gadget = _played(subgame, tree), subgame.gadget
+        leaves: object = limit.matchups.shape[1]
+        if not isinstance(limit.values, TableValues):
+            leaves = limit.chips.shape, _digest(limit.chips)
+        solver = (self.seed, PERIODS) if self._samples(PREFLOP) else self.method.rule
+        key: dict[str, object] = {
+            "leaves": (self.blueprint.checksum, self.table.checksum, leaves, subgame.searcher),
+            "tree": (self.game.start, tree.states[0], checksum(tree.parent, tree.action)),
+            "hands": (checksum(subgame.ranges, *played.values()), list(played)),
+            "solver": (self._iterations(subgame.root.betting), solver),
+        }
+        depths = LeafMapping(self.blueprint, limit.leaves.states, self.game.start).depths
+        if (depths < 1).any():
+            key["depths"] = depths.round(4).tolist()
+        if self._wants_best_values(PREFLOP):
+            key["values"] = "best"
+        if gadget is not None:
+            terms = np.array([gadget.alternatives, gadget.forced, subgame.belief])
+            key["gadget"] = (gadget.safety, _digest(terms))
+        return key
+
+    def _reasoning(self, subgame: RoundSubgame, limit: _DepthLimit | None) -> str:
         betting = subgame.root.betting
-        sampled = self.speed.samples and not self.reaches_end(betting.round)
         parts = [
             f"solved the {ROUND_NAMES[betting.round]} {'safely' if subgame.gadget else 'unsafely'}",
-            depth,
-            f"{iterations:,} {'sampled ' * sampled}iterations",
+            str(limit or "to the end of the game"),
+            f"{self._iterations(betting):,} {'sampled ' * self._samples(betting.round)}iterations",
             *(f"with a raise to {amount} added" for _, amount in subgame.off_tree),
         ]
         return ", ".join(parts)
-
-    def _recent_flop(self, board: tuple[int, ...]) -> FlopGroups:
-        return self._flops.fetch(
-            board, lambda: FlopGroups(self.blueprint.cards, board, self.speed.groups)
-        )
-
-    def _recent_samples(self, board: tuple[int, ...]) -> rollouts.Samples:
-        flop = self._recent_flop(board)
-        return self._samples.fetch(board, lambda: flop.samples(self.speed.runouts, self.seed))
 
 
 @functools.lru_cache(maxsize=64)
@@ -256,5 +358,9 @@ def _tree(root: Betting, bets: ActionAbstraction, last_round: int | None) -> Bet
     return build_betting_tree(root, bets, last_round=last_round)
 
 
-def _values(count: int) -> str:
-    return f"{count} value{'s' * (count > 1)} a leaf"
+def _digest(array: NDArray[np.floating]) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
+def _played(subgame: RoundSubgame, tree: BettingTree) -> dict[int, ByHand]:
+    return {tree.find(line) or 0: each for line, each in subgame.played.items()}

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from open_spiel.python.algorithms import evaluate_bots
 
 import open_spiel_dls as dls
+from open_spiel_dls import poker
 from open_spiel_dls.algorithms.poker.agents import players
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.agents.bots import AgentBot, AgentPolicy
@@ -109,3 +111,24 @@ def test_a_simple_player_loads_no_heavy_library(repository):
         "assert not {'numba', 'torch', 'dask'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=repository, check=True)
+
+
+@pytest.mark.parametrize("kind", ["blueprint", "agent", "range"])
+def test_a_pickled_policy_plays_the_same(kind, stored):
+    game = pyspiel.load_game("hunl(ranks=5,suits=2,stack=400,bets=[1])")
+    policy = poker.BlueprintPolicy(game, poker.Blueprint.load(stored / "modicum_v1"))
+    if kind == "agent":
+        policy = poker.AgentPolicy(poker.make_agent("random", game))
+    elif kind == "range":
+        tree = poker.build_betting_tree(game.start, game.abstraction)
+        ranges = np.ones((2, game.deck.num_hands))
+        solver = poker.RangeSolver(poker.RangeGame(tree, (), ranges, deck=game.deck))
+        solver.solve(3)
+        policy = poker.RangePolicy(game, solver.average[0], solver.average[1])
+    state, copy = game.new_initial_state(), pickle.loads(pickle.dumps(policy))
+    while not state.is_terminal():
+        if state.is_chance_node():
+            state.apply_action(state.legal_actions()[0])
+        else:
+            assert copy.action_probabilities(state) == policy.action_probabilities(state)
+            state.apply_action(poker.CALL)

@@ -5,13 +5,15 @@ import pytest
 
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
-from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS, Iterations
+from open_spiel_dls.algorithms.poker.modicum.method import METHODS
+from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
-from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS, Budget
-from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
+from open_spiel_dls.algorithms.safety import safety_kind
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
 
@@ -38,16 +40,16 @@ def leaf_values(blueprint):
 
 @pytest.fixture(scope="session")
 def make_modicum(blueprint, leaf_values):
-    def make(stack=2000, speed="fast", iterations=None, **options):
-        game = pyspiel.load_game(f"hunl(ranks=6,suits=2,stack={stack})")
-        speed = SPEEDS[speed]
+    def make(stack=2000, speed="fast", iterations=None, network=None, safety=None, **options):
+        game, budget = pyspiel.load_game(f"hunl(ranks=6,suits=2,stack={stack})"), BUDGETS[speed]
         if iterations:
-            speed = dataclasses.replace(speed, budgets=(Budget(iterations, iterations),) * 4)
-        options = {"threads": 1, **options}
-        return Modicum(
-            SubgameSolver(
-                game=game, blueprint=blueprint, values=leaf_values, speed=speed, **options
-            )
+            counts = (Iterations(iterations, iterations),) * 4
+            budget = dataclasses.replace(budget, iterations=counts, deals=counts, boards=64)
+        sources = LeafSources(
+            game=game, blueprint=blueprint, table=leaf_values, budget=budget, network=network
         )
+        method = METHODS.get(speed, METHODS["default"])
+        method = dataclasses.replace(method, safety=safety and safety_kind(safety))
+        return modicum_of(sources, method, **{"threads": 1, **options})
 
     return make

@@ -1,4 +1,3 @@
-import dataclasses
 import os
 import pickle
 
@@ -14,14 +13,17 @@ from open_spiel_dls.algorithms.poker.agents.exact import agent_profile
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
-from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
+from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
-from open_spiel_dls.algorithms.poker.modicum.speeds import SPEEDS
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
@@ -70,7 +72,7 @@ def test_it_answers_legally_through_the_betting_of_real_hands(make_modicum, shar
         assert_answers_legally(agent, logged.hand.betting)
 
 
-@pytest.mark.parametrize("speed", SPEEDS)
+@pytest.mark.parametrize("speed", BUDGETS)
 @pytest.mark.parametrize("before", ["", "cc/", "cc/cc/", "cc/cc/cc/"])
 def test_it_answers_legally_through_a_war_of_least_raises(make_modicum, speed, before):
     agent = make_modicum(speed=speed, iterations=4)
@@ -90,7 +92,7 @@ def test_it_answers_legally_one_chip_from_a_size_or_from_all_in(make_modicum, li
 
 
 @settings(max_examples=20)
-@given(st.data(), st.sampled_from([101, 350, 2000, 10**6]), st.sampled_from([*SPEEDS]))
+@given(st.data(), st.sampled_from([101, 350, 2000, 10**6]), st.sampled_from([*BUDGETS]))
 def test_it_answers_legally_at_any_stack_on_any_line(make_modicum, data, stack, speed):
     betting = Betting.from_blinds(stack=stack)
     while not betting.is_over:
@@ -218,8 +220,8 @@ def test_under_a_gadget_a_call_is_valued_against_the_range_that_it_believes(make
 
 
 def test_naive_search_has_one_value_a_leaf(make_modicum):
-    for naive, counts in ((True, ["1 value", "1 value"]), (False, ["3 values", "4 values"])):
-        agent = make_modicum(iterations=2, naive=naive)
+    for portfolio, counts in ((Naive(), ["1 value", "1 value"]), (None, ["3 values", "4 values"])):
+        agent = make_modicum(iterations=2, portfolio=portfolio)
         for line, count in zip(("", "cc/"), counts, strict=True):
             assert f"{count} a leaf" in agent.strategy(state_of(agent, line)).reasoning
 
@@ -244,7 +246,7 @@ def test_preflop_solutions_come_back_from_disk_and_damage_is_mended(make_modicum
     assert path.stat().st_ino == written
     path.write_bytes(path.read_bytes()[:100])
     np.testing.assert_array_equal(answer(), first)
-    assert not np.array_equal(answer(naive=True), first)
+    assert not np.array_equal(answer(portfolio=Naive()), first)
 
 
 def test_the_cache_drops_what_was_used_longest_ago_and_nothing_foreign(tmp_path):
@@ -284,18 +286,14 @@ def test_values_and_a_slack_belief_each_make_the_whole_agent_less_exploitable():
     budget = LeafBudget(
         baseline_boards=4000, response_iterations=500, response_boards=400, solve_iterations=100
     )
-    parts = {
-        "game": game,
-        "blueprint": blueprint,
-        "values": train_preflop_values(blueprint, budget),
-    }
+    table = train_preflop_values(blueprint, budget)
+    sources = LeafSources(game=game, blueprint=blueprint, table=table, budget=BUDGETS["fast"])
 
-    def exploitability(naive=False, **changes):
-        speed = dataclasses.replace(SPEEDS["fast"], **changes)
-        solver = SubgameSolver(**parts, speed=speed, naive=naive, threads=1)
-        return agent_profile(Modicum(solver)).exploitability()
+    def exploitability(portfolio=None, **changes):
+        agent = modicum_of(sources, SearchMethod(**changes), portfolio=portfolio, threads=1)
+        return agent_profile(agent).exploitability()
 
     found = exploitability()
-    assert found < exploitability(naive=True)
+    assert found < exploitability(portfolio=Naive())
     assert found < exploitability(slack=0)
     assert found < profile_of(blueprint).exploitability()

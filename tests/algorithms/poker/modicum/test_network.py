@@ -3,7 +3,8 @@ import pytest
 
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.leaves import network, rollouts
-from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups
+from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook
 from open_spiel_dls.algorithms.poker.modicum.network_training import NetworkBudget, train_network
 from open_spiel_dls.games.poker.acpc import parse_betting
 
@@ -30,8 +31,8 @@ def test_the_network_has_the_papers_shape_and_beats_simple_guesses(trained):
 
 @pytest.mark.parametrize("searcher", [0, 1])
 def test_its_tables_follow_those_of_rollouts(blueprint, trained, searcher):
-    flop, node = FlopGroups(blueprint.cards, (1, 4, 11), 48), blueprint.tree.find("r300c/cc/")
-    playbook = rollouts.biased_playbook(blueprint, searcher)
+    flop, node = BoardGroups(blueprint.cards, (1, 4, 11), 48), blueprint.tree.find("r300c/cc/")
+    playbook = biased_playbook(blueprint, searcher)
     sampled = rollouts.roll_out(playbook, [node], flop.samples(720, 0), 0).values(flop.net_equity)
     guessed = trained.pots(flop, [network.line_features(blueprint, node, searcher)])
     met = flop.pairs > 0

@@ -9,7 +9,8 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves import rollouts
-from open_spiel_dls.algorithms.poker.leaves.flop_groups import FlopGroups
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups
+from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook
 from open_spiel_dls.algorithms.poker.modicum import external_sampling
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, build_betting_tree
 from open_spiel_dls.games.poker.hand_ranks import hand_bits, hand_strengths
@@ -59,10 +60,10 @@ def leaf(request, blueprint):
 @pytest.mark.parametrize("threshold", [0, 0.5])
 def test_rollouts_of_all_groups_at_once_average_to_the_exact_values(blueprint, leaf, threshold):
     node, searcher, total, count = leaf
-    flop = FlopGroups(blueprint.cards, BOARD, 6)
-    members = np.eye(flop.groups.max() + 1)[flop.groups]
+    flop = BoardGroups(blueprint.cards, BOARD, 6)
+    members = np.eye(flop.of_hand.max() + 1)[flop.of_hand]
     exact = members.T @ total @ members / np.maximum(members.T @ count @ members, 1)
-    playbook = rollouts.biased_playbook(blueprint, searcher)
+    playbook = biased_playbook(blueprint, searcher)
     sums = rollouts.roll_out(playbook, [node], flop.samples(72 * 60, 0), 1, threshold)
     found = sums.values(flop.net_equity)[0]
     assert np.average(np.abs(found - exact).mean(axis=0), weights=flop.pairs) < 0.025
@@ -74,7 +75,7 @@ def test_rollouts_of_all_groups_at_once_average_to_the_exact_values(blueprint, l
 def test_single_rollouts_average_to_the_exact_values(blueprint, leaf):
     node, searcher, total, count = leaf
     leaves = external_sampling.SampledLeaves.rolled_out(
-        rollouts.biased_playbook(blueprint, searcher),
+        biased_playbook(blueprint, searcher),
         np.zeros((0, 0), np.float32),
         np.array([node]),
         blueprint.cards.runouts(BOARD),
@@ -95,11 +96,11 @@ def test_flops_that_differ_only_by_suit_get_the_same_values(blueprint):
     deck, node = blueprint.deck, blueprint.tree.find("cc/cc/")
     swapped = deck.hand_indices[deck.hands[:, 0] ^ 1, deck.hands[:, 1] ^ 1]
     flops = [
-        FlopGroups(blueprint.cards, board, 6) for board in (BOARD, [card ^ 1 for card in BOARD])
+        BoardGroups(blueprint.cards, board, 6) for board in (BOARD, [card ^ 1 for card in BOARD])
     ]
-    playbook = rollouts.biased_playbook(blueprint, 0)
+    playbook = biased_playbook(blueprint, 0)
     first, second = (rollouts.roll_out(playbook, [node], each.samples(9, 0), 0) for each in flops)
-    np.testing.assert_array_equal(flops[0].groups, flops[1].groups[swapped])
+    np.testing.assert_array_equal(flops[0].of_hand, flops[1].of_hand[swapped])
     np.testing.assert_array_equal(first.pots, second.pots)
 
 
@@ -108,11 +109,11 @@ def test_monte_carlo_cfr_solves_the_game_that_the_engine_does(blueprint, source)
     deck, tree = blueprint.deck, blueprint.tree
     small = build_betting_tree(tree.states[tree.find("r300c/")], blueprint.actions, last_round=1)
     starts = np.array([tree.find(small.states[each].line) for each in small.leaves])
-    flop, playbook = FlopGroups(blueprint.cards, BOARD, 99), rollouts.biased_playbook(blueprint, 1)
+    flop, playbook = BoardGroups(blueprint.cards, BOARD, 99), biased_playbook(blueprint, 1)
     pots = rollouts.roll_out(playbook, starts, flop.samples(72 * 20, 0), 0).values(flop.net_equity)
     chips = pots * 2 * small.stake[small.leaves, None, None, None]
     ranges = np.random.default_rng(0).uniform(0.1, 1, (2, deck.num_hands)) * deck.live_hands(BOARD)
-    leaves = external_sampling.SampledLeaves.tabled(playbook, flop.all_in, chips, flop.groups)
+    leaves = external_sampling.SampledLeaves.tabled(playbook, flop.all_in, chips, flop.of_hand)
     if source == "rollouts":
         runouts = blueprint.cards.runouts(BOARD)
         leaves = external_sampling.SampledLeaves.rolled_out(playbook, flop.all_in, starts, runouts)
@@ -121,7 +122,7 @@ def test_monte_carlo_cfr_solves_the_game_that_the_engine_does(blueprint, source)
     )
     found = external_sampling.solve_by_sampling(small, holdings, leaves, 400_000, 0)
 
-    game = RangeGame(small, BOARD, ranges, deck=deck, leaves=LeafTable(chips, 0, flop.groups))
+    game = RangeGame(small, BOARD, ranges, deck=deck, leaves=LeafTable(chips, 0, flop.of_hand))
     solver, sampled = RangeSolver(game), Strategy(game, 1)
     solver.solve(500)
 
