@@ -68,7 +68,9 @@ NAMES = {
         "biased_playbook": "algorithms.poker.leaves.playbook:biased_playbook"
     },
     "algorithms.poker.modicum.solutions": {"Solution": "RoundSolution"},
-    "algorithms.poker.modicum.subgames": {"Subgame": "RoundSubgame"},
+    "algorithms.poker.modicum.subgames": {
+        "Subgame": "algorithms.poker.modicum.round_subgame:RoundSubgame"
+    },
     "algorithms.poker.translation": {
         name: f"algorithms.poker.translation.bets:{name}"
         for name in ("pseudo_harmonic", "translation_probabilities")

@@ -10,8 +10,9 @@ from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, Ran
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, RoundSolution
-from open_spiel_dls.algorithms.poker.modicum.subgames import RoundSubgame, SubgameSolver
+from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
 from open_spiel_dls.algorithms.safety import Safety, offers
 from open_spiel_dls.games.errors import InputError

@@ -13,7 +13,7 @@ class SearchMethod:
 
     Attributes:
         safety: Of every solve that follows another. None is the paper's: unsafe after a solve
-            with a depth limit, and reach after one without.
+            with a depth limit, and reach after one without, or one in which both players chose.
         samples: Monte Carlo CFR on the first two rounds, in place of all hands at once.
         solves_every_action: From the flop on, solves again after on-tree actions too.
         best_response_alternatives: A gadget offers the opponent what they could have won at

@@ -1,25 +1,21 @@
 """Solves one subgame: to the end of its round before the turn, and else to the end of the game."""
 
 import functools
-import hashlib
 import zlib
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
-from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
-from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups, HandGroups
-from open_spiel_dls.algorithms.poker.leaves.leaf import Chips, RangeLeaves, name_of
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, name_of
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook, playbook_of
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, TableValues
@@ -35,6 +31,11 @@ from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
 )
 from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves
+from open_spiel_dls.algorithms.poker.modicum.round_subgame import (
+    RoundSubgame,
+    SubgameLeaves,
+    digest,
+)
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
     ByHand,
     EngineSolution,
@@ -44,7 +45,7 @@ from open_spiel_dls.algorithms.poker.modicum.solutions import (
     probability_table,
 )
 from open_spiel_dls.algorithms.safety import Safety
-from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
@@ -54,55 +55,6 @@ from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import NEVER
 from open_spiel_dls.runtime.recent import Recent
-
-
-@dataclass(frozen=True, eq=False)
-class RoundSubgame:
-    """What to solve.
-
-    Attributes:
-        ranges: [player, hand], none of which is zero for a hand that the board leaves.
-        off_tree: Raises to offer beside the usual ones, as in `ActionAbstraction.off_tree`.
-        belief: [hand]. Under a gadget, the opponent's range as we believe it, for our own values.
-        played: Before the flop, the searcher's earlier decisions by line, which stay as they are.
-    """
-
-    root: PublicState
-    searcher: int
-    ranges: NDArray[np.float64]
-    off_tree: tuple[tuple[str, int], ...] = ()
-    gadget: Gadget | None = None
-    belief: NDArray[np.float64] | None = None
-    played: Mapping[str, ByHand] = field(default_factory=dict)
-
-    @property
-    def key(self) -> Hashable:
-        """Equal for equal subgames."""
-        offers = () if self.gadget is None else (self.gadget.alternatives, self.belief)
-        arrays = np.vstack([self.ranges, *self.played.values(), *offers])
-        return self.root, self.searcher, self.off_tree, _digest(arrays)
-
-
-@dataclass(eq=False)
-class _DepthLimit:
-    """One subgame's leaves. They are valued when first needed: a cached solve needs no values."""
-
-    leaves: RangeLeaves
-    values: LeafValues
-    matchups: Matchups
-    rng: np.random.Generator
-
-    @functools.cached_property
-    def chips(self) -> Chips:
-        return self.leaves.valued(self.values, self.matchups, self.rng)
-
-    def table(self) -> LeafTable:
-        return self.leaves.for_engine(self.chips, self.matchups.player)
-
-    def __str__(self) -> str:
-        own, opposing = self.chips.shape[1:3] if "chips" in vars(self) else self.matchups.shape
-        count = f"{own} × {opposing}" if own > 1 else str(opposing)
-        return f"{count} value{'s' * (count != '1')} a leaf from {name_of(self.values)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +90,9 @@ class SubgameSolver:
         """Of a solve that follows one of this round."""
         if self.method.safety is not None:
             return self.method.safety
-        return Safety.REACH if self.reaches_end(round) else Safety.UNSAFE
+        # Only a gadget carries the searcher's choice at a leaf on into the next solve.
+        is_safe = self.reaches_end(round) or self.leaves[round].both_players
+        return Safety.REACH if is_safe else Safety.UNSAFE
 
     def bets(self, round: int) -> ActionAbstraction:
         """The usual sizes in a subgame that starts on this round."""
@@ -193,7 +147,7 @@ class SubgameSolver:
             )
         return leaves.opposing_values(chips, choice * subgame.ranges[searcher])
 
-    def _depth_limit(self, subgame: RoundSubgame, tree: BettingTree) -> _DepthLimit:
+    def _depth_limit(self, subgame: RoundSubgame, tree: BettingTree) -> SubgameLeaves:
         (betting, board), rng = subgame.root, subgame.root.generator(self.seed)
         rule = self.leaves[betting.round]
         leaves = RangeLeaves.of(tree, self.game.start, self._groups_on(board))
@@ -217,7 +171,7 @@ class SubgameSolver:
 
         if grows(rule.portfolio) and len(leaves):
             matchups = grown() if board else self._grown.fetch(subgame.key, grown)
-        return _DepthLimit(leaves, rule.values, matchups, rng)
+        return SubgameLeaves(leaves, rule.values, matchups, rng)
 
     def _groups_on(self, board: tuple[int, ...]) -> HandGroups:
         def make() -> HandGroups:
@@ -262,7 +216,7 @@ class SubgameSolver:
             threads=self.threads,
         )
         solver = RangeSolver(game, self.method.rule)
-        if played := _played(subgame, tree):
+        if played := subgame.played_nodes(tree):
             earlier = Strategy(game, subgame.searcher)
             for node, probabilities in played.items():
                 earlier.set(node, probabilities)
@@ -279,17 +233,19 @@ class SubgameSolver:
         self,
         subgame: RoundSubgame,
         tree: BettingTree,
-        limit: _DepthLimit,
+        limit: SubgameLeaves,
         infosets: NDArray[np.int32],
     ) -> Arrays:
         """One pair of hands at a time, as appendix A does."""
         holdings = Holdings(subgame.ranges, hand_bits(self.game.deck), infosets)
         seed = int(subgame.root.generator(self.seed).integers(2**63))
         deals, leaves = self._iterations(subgame.root.betting), self._sampled_leaves(limit)
-        strategies = solve_by_sampling(tree, holdings, leaves, deals, seed, _played(subgame, tree))
+        strategies = solve_by_sampling(
+            tree, holdings, leaves, deals, seed, subgame.played_nodes(tree)
+        )
         return {"probability": probability_table(tree, strategies.__getitem__)}
 
-    def _sampled_leaves(self, limit: _DepthLimit) -> SampledLeaves:
+    def _sampled_leaves(self, limit: SubgameLeaves) -> SampledLeaves:
         """On the flop, the blueprint's own leanings are rolled out afresh at each visit."""
         groups, values = limit.leaves.groups, limit.values
         if groups.board and isinstance(values, SampledValues) and values.may_resample:
@@ -302,7 +258,7 @@ class SubgameSolver:
         return SampledLeaves.tabled(playbook, groups.all_in, limit.table().chips, groups.of_hand)
 
     def _through_cache(
-        self, subgame: RoundSubgame, tree: BettingTree, limit: _DepthLimit
+        self, subgame: RoundSubgame, tree: BettingTree, limit: SubgameLeaves
     ) -> TabledSolution:
         """The first round, whose subgames come again and again."""
         classes = hand_classes(self.game.deck)
@@ -318,13 +274,13 @@ class SubgameSolver:
         return TabledSolution(tree, arrays, classes.of_hand)
 
     def _key(
-        self, subgame: RoundSubgame, tree: BettingTree, limit: _DepthLimit
+        self, subgame: RoundSubgame, tree: BettingTree, limit: SubgameLeaves
     ) -> dict[str, object]:
         """All that a solution of the first round depends on."""
-        played, gadget = _played(subgame, tree), subgame.gadget
+        played, gadget = subgame.played_nodes(tree), subgame.gadget
         leaves: object = limit.matchups.shape[1]
         if not isinstance(limit.values, TableValues):
-            leaves = limit.chips.shape, _digest(limit.chips)
+            leaves = limit.chips.shape, digest(limit.chips)
         solver = (self.seed, PERIODS) if self._samples(PREFLOP) else self.method.rule
         key: dict[str, object] = {
             "leaves": (self.blueprint.checksum, self.table.checksum, leaves, subgame.searcher),
@@ -339,10 +295,10 @@ class SubgameSolver:
             key["values"] = "best"
         if gadget is not None:
             terms = np.array([gadget.alternatives, gadget.forced, subgame.belief])
-            key["gadget"] = (gadget.safety, _digest(terms))
+            key["gadget"] = (gadget.safety, digest(terms))
         return key
 
-    def _reasoning(self, subgame: RoundSubgame, limit: _DepthLimit | None) -> str:
+    def _reasoning(self, subgame: RoundSubgame, limit: SubgameLeaves | None) -> str:
         betting = subgame.root.betting
         parts = [
             f"solved the {ROUND_NAMES[betting.round]} {'safely' if subgame.gadget else 'unsafely'}",
@@ -356,11 +312,3 @@ class SubgameSolver:
 @functools.lru_cache(maxsize=64)
 def _tree(root: Betting, bets: ActionAbstraction, last_round: int | None) -> BettingTree:
     return build_betting_tree(root, bets, last_round=last_round)
-
-
-def _digest(array: NDArray[np.floating]) -> str:
-    return hashlib.sha256(array.tobytes()).hexdigest()
-
-
-def _played(subgame: RoundSubgame, tree: BettingTree) -> dict[int, ByHand]:
-    return {tree.find(line) or 0: each for line, each in subgame.played.items()}

@@ -127,7 +127,7 @@ def test_the_choice_at_a_leaf_sets_what_the_next_solve_offers(make):
 @pytest.mark.parametrize("line", ["r300r555", "cc/cr233"])
 def test_self_generation_grows_both_sides_in_an_off_tree_subgame(make, line):
     found = play(make(portfolio=dls.SelfGenerated(3), both_players=True), line)
-    assert "3 × 3 values a leaf" in found.reasoning and "added" in found.reasoning
+    assert "3 × 3 values a leaf" in found.reasoning
 
 
 @pytest.mark.parametrize(
