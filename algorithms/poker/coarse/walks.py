@@ -27,12 +27,14 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     kernel,
     load,
     maximum,
+    prefetch,
     restore_denormals,
     splat,
     store,
 )
 
 FLOOR = 1e-22  # Under weights, so that a decision with no positive one is played uniformly.
+_AHEAD = 128  # Rows by which the tables are prefetched.
 _NO_REACH = 1e-12  # Of a range that sums to 1.
 _TREMBLE = 1e-6  # Joins the reach in the average, which is then sound where play never goes.
 
@@ -89,7 +91,9 @@ def _split(step: Step, decision: Any, actions: int, table: int, blocks: int, rea
             probability = maximum(load(policy, row), splat(FLOOR)) * scale
             share = probability * load(parent, block)
             store(rows, row, share)
+            prefetch(policy, row + _AHEAD)
             if step.weight:
+                prefetch(average, row + _AHEAD)
                 share += probability * splat(_TREMBLE)
                 store(average, row, load(average, row) + share * splat(step.weight))
 
@@ -123,6 +127,7 @@ def _learn(step: Step, decision: Any, actions: int, table: int, blocks: int, val
         value = value / total
         for action in range(actions):
             row = action * blocks + block
+            prefetch(regrets, row + _AHEAD)
             regret = load(regrets, row) + load(rows, row) - value
             discount = if_greater(regret, splat(0), splat(step.positive), splat(step.negative))
             store(regrets, row, regret * discount)

@@ -1,0 +1,165 @@
+"""Times and judges the depth-limited solve of `dls solve`.
+
+    python benchmarks/depth_limited_solve.py loss [--error=0.15] [--results=FILE]
+    python benchmarks/depth_limited_solve.py speed [--peer=COMMAND] [--peer_seconds=N]
+
+`loss` takes the flops of depth_limited_flops.jsonl, each with a pot of 100. It holds each
+player's flop strategy fixed and solves the rest exactly. `speed` solves the button against the big
+blind at 100 big blinds. The peer's contract is that of poker_engine.py, with three more fields:
+`bits` (16 or 32), `cpu_seconds` (when to give up) and, in the answer, `reached`.
+"""
+
+import argparse
+import json
+import resource
+import shlex
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
+from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
+from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
+from open_spiel_dls.algorithms.poker.spots.depth_limited import BLUEPRINT_ITERATIONS, RoundSolver
+from open_spiel_dls.algorithms.search.portfolios import Naive
+from open_spiel_dls.evaluation.true_loss import true_loss
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
+from open_spiel_dls.games.poker.cards import FULL_DECK
+from open_spiel_dls.games.poker.ranges import parse_range
+from open_spiel_dls.games.poker.spot import Spot
+
+FLOPS = Path(__file__).with_name("depth_limited_flops.jsonl")
+BETS, RAISES = [0.5, 1], [1]
+SIZES = ActionAbstraction.of(BETS, RAISES)
+ONE_SIZE_LATER = ActionAbstraction(((BETS, RAISES), (BETS, RAISES), ([0.75], [])))  # type: ignore
+TARGET = 0.001  # Of the pot, as in `dls solve`.
+METHODS = ("Multi-valued leaves", "One value a leaf", "One size later, at equal time")
+ORDINARY_FLOP = {
+    "board": "Ks7d2c",
+    "pot": 550,
+    "stack": 9750,
+    "oop": "99-22,AJs-A2s,KJs-K2s,Q2s+,J2s+,T4s+,95s+,85s+,74s+,63s+,52s+,42s+,32s,"
+    "AJo-A2o,K7o+,Q8o+,J8o+,T8o+,98o,87o,76o,65o",
+    "ip": "22+,A2s+,K2s+,Q2s+,J4s+,T6s+,96s+,85s+,75s+,64s+,54s,A3o+,K8o+,Q9o+,J9o+,T8o+,98o",
+}
+
+
+def spot_of(case: dict[str, Any]) -> Spot:
+    betting = Betting.from_spot(pot=case.get("pot", 100), stack=case["stack"], round=1)
+    ranges = np.array([parse_range(case[seat], FULL_DECK) for seat in ("oop", "ip")])
+    return Spot(FULL_DECK, FULL_DECK.parse_cards(case["board"]), betting, ranges)
+
+
+def play_of(tree: BettingTree, view: StreetView) -> Callable[[Betting], RangeStrategy]:
+    nodes = (*tree.decisions(0, 1), *tree.decisions(1, 1))
+    played = {
+        tree.states[node].line: RangeStrategy(tuple(tree.actions(node)), view.strategy(node))
+        for node in nodes
+    }
+    return lambda betting: played[betting.line]
+
+
+def warm_up() -> None:
+    """Compiles the kernels, or loads them."""
+    spot = spot_of({"board": "Ks7s2s", "stack": 50, "oop": "AA", "ip": "KQs"})
+    RoundSolver(spot, SIZES).solve(2, target=1)
+    RangeSolver(RangeGame(build_betting_tree(spot.betting, SIZES), spot.board, spot.ranges)).solve(
+        1
+    )
+
+
+def plays(spot: Spot, threads: int | None) -> tuple[float, list[Any]]:
+    """The CPU seconds of the depth-limited solve, and the flop's play by each of `METHODS`."""
+    target, used = TARGET * spot.betting.pot, time.process_time()
+    ours = RoundSolver(spot, SIZES, threads=threads)
+    ours.solve(BLUEPRINT_ITERATIONS)
+    made = {name: table.copy() for name, table in ours.state().items()}
+    ours.solve(target=target)
+    seconds = time.process_time() - used
+
+    naive = RoundSolver(spot, SIZES, threads=threads, portfolio=Naive())
+    naive.restore_blueprint(made)
+    naive.solve(target=target)
+
+    used, tree = time.process_time(), build_betting_tree(spot.betting, ONE_SIZE_LATER)
+    plain = RangeSolver(RangeGame(tree, spot.board, spot.ranges, threads=threads))
+    while time.process_time() - used < seconds:
+        plain.solve(1)
+    found = [play_of(*solver.street()[::2]) for solver in (ours, naive)]
+    return seconds, [*found, play_of(tree, plain.average.street())]
+
+
+def report_losses(flags: argparse.Namespace) -> None:
+    path, cases = flags.results, list(map(json.loads, flags.flops.read_text().splitlines()))
+    results = json.loads(path.read_text()) if path and path.exists() else {}
+    print("| Flop | Pots behind | Hands | CPU seconds |", " | ".join(METHODS), "|")
+    print("| --- " * (4 + len(METHODS)) + "|")
+    for case in cases:
+        spot = spot_of(case)
+        if case["board"] not in results:
+            seconds, found = plays(spot, flags.threads)
+            losses = [
+                true_loss(spot, play, SIZES, error=flags.error, threads=flags.threads)
+                for play in found
+            ]
+            results[case["board"]] = seconds, [(loss.percent, loss.error) for loss in losses]
+            if path:
+                path.write_text(json.dumps(results))
+        seconds, figures = results[case["board"]]
+        hands = " / ".join(map(str, spot.num_hands))
+        cells = " | ".join(f"{percent:.2f} ± {error:.2f}" for percent, error in figures)
+        row = f"{case['board']} | {case['stack'] / 100:g} | {hands} | {seconds:.1f} | {cells}"
+        print(f"| {row} |", flush=True)
+    by_method = zip(*(results[case["board"]][1] for case in cases), strict=True)
+    means = (map(statistics.mean, zip(*figures, strict=True)) for figures in by_method)
+    print("| Mean | | | |", " | ".join("{:.2f} ± {:.2f}".format(*mean) for mean in means), "|")
+
+
+def report_speed(flags: argparse.Namespace) -> None:
+    case = ORDINARY_FLOP | {"stack": flags.stack}
+    spot, start, used = spot_of(case), time.perf_counter(), time.process_time()
+    solver = RoundSolver(spot, SIZES, threads=flags.threads)
+    solver.solve(target=TARGET * spot.betting.pot)
+    seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - used
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"Ours: {seconds:.1f} s, {cpu_seconds:.1f} CPU s, {peak:.2f} GB for the whole process.")
+    if flags.peer:
+        request = case | {"bets": BETS, "raises": RAISES, "target": 0.5, "bits": 16}
+        request |= {"threads": flags.threads or 2, "cpu_seconds": flags.peer_seconds}
+        command = shlex.split(flags.peer)
+        peer = json.loads(subprocess.check_output(command, input=json.dumps(request), text=True))
+        outcome, bound = ("reached", "") if peer["reached"] else ("had not reached", "over ")
+        print(
+            f"The peer {outcome} 0.5% of the pot after {peer['iterations']} iterations: "
+            f"{peer['seconds']:.0f} s, {peer['cpu_seconds']:.0f} CPU s, {peer['bytes'] / 1e9:.1f} GB."
+            f"\nBy CPU time, ours is {bound}{peer['cpu_seconds'] / cpu_seconds:.1f} times sooner."
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("what", choices=("loss", "speed"))
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--flops", type=Path, default=FLOPS)
+    parser.add_argument("--error", type=float, default=0.15, help="the judge's, in percent")
+    parser.add_argument("--results", type=Path, help="keeps each flop's figures, to resume from")
+    parser.add_argument("--stack", type=int, default=ORDINARY_FLOP["stack"])
+    parser.add_argument("--peer", help="the peer's command")
+    parser.add_argument("--peer_seconds", type=float, default=1e9, help="CPU time to stop it at")
+    flags = parser.parse_args()
+    warm_up()
+    (report_losses if flags.what == "loss" else report_speed)(flags)
+
+
+if __name__ == "__main__":
+    main()
