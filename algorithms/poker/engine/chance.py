@@ -12,16 +12,14 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     Rows,
     add_exactly,
     claim,
+    copy_transposed,
     flush_denormals,
-    gather_tile,
+    gather_transposed,
     inlined,
     kernel,
     load,
-    load_tile,
     restore_denormals,
     splat,
-    store_tile,
-    transposed,
 )
 from open_spiel_dls.algorithms.poker.engine.walks import gather_values, spread_reach
 
@@ -89,8 +87,8 @@ def _enter(layout: Layout, opponent: int, board: Any, source: Rows, scratch: Row
         reach = source[above.panels + (first_exit + panel + 1) * layout.panel_rows :]
         for block in range(board.blocks[opponent]):
             first = board.first_slot[opponent] + block * LANES
-            tile = transposed(gather_tile(reach, layout.slots.parents, first))
-            store_tile(scratch, street.entry + block * street.entry_lines + panel * LANES, tile)
+            tile = street.entry + block * street.entry_lines + panel * LANES
+            gather_transposed(scratch, tile, reach, layout.slots.parents, first)
 
 
 @inlined
@@ -100,8 +98,7 @@ def _leave(layout: Layout, player: int, board: Any, scratch: Rows, totals: Total
     for panel in range(street.entry_lines // LANES):
         place = above.totals + panel * layout.panel_rows
         for block in range(board.blocks[player]):
-            tile = load_tile(scratch, street.entry + block * street.entry_lines + panel * LANES)
-            store_tile(scratch, 0, transposed(tile))
+            copy_transposed(scratch, 0, street.entry + block * street.entry_lines + panel * LANES)
             first = board.first_slot[player] + block * LANES
             parents, lifts = layout.slots.parents[first:], layout.slots.lifts[first:]
             for slot in range(LANES):

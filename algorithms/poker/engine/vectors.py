@@ -27,6 +27,7 @@ Rows = NDArray[np.float32]  # [row, LANES]
 _CACHE_LINE = 64
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_QUAD = ir.VectorType(ir.FloatType(), 4)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
@@ -63,7 +64,6 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _VECTOR = _VectorType()
-_TILE = types.UniTuple(_VECTOR, LANES)
 
 
 def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
@@ -104,7 +104,8 @@ def _store(builder: Any, data: Any, row: Any, vector: Any) -> None:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, LANES), picks))
+    mask = ir.Constant(ir.VectorType(_INT, len(picks)), picks)
+    return builder.shuffle_vector(first, second, mask)
 
 
 def _splat(builder: Any, number: Any) -> Any:
@@ -186,68 +187,84 @@ def add_exactly(builder: Any, totals: Any, row: Any, vector: Any, ceiling: Any) 
     builder.store(total, address, align=8)
 
 
-@_instruction(_TILE, None, types.intp)
-def load_tile(builder: Any, rows: Any, first: Any) -> Any:
-    """The 16 rows from `first` on."""
-    tile = [_load(builder, rows, builder.add(first, first.type(i))) for i in range(LANES)]
-    return cgutils.pack_array(builder, tile)
-
-
-@_instruction(types.void, None, types.intp, _TILE)
-def store_tile(builder: Any, rows: Any, first: Any, tile: Any) -> None:
-    for i, vector in enumerate(cgutils.unpack_tuple(builder, tile)):
-        _store(builder, rows, builder.add(first, first.type(i)), vector)
-
-
 def _picked_row(builder: Any, picks: Any, first: Any, i: int) -> Any:
     pick = builder.load(builder.gep(picks, [builder.add(first, first.type(i))]))
     return builder.zext(pick, first.type)
 
 
-@_instruction(_TILE, None, None, types.intp)
-def gather_tile(builder: Any, rows: Any, picks: Any, first: Any) -> Any:
-    """`rows[picks[first : first + 16]]`, for unsigned picks."""
-    tile = [_load(builder, rows, _picked_row(builder, picks, first, i)) for i in range(LANES)]
-    return cgutils.pack_array(builder, tile)
+def _quad(builder: Any, data: Any, row: Any, offset: int, group: int) -> Any:
+    """The address of four lanes of the row at `row + offset`."""
+    start = _row(builder, data, row)
+    return _row(builder, start, row.type(4 * offset + group), _QUAD)
 
 
-@_instruction(types.void, None, None, None, types.intp, _TILE)
-def scatter_tile(builder: Any, rows: Any, picks: Any, priors: Any, first: Any, tile: Any) -> None:
-    """For each i in turn, `rows[picks[first + i]] = rows[priors[first + i]] + tile[i]`."""
-    for i, vector in enumerate(cgutils.unpack_tuple(builder, tile)):
-        prior = _load(builder, rows, _picked_row(builder, priors, first, i))
-        _store(builder, rows, _picked_row(builder, picks, first, i), builder.fadd(prior, vector))
+def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transposes four vectors within each group of four lanes.
 
-
-def _transposing_steps() -> list[tuple[int, list[int], list[int]]]:
-    """(distance between paired rows, picks for the first row, picks for the second).
-
-    Each step is one instruction of AVX-512: two within groups of four lanes, two across them.
+    Loads and stores move the groups, since shuffles across them are slow and a whole tile does
+    not fit the registers of AVX2.
     """
 
-    def within(picks: list[int]) -> list[int]:
-        return [group + pick for group in range(0, LANES, 4) for pick in picks]
+    def pairs(first: Any, second: Any, low: list[int]) -> list[Any]:
+        return [
+            _shuffle(builder, first, second, [g + p + up for g in range(0, LANES, 4) for p in low])
+            for up in (0, 2)
+        ]
 
-    def across(groups: list[int]) -> list[int]:
-        return [4 * group + lane for group in groups for lane in range(4)]
+    even, odd = (pairs(*rows[i : i + 2], [0, 16, 1, 17]) for i in (0, 2))
+    return [row for pair in zip(even, odd, strict=True) for row in pairs(*pair, [0, 1, 16, 17])]
 
-    return [
-        (2, within([0, 16, 1, 17]), within([2, 18, 3, 19])),
-        (1, within([0, 16, 1, 17]), within([2, 18, 3, 19])),
-        (4, across([0, 2, 4, 6]), across([1, 3, 5, 7])),
-        (8, across([0, 2, 4, 6]), across([1, 3, 5, 7])),
+
+def _columns(builder: Any, rows: Any, first: Any, group: int) -> list[Any]:
+    """Four columns of the tile that starts at `first`."""
+
+    def joined(parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        halves = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+        return _shuffle(builder, *halves, list(range(4 * len(parts))))
+
+    quads = [
+        builder.load(_quad(builder, rows, first, i, group), align=4, typ=_QUAD)
+        for i in range(LANES)
     ]
+    return _transposed_quads(builder, [joined(quads[i::4]) for i in range(4)])
 
 
-@_instruction(_TILE, _TILE)
-def transposed(builder: Any, tile: Any) -> Any:
-    rows = list(cgutils.unpack_tuple(builder, tile))
-    for distance, low, high in _transposing_steps():
-        for i in (i for i in range(LANES) if not i & distance):
-            pair = rows[i], rows[i + distance]
-            rows[i] = _shuffle(builder, *pair, low)
-            rows[i + distance] = _shuffle(builder, *pair, high)
-    return cgutils.pack_array(builder, rows)
+@_instruction(types.void, None, types.intp, None, None, types.intp)
+def gather_transposed(
+    builder: Any, out: Any, start: Any, rows: Any, picks: Any, first: Any
+) -> None:
+    """`out[start : start + 16] = rows[picks[first : first + 16]].T`, for unsigned picks."""
+    for group in range(4):
+        picked = (_picked_row(builder, picks, first, 4 * group + i) for i in range(4))
+        loaded = [_load(builder, rows, row) for row in picked]
+        for i, vector in enumerate(_transposed_quads(builder, loaded)):
+            for part in range(4):
+                quad = _shuffle(builder, vector, vector, list(range(4 * part, 4 * part + 4)))
+                builder.store(quad, _quad(builder, out, start, 4 * part + i, group), align=4)
+
+
+@_instruction(types.void, None, types.intp, None, None, types.intp)
+def scatter_transposed(
+    builder: Any, rows: Any, start: Any, picks: Any, priors: Any, first: Any
+) -> None:
+    """For each column i of the tile at `start` in turn,
+    `rows[picks[first + i]] = rows[priors[first + i]] + column`."""
+    for group in range(4):
+        for i, column in enumerate(_columns(builder, rows, start, group), 4 * group):
+            total = builder.fadd(
+                _load(builder, rows, _picked_row(builder, priors, first, i)), column
+            )
+            _store(builder, rows, _picked_row(builder, picks, first, i), total)
+
+
+@_instruction(types.void, None, types.intp, types.intp)
+def copy_transposed(builder: Any, rows: Any, start: Any, first: Any) -> None:
+    """`rows[start : start + 16] = rows[first : first + 16].T`. They must not overlap."""
+    for group in range(4):
+        for i, column in enumerate(_columns(builder, rows, first, group), 4 * group):
+            _store(builder, rows, builder.add(start, start.type(i)), column)
 
 
 @_instruction(types.intp, None)

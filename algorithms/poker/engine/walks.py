@@ -18,19 +18,16 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
     at,
-    gather_tile,
+    gather_transposed,
     if_greater,
     inlined,
     kernel,
     load,
-    load_tile,
     maximum,
     prefetch,
-    scatter_tile,
+    scatter_transposed,
     splat,
     store,
-    store_tile,
-    transposed,
 )
 
 # Weights are raised to a floor, so that a decision with no positive weight is played uniformly.
@@ -57,9 +54,9 @@ def spread_reach(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: A
         else:
             _split_all(step, scratch, table, decisions, False)
         for panel in range(chunk.panels):
-            tile = gather_tile(scratch, lane_rows, (chunk.first_panel + panel) * LANES)
-            place = street.panels + (panel + 1) * layout.panel_rows
-            store_tile(scratch, place + block * LANES, transposed(tile))
+            tile = street.panels + (panel + 1) * layout.panel_rows + block * LANES
+            lane = (chunk.first_panel + panel) * LANES
+            gather_transposed(scratch, tile, scratch, lane_rows, lane)
 
 
 @inlined
@@ -108,9 +105,9 @@ def gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: 
     store(scratch, sequences, splat(0))
     for block in range(board.blocks[player]):
         for panel in range(chunk.panels):
-            tile = load_tile(scratch, street.panels + panel * layout.panel_rows + block * LANES)
+            tile = street.panels + panel * layout.panel_rows + block * LANES
             lane = (chunk.first_panel + panel) * LANES
-            scatter_tile(scratch, lane_rows, lane_priors, lane, transposed(tile))
+            scatter_transposed(scratch, tile, lane_rows, lane_priors, lane)
         table = chunk.table[player] + (board.first_block[player] + block) * sequences
         if step.mode == LEARN:
             _learn_all(step, scratch, table, decisions, fixed)

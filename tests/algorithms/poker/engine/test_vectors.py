@@ -7,7 +7,7 @@ from open_spiel_dls.algorithms.poker.engine import vectors
 def test_a_tile_is_gathered_and_transposed():
     @numba.njit
     def run(rows, picks, out):
-        vectors.store_tile(out, 0, vectors.transposed(vectors.gather_tile(rows, picks, 1)))
+        vectors.gather_transposed(out, 0, rows, picks, 1)
 
     rng = np.random.default_rng(0)
     rows, picks = rng.random((40, 16), np.float32), rng.integers(0, 40, 17, np.uint16)
