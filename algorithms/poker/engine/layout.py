@@ -65,6 +65,7 @@ class Pass(NamedTuple):
     positive: float  # The discount of positive regrets,
     negative: float  # of the others,
     decay: float  # and of the average.
+    dither: int = 0  # Rounds 16-bit tables.
 
 
 class Sizes(NamedTuple):

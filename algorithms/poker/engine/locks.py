@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.engine.precision import converted
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
@@ -67,7 +68,7 @@ class Locks:
         first, blocks = (int(record[name][state.player]) for name in ("first_block", "blocks"))
         by_slot = np.zeros((len(given), blocks * LANES), np.float32)
         by_slot[:, slots[held]] = given[:, held]
-        rows = by_slot.reshape(len(given), blocks, LANES).transpose(1, 0, 2)
+        rows = converted(by_slot, game.dtype).reshape(len(given), blocks, LANES).transpose(1, 0, 2)
         self.probabilities[node, board] = given
         self._places[node, board] = state.player, slice(first, first + blocks), rows
 

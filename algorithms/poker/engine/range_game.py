@@ -13,6 +13,7 @@ from open_spiel_dls.algorithms.poker.engine.flat_tree import FlatTree, flatten
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.precision import table_type
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slots
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
@@ -29,7 +30,6 @@ from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 
 WHAT_TO_CUT = "use fewer bet sizes or raises, shorter stacks, narrower ranges or a later street"
-_BYTES_AN_ACTION = 8  # A hand's regret and average, as 32-bit floats.
 _BYTES_A_SLOT = 20
 _BYTES_WORTH_CHECKING = 2**24
 
@@ -40,7 +40,8 @@ class RangeGame:
     `ranges` is [player, hand], on any scale; a hand of weight zero gets no strategy and no
     value. `leaves` values a tree that stops with the root's round. Under a `gadget`, the
     opponent's range is only the most that may enter. Results are the same to the last bit on
-    any number of `threads`, which defaults to all cores.
+    any number of `threads`, which defaults to all cores. With `bits=16`, strategies and regrets
+    take half the memory.
     """
 
     def __init__(
@@ -54,12 +55,13 @@ class RangeGame:
         gadget: Gadget | None = None,
         merge_suits: bool = True,
         threads: int | None = None,
+        bits: int = 32,
     ) -> None:
         spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
         self.tree, self.deck, self.board, self.ranges = tree, deck, spot.board, spot.ranges
         self.num_hands, self.leaves = spot.num_hands, leaves
         self.gadget = None if gadget is None or gadget.safety == Safety.UNSAFE else gadget
-        self.threads = cores_to_use("threads", threads)
+        self.threads, self.dtype = cores_to_use("threads", threads), table_type(bits)
         groups = np.zeros((2, deck.num_hands), np.intp)
         if leaves is not None:
             groups = leaves.checked_groups(deck, len(tree.leaves), spot.ranges > 0)
@@ -69,7 +71,7 @@ class RangeGame:
         self.flat_tree = _flat_tree(tree, deck, leaves)
         telling = [*self.ranges, *(groups if leaves else ()), *self._gadget_terms]
         symmetries = _symmetries(spot, telling if merge_suits else None)
-        size = _bytes(spot, self.flat_tree, symmetries, self.threads) + _leaf_bytes(leaves)
+        size = _bytes(spot, self.flat_tree, symmetries, self.threads, bits) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
         self.runouts = Runouts(spot, symmetries, len(self.flat_tree.streets))
         self.layout, self.sizes = lay_out(self.flat_tree, self.runouts, self._ceiling())
@@ -84,7 +86,7 @@ class RangeGame:
 
     def table_bytes(self, player: int) -> int:
         """The size of one strategy. A solver keeps two such tables for each player."""
-        return self.sizes.tables[player] * LANES * 4
+        return self.sizes.tables[player] * LANES * np.dtype(self.dtype).itemsize
 
     def boards(self, round: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
         """A round's canonical boards, [board, card], and how many real ones each stands for."""
@@ -171,19 +173,26 @@ class RangeGame:
 
 
 def estimate_bytes(
-    tree: BettingTree, board: Sequence[int], ranges: ArrayLike, *, deck: Deck = FULL_DECK
+    tree: BettingTree,
+    board: Sequence[int],
+    ranges: ArrayLike,
+    *,
+    deck: Deck = FULL_DECK,
+    bits: int = 32,
 ) -> int:
     """About how much memory a `RangeSolver` of this game takes. It builds neither."""
     spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
     symmetries = _symmetries(spot, list(spot.ranges))
-    return _bytes(spot, _flat_tree(tree, deck, None), symmetries, cores_to_use("threads", None))
+    return _bytes(
+        spot, _flat_tree(tree, deck, None), symmetries, cores_to_use("threads", None), bits
+    )
 
 
-def least_bytes(spot: Spot, abstraction: ActionAbstraction) -> float:
+def least_bytes(spot: Spot, abstraction: ActionAbstraction, bits: int = 32) -> float:
     """The solver's tables, sized before the betting tree, which can take seconds to build."""
     actions = count_actions(spot.betting, abstraction)[spot.betting.round :]
     symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)
-    return _BYTES_AN_ACTION * (estimate_slots(spot, symmetries, len(actions)) * actions).sum()
+    return _bytes_an_action(bits) * (estimate_slots(spot, symmetries, len(actions)) * actions).sum()
 
 
 def require_room(size: float, what: str) -> None:
@@ -217,12 +226,17 @@ def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:
     return symmetries if telling else Symmetries(symmetries.cards[:1], symmetries.hands[:1])
 
 
-def _bytes(spot: Spot, flat_tree: FlatTree, symmetries: Symmetries, threads: int) -> int:
+def _bytes(spot: Spot, flat_tree: FlatTree, symmetries: Symmetries, threads: int, bits: int) -> int:
     streets = range(len(flat_tree.streets))
     sequences = np.array([[flat_tree.sequences(street, p) for p in (0, 1)] for street in streets])
     slots = estimate_slots(spot, symmetries, len(streets))
     scratch = scratch_bytes(flat_tree, max(spot.num_hands)) * (threads if len(streets) > 1 else 1)
-    return int((slots * (_BYTES_AN_ACTION * sequences + _BYTES_A_SLOT)).sum()) + scratch
+    return int((slots * (_bytes_an_action(bits) * sequences + _BYTES_A_SLOT)).sum()) + scratch
+
+
+def _bytes_an_action(bits: int) -> int:
+    """A hand's regret and average."""
+    return 2 * np.dtype(table_type(bits)).itemsize
 
 
 def _leaf_bytes(leaves: LeafTable | None) -> int:

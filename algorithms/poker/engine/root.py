@@ -1,5 +1,6 @@
 """The kernels at the root board, where a pass starts and ends."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,12 @@ class Discounts(NamedTuple):
     positive: NDArray[np.float64]
     negative: NDArray[np.float64]
     decay: NDArray[np.float64]
+    dither: NDArray[np.int64]
+
+    def passes(self, step: Pass) -> Iterator[Pass]:
+        """The pass with each iteration's factors."""
+        for factors in zip(*(array.tolist() for array in self), strict=True):
+            yield step._replace(**dict(zip(self._fields, factors, strict=True)))
 
 
 @kernel
@@ -67,5 +74,6 @@ def iterate_last_street(
                 discounts.positive[t],
                 discounts.negative[t],
                 discounts.decay[t],
+                discounts.dither[t],
             )
             walk_root(layout, discounted_step, entry, scratch, np.int64(DOWN | UP))

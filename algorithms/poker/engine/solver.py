@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.locks import Locks
+from open_spiel_dls.algorithms.poker.engine.precision import converted, dithers
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
 from open_spiel_dls.algorithms.poker.engine.root import Discounts
@@ -141,7 +142,7 @@ class RangeSolver:
         stored = _FORMAT.load(path)
         require_same_settings(path, stored.settings, self._settings())
         for name, array in self._state().items():
-            array[:] = stored.arrays.pop(name)
+            array[:] = converted(stored.arrays.pop(name), array.dtype)
         self.iterations, self.last_exploitability = stored.settings["iterations"], None
 
     def state(self) -> dict[str, NDArray[Any]]:
@@ -152,7 +153,7 @@ class RangeSolver:
         for name, array in self.state().items():
             if name not in arrays or arrays[name].shape != array.shape:
                 raise InputError(f'the stored table "{name}" is not of this game')
-            array[...] = arrays[name]
+            array[...] = converted(arrays[name], array.dtype)
         self.iterations, self.last_exploitability = int(arrays["iterations"]), None
 
     def _iterate(self, count: int, restarts_average: bool) -> None:
@@ -160,7 +161,8 @@ class RangeSolver:
         decay = self._rule.decays(self.iterations, count)
         if restarts_average:
             decay[0] = 0
-        discounts = Discounts(schedule.positive, schedule.negative, decay)
+        dither = dithers(self.iterations, count)
+        discounts = Discounts(schedule.positive, schedule.negative, decay, dither)
         if self._locks:
             self._iterate_locked(discounts)
         else:
@@ -168,11 +170,8 @@ class RangeSolver:
         self.iterations += count
 
     def _iterate_locked(self, discounts: Discounts) -> None:
-        for positive, negative, decay in np.transpose(discounts).tolist():
-            for player in (0, 1):
-                step = self._pass(player)._replace(
-                    positive=positive, negative=negative, decay=decay
-                )
+        for both in zip(*(discounts.passes(self._pass(player)) for player in (0, 1)), strict=True):
+            for player, step in enumerate(both):
                 self.game.traversal.root_values(step, self._entry)
                 self._locks.impose(self._policies[player])
                 self._locks.impose(self.average[1 - player])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.poker.engine.flat_tree import Place
+from open_spiel_dls.algorithms.poker.engine.precision import converted
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require_room
 from open_spiel_dls.algorithms.poker.engine.runouts import Location
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
@@ -30,7 +31,7 @@ class Strategy:
             raise InputError(f"a strategy is for player 0 or 1, not {player}")
         require_room(game.table_bytes(player), "a strategy for this tree")
         self.game, self.player = game, int(player)
-        self.table = zero_rows(game.sizes.tables[player])  # Weights, on any scale.
+        self.table = zero_rows(game.sizes.tables[player], game.dtype)  # Weights, on any scale.
 
     def get(self, node: int, board: Sequence[int] | None = None) -> NDArray[np.float64]:
         """[action, hand] on any real board. A hand that the player cannot hold plays uniformly."""
@@ -56,7 +57,7 @@ class Strategy:
                 f"node {node}: the probabilities tell apart hands that differ only by suit; "
                 "build the game with merge_suits=False"
             )
-        rows[:] = _by_block(weights)
+        rows[:] = converted(_by_block(weights), rows.dtype)
 
     def get_all(self, node: int) -> NDArray[np.float32]:
         """[action, slot] for all canonical boards. `RangeGame.slots` names the columns."""
@@ -65,7 +66,7 @@ class Strategy:
     def set_all(self, node: int, probabilities: ArrayLike) -> None:
         rows = self.rows(node)
         shape = (rows.shape[1], len(rows) * LANES)
-        rows[:] = _by_block(_checked(probabilities, shape, slice(None)))
+        rows[:] = converted(_by_block(_checked(probabilities, shape, slice(None))), rows.dtype)
 
     def copy_subtree(self, node: int, source: "Strategy", source_node: int) -> None:
         """Plays from `node` on as `source` does from `source_node` on, action by action.
@@ -85,7 +86,7 @@ class Strategy:
             pairs += zip(tree.children(mine), other.children(theirs), strict=True)
         for mine, theirs in pairs:
             if mine in self.game.flat_tree.places[self.player]:
-                self.rows(mine)[:] = source.rows(theirs)
+                self.rows(mine)[:] = converted(source.rows(theirs), self.table.dtype)
 
     def copy(self) -> "Strategy":
         strategy = Strategy(self.game, self.player)
@@ -100,7 +101,7 @@ class Strategy:
         """Reads what `save` wrote for the same tree, board, hands and player."""
         strategy, stored = cls(game, player), _FORMAT.load(path)
         require_same_settings(path, stored.settings, strategy._settings())
-        strategy.table[:] = stored.arrays["table"]
+        strategy.table[:] = converted(stored.arrays["table"], game.dtype)
         return strategy
 
     def rows(self, node: int) -> NDArray[np.float32]:
@@ -147,7 +148,7 @@ class Strategy:
 
 
 def _by_action(rows: NDArray[Any]) -> NDArray[Any]:
-    return rows.transpose(1, 0, 2).reshape(rows.shape[1], -1)
+    return converted(rows, np.float32).transpose(1, 0, 2).reshape(rows.shape[1], -1)
 
 
 def _by_block(weights: NDArray[Any]) -> NDArray[Any]:

@@ -44,11 +44,9 @@ class Traversal:
             if not self._has_exits:
                 iterate_last_street(self._layout, steps, entry, self._scratch[0], discounts)
                 return
-            for positive, negative, decay in np.transpose(discounts).tolist():
-                for step in steps:
-                    self._run(
-                        step._replace(positive=positive, negative=negative, decay=decay), entry
-                    )
+            for both in zip(*map(discounts.passes, steps), strict=True):
+                for step in both:
+                    self._run(step, entry)
 
     def root_values(self, step: Pass, entry: Entry) -> NDArray[np.float64]:
         """[slot]: the player's counterfactual values at the root."""

@@ -28,6 +28,7 @@ _CACHE_LINE = 64
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _QUAD = ir.VectorType(ir.FloatType(), 4)
+_HALVES, _WORDS = ir.VectorType(ir.IntType(16), LANES), ir.VectorType(_INT, LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
@@ -64,15 +65,24 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _VECTOR = _VectorType()
+_WEIGHTS = object()  # Rows of 32-bit floats, or of their upper halves: see `precision`.
 
 
 def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
-    """Makes an intrinsic of `emit(builder, *values)`. A parameter of None is any rows."""
+    """Makes an intrinsic of `emit(builder, *values)`. A parameter of None is any rows.
+
+    So is one of `_WEIGHTS`, but `emit` gets their address and the type of a row. A result of
+    `_WEIGHTS` is a pointer into the first of them.
+    """
 
     def define(emit: Any) -> Any:
         def typer(typing_context: Any, *given: Any) -> Any:
-            kinds = [wanted or kind for wanted, kind in zip(parameters, given, strict=True)]
-            return result(*kinds), generate
+            kinds = [
+                kind if wanted in (None, _WEIGHTS) else wanted
+                for wanted, kind in zip(parameters, given, strict=True)
+            ]
+            returned = types.CPointer(kinds[0].dtype) if result is _WEIGHTS else result
+            return returned(*kinds), generate
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
@@ -81,6 +91,11 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
                 else value
                 for kind, value in zip(signature.args, arguments, strict=True)
             ]
+            if parameters[:1] == (_WEIGHTS,):
+                values[0] = (
+                    values[0],
+                    _HALVES if signature.args[0].dtype.bitwidth == 16 else _FLOATS,
+                )
             value = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else value
 
@@ -118,9 +133,10 @@ def _call(builder: Any, name: str, *arguments: Any) -> None:
     builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-@_instruction(types.CPointer(types.float32), None, types.intp)
+@_instruction(_WEIGHTS, _WEIGHTS, types.intp)
 def at(builder: Any, rows: Any, row: Any) -> Any:
-    return builder.bitcast(_row(builder, rows, row), ir.FloatType().as_pointer())
+    data, kind = rows
+    return builder.bitcast(_row(builder, data, row, kind), kind.element.as_pointer())
 
 
 @_instruction(types.intp, types.intp)
@@ -132,9 +148,14 @@ def following(builder: Any, index: Any) -> Any:
     return hidden
 
 
-@_instruction(_VECTOR, None, types.intp)
+@_instruction(_VECTOR, _WEIGHTS, types.intp)
 def load(builder: Any, rows: Any, row: Any) -> Any:
-    return _load(builder, rows, row)
+    data, kind = rows
+    if kind is _FLOATS:
+        return _load(builder, data, row)
+    halves = builder.load(_row(builder, data, row, kind), align=2, typ=kind)
+    words = builder.shl(builder.zext(halves, _WORDS), _splat(builder, _INT(16)))
+    return builder.bitcast(words, _FLOATS)
 
 
 @_instruction(types.void, None, types.intp, _VECTOR)
@@ -142,10 +163,22 @@ def store(builder: Any, rows: Any, row: Any, vector: Any) -> None:
     _store(builder, rows, row, vector)
 
 
-@_instruction(types.void, None, types.intp)
+@_instruction(types.void, _WEIGHTS, types.intp, _VECTOR, types.int32)
+def store_weights(builder: Any, rows: Any, row: Any, vector: Any, dither: Any) -> None:
+    """Where only upper halves are kept, `dither` is added to the lower ones first."""
+    data, kind = rows
+    if kind is _FLOATS:
+        _store(builder, data, row, vector)
+    else:
+        words = builder.add(builder.bitcast(vector, _WORDS), _splat(builder, dither))
+        halves = builder.trunc(builder.lshr(words, _splat(builder, _INT(16))), kind)
+        builder.store(halves, _row(builder, data, row, kind), align=2)
+
+
+@_instruction(types.void, _WEIGHTS, types.intp)
 def prefetch(builder: Any, rows: Any, row: Any) -> None:
     """Starts to bring a row into the second-level cache. The row need not exist."""
-    address = builder.bitcast(_row(builder, rows, row), cgutils.voidptr_t)
+    address = builder.bitcast(_row(builder, rows[0], row, rows[1]), cgutils.voidptr_t)
     _call(builder, "llvm.prefetch.p0", address, _INT(0), _INT(2), _INT(1))
 
 

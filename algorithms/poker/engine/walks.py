@@ -28,6 +28,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     scatter_transposed,
     splat,
     store,
+    store_weights,
 )
 
 # Weights are raised to a floor, so that a decision with no positive weight is played uniformly.
@@ -91,7 +92,8 @@ def _split(
         prefetch(policy, action + _AHEAD)
         if learning:
             prefetch(average, action + _AHEAD)
-            store(average, action, load(average, action) * splat(step.decay) + reach)
+            weight = load(average, action) * splat(step.decay) + reach
+            store_weights(average, action, weight, step.dither)
 
 
 @kernel
@@ -166,9 +168,9 @@ def _learn(
         prefetch(regrets, action + 2 * _AHEAD)
         gain = load(values, action) - value
         regret = discounted(load(regrets, action) + gain, step)
-        store(regrets, action, regret)
+        store_weights(regrets, action, regret, step.dither)
         if predicting:
-            store(policy, action, regret + gain)
+            store_weights(policy, action, regret + gain, step.dither)
     return value
 
 
@@ -199,6 +201,6 @@ def _maximise(step: Pass, scratch: Rows, table: int, decision: Any) -> Any:
         unchosen = splat(1)
         for row in range(first, end):
             chosen = if_greater(best, load(scratch, row), splat(0), unchosen)
-            store(step.target, table + row, chosen)
+            store_weights(step.target, table + row, chosen, 0)
             unchosen -= chosen
     return best
