@@ -5,23 +5,21 @@ runouts of a flop would take gigabytes, so it holds the streets of the line aske
 decisions of the next as fit, the most played first.
 """
 
-import base64
 import json
 import os
 import shlex
-import zlib
 from importlib import resources
 from string import Template
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.spots.setup import END
 from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, LEAF, SHOWDOWN
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
+from open_spiel_dls.reports.page_figures import PageFigures
 from open_spiel_dls.reports.solved_spot import SolvedSpot, SolvedStreet
 from open_spiel_dls.runtime.progress import Progress, silent
 
@@ -94,7 +92,8 @@ class _Contents:
     def __init__(self, solved: SolvedSpot) -> None:
         self._solved, self._deck = solved, solved.setup.spot.deck
         self._numbers: dict[tuple[str, bool], int] = {}  # By line, and whether it is a deal.
-        self.hands = [np.flatnonzero(weights)[::-1] for weights in solved.setup.spot.ranges]
+        self.figures = PageFigures(solved.setup.spot)
+        self.hands = self.figures.hands
         self.nodes: dict[int, dict[str, Any]] = {}
         self.blocks: dict[str, dict[str, Any]] = {}  # By "first decision:board".
         self.locks: dict[str, list[int]] = {}  # By "decision:board": places in `hands`.
@@ -108,7 +107,7 @@ class _Contents:
         if key in self.blocks:
             return
         numbers = [self._number(tree.states[node].line) for node in decisions]
-        self.blocks[key] = {"decisions": numbers, "figures": self.packed(street, decisions)}
+        self.blocks[key] = {"decisions": numbers, "figures": self.figures.packed(street, decisions)}
         for number, node in zip(numbers, decisions, strict=True):
             for each in (node, *tree.children(node)):
                 self._describe(street, each)
@@ -116,25 +115,6 @@ class _Contents:
             if locked.any():
                 hands = self.hands[tree.player[node]]
                 self.locks[f"{number}:{cards}"] = np.flatnonzero(locked[hands]).tolist()
-
-    def packed(self, street: SolvedStreet, decisions: list[int]) -> str:
-        """For each decision: each player's reach, equity and value, then the mover's strategy
-        and value for each action. Each is a row over that player's hands. Values are in chips."""
-        tree, view, rows = street.tree, street.view, []
-        for node in decisions:
-            reach, equity, values = view.reach(node), view.equity(node), view.values(node)
-            for player, hands in enumerate(self.hands):
-                rows.append(_significant(reach[player, hands], 11))
-                rows.append(_probabilities(equity[player, hands]))
-                rows.append(_significant(values[player, hands], 15))
-            mover = tree.player[node]
-            hands = self.hands[mover]
-            for strategy, child in zip(view.strategy(node), tree.children(node), strict=True):
-                rows.append(_probabilities(strategy[hands]))
-                rows.append(_significant(view.values(child)[mover, hands], 15))
-        # Like bytes of the floats, laid side by side, compress far better.
-        planes = np.concatenate(rows).astype("<f4").view(np.uint8).reshape(-1, 4).T
-        return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
 
     def _number(self, line: str, is_deal: bool = False) -> int:
         return self._numbers.setdefault((line, is_deal), len(self._numbers))
@@ -191,7 +171,7 @@ def _add_next_street(
     chosen: dict[int, list[int]] = {}  # By first decision.
     for first, node in ranked if room > 0 else ():
         sample = _street(solved, tree.states[first].line, boards[len(boards) // 2])
-        room -= len(contents.packed(sample, [node])) * len(boards)
+        room -= len(contents.figures.packed(sample, [node])) * len(boards)
         if room < 0:
             break
         chosen.setdefault(first, []).append(node)
@@ -235,12 +215,3 @@ def _by_play(solved: SolvedSpot, last: SolvedStreet, boards: list[_Board]) -> li
     for first, node in sorted(plays):  # Rounding must not put a decision before the one above it.
         plays[first, node] = min(plays[first, node], plays.get((first, tree.parent[node]), np.inf))
     return sorted(plays, key=lambda key: (-plays[key], key[1]))
-
-
-def _significant(numbers: NDArray[np.floating], bits: int) -> NDArray[np.floating]:
-    mantissa, exponent = np.frexp(numbers)
-    return np.ldexp(np.rint(mantissa * 2**bits), exponent - bits)
-
-
-def _probabilities(numbers: NDArray[np.floating]) -> NDArray[np.floating]:
-    return np.rint(numbers * 2**12) / 2**12
