@@ -64,7 +64,7 @@ def define_flags(values: flags.FlagValues) -> None:
     ):
         flags.DEFINE_string(name, None, meaning, flag_values=values)
     for name, meaning in (
-        ("iterations", "Stop after this many iterations, even short of the target."),
+        ("iterations", "Stop after this many (more) iterations, even short of the target."),
         ("threads", "Threads to solve on; all cores by default."),
     ):
         flags.DEFINE_integer(name, None, meaning, lower_bound=1, flag_values=values)
@@ -257,6 +257,8 @@ def _report(
     if "save" in outputs:
         with writing("save") as path:
             save_solution(path, solved.setup, solved.solver, solved.figures)
+    if solved.is_resolved:
+        terminal.err.print("--line is past the depth limit: re-solving from there", soft_wrap=True)
     with terminal.progress() as progress:
         solved.streets(progress)
     if "strategy_out" in outputs:

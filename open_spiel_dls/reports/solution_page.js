@@ -311,7 +311,7 @@ function drawRanges(node) {
       chips(mean(seat.value, hands, seat.frequency), player),
     ]);
   });
-  const titles = ["Range", "Behind", "Combinations", "Equity", "Value"];
+  const titles = ["Range", "Behind", "Combos", "Equity", "Value"];
   byId("ranges").replaceChildren(tableRow("th", titles), ...rows);
 }
 

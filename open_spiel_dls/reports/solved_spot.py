@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.algorithms.poker.spots.setup import SpotSetup, SpotSolver
+from open_spiel_dls.algorithms.poker.spots.setup import END, SpotSetup, SpotSolver
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
+from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.spot import SEAT_NAMES
 from open_spiel_dls.games.poker.spot_notation import SpotLine
 from open_spiel_dls.reports.hand_grid import hand_frequencies
@@ -57,6 +58,11 @@ class SolvedSpot:
         assert node is not None
         return street, node
 
+    @property
+    def is_resolved(self) -> bool:
+        """Whether `line` is past the depth limit, and so needs a solve of its own."""
+        return self.setup.depth_limit != END and self.line.board != self.setup.spot.board
+
     def locked_hands(self, line: str, board: tuple[int, ...]) -> NDArray[np.bool_]:
         locks = (lock for lock in self.setup.locks if (lock.line, lock.board) == (line, board))
         free = np.zeros(self.setup.spot.deck.num_hands, np.bool_)
@@ -76,7 +82,7 @@ class SolvedSpot:
             "decisions": tree.num_decisions,
             "terminals": tree.num_terminals,
             "depth_limit": self.setup.depth_limit,
-            "method": self.solver.method,
+            "method": self._method(),
             "locks": [notation.line_text(lock.line, lock.board) for lock in self.setup.locks],
             "decision": self._decision_summary(),
         }
@@ -94,6 +100,15 @@ class SolvedSpot:
         """[hand]: what the player at `line` began the spot with, less what the board blocks."""
         spot = self.setup.spot
         return spot.ranges[self.line.betting.player] * spot.deck.live_hands(self.line.board)
+
+    def _method(self) -> str:
+        if not self.is_resolved:
+            return self.solver.method
+        street = ROUND_NAMES[self.setup.spot.betting.round + 1]
+        return (
+            f"{self.solver.method} From the {street} on, the line shown was then re-solved safely, "
+            "with every hand and size."
+        )
 
     def _decision_summary(self) -> dict[str, Any]:
         (street, node), notation, betting = self.decision, self.setup.notation, self.line.betting

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def strategy_text(solved: SolvedSpot) -> str:
 def parse_locks(text: str, setup: SpotSetup, notify: Notify = unheard) -> tuple[Lock, ...]:
     """A hand's key may be range text. The later entry holds, and a hand with none stays free."""
     try:
-        lines = json.loads(text.replace("\xa0", " "), object_pairs_hook=_Entries)
+        lines = json.loads(_strict_json(text), object_pairs_hook=_Entries)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not JSON at {place}: {error.msg}; write {_EXAMPLE}") from None
@@ -55,10 +56,14 @@ def parse_locks(text: str, setup: SpotSetup, notify: Notify = unheard) -> tuple[
             reader.read(line, hands)
         except InputError as error:
             raise InputError(f"at {quoted(line)}: {error}") from None
-    return tuple(
-        Lock(line.betting.line, line.board, probabilities)
-        for line, probabilities in reader.probabilities.items()
-    )
+    locks = (Lock(at.betting.line, at.board, rows) for at, rows in reader.probabilities.items())
+    return tuple(sorted(locks, key=lambda lock: (lock.line, lock.board)))
+
+
+def _strict_json(text: str) -> str:
+    """Blanks out comment lines and trailing commas, so that errors keep their places."""
+    text = re.sub(r"(?m)^[ \t]*(//|#|```).*", "", text.replace("\xa0", " "))
+    return re.sub(r",(?=\s*})", " ", text)
 
 
 class _LockReader:

@@ -27,7 +27,7 @@ def test_a_locked_river_has_its_closed_form(solve, calls, bluffs):
     held = {"r100": {"QQ": {"f": 1 - calls, "c": calls}}, "c": {"random": {"c": 1}}}
     fields = solve(*POLAR, lock(held), "--target=0.001", "--strategy_out=s.json")
     value = (50 + 100 * calls + max(-50, 50 - 200 * calls)) / 2
-    assert fields["value"] == pytest.approx(value, abs=0.01) and fields["locks"] == ["r100", "c"]
+    assert fields["value"] == pytest.approx(value, abs=0.01) and fields["locks"] == ["c", "r100"]
     assert fields["exploitability"] <= 0.001
     assert written()[""]["JsJh"]["r100"] == pytest.approx(bluffs, abs=0.001)
     assert written()["r100"]["QsQh"]["c"] == pytest.approx(calls)
@@ -35,7 +35,7 @@ def test_a_locked_river_has_its_closed_form(solve, calls, bluffs):
 
 def test_hands_that_a_lock_leaves_out_adapt(solve):
     """Half of JJ must bluff once the rest never does, and so the value stays 25."""
-    held = lock({"": {"JsJh, JsJd, JhJd": {"check": "100%"}}})
+    held = lock('// Too honest\n{"": {"JsJh, JsJd, JhJd": {"check": "100%"},}}')
     fields = solve(*POLAR, held, "--target=0.01", "--strategy_out=s.json")
     assert fields["value"] == pytest.approx(25, abs=0.02)
     assert written()[""]["JsJh"]["c"] == 1 and written()[""]["JdJc"]["r100"] > 0.98
@@ -54,7 +54,7 @@ def test_a_written_strategy_locks_its_own_lines_on_one_river(solve):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"r100": {"QQ": {"c": 1}},}', "not JSON at line 1, column"),
+        ('{"r100": {"QQ": {c: 1}}}', "not JSON at line 1, column"),
         ("[]", "expected an object of lines"),
         ('{"r100": {"c": 1}}', '"c" is not a hand'),
         (
@@ -75,9 +75,10 @@ def test_a_bad_lock_is_named(solve, text, message):
         solve(*POLAR, lock(text))
 
 
-@pytest.mark.parametrize("locks", [{}, {"c": {"QQ": {"r2": 0.5, "c": 0.5}}}])
-def test_saving_loading_and_going_on_gives_what_one_run_gives(solve, locks):
-    start = [*TURN, lock(locks), "--target=0"]
+@pytest.mark.parametrize("depth_limit", ["end", "round"])
+def test_saving_loading_and_going_on_gives_what_one_run_gives(solve, depth_limit):
+    held = lock({"c": {"QQ": {"r2": 0.5, "c": 0.5}}})
+    start = [*TURN, held, "--target=0", f"--depth_limit={depth_limit}"]
     whole = solve(*start, "--iterations=100", "--line=cc/9s", "--strategy_out=whole.json")
     half = solve(*start, "--iterations=50", "--save=s.dls")
     assert solve("--load=s.dls") == half == solve("--load=s.dls", "--target=50")
