@@ -17,8 +17,8 @@ from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.progress import Progress, silent
 
-# Fitted to the spots of benchmarks/poker_engine.py.
-_SECONDS_A_BYTE = 0.6e-9  # Of one core, in each iteration.
+# Fitted to the spots of benchmarks/poker_engine.py, between a fast machine and a slow one.
+_SECONDS_A_BYTE = 0.7e-9  # Of one core, in each iteration.
 _ITERATIONS_WITH_NO_STACK, _GROWTH_WITH_STACK = 60, 0.7
 
 
