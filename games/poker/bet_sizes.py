@@ -13,7 +13,8 @@ from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.poker.sizes import Sizes
 
-POTS, MULTIPLE, CHIPS, BIG_BLINDS, GEOMETRIC, STACK = "p", "x", "c", "bb", "e", "a"
+POTS, MULTIPLE, CHIPS, BIG_BLINDS, GEOMETRIC = "p", "x", "c", "bb", "e"
+LEAST, STACK = "min", "a"
 
 _NUMBER = r"\d{1,12}(?:\.\d*)?|\.\d+"
 
@@ -43,7 +44,7 @@ class Size(NamedTuple):
             bets = self.number or betting.num_rounds - betting.round
             pots = ((1 + 2 * behind / pot) ** (1 / bets) - 1) / 2
             return min(pots, self.most_pots or math.inf) * pot
-        return {CHIPS: self.number, STACK: behind}[self.unit]
+        return {CHIPS: self.number, LEAST: 0, STACK: behind}[self.unit]
 
 
 ALL_IN = Size(STACK)
@@ -140,6 +141,8 @@ def parse_sizes(text: str, *, bare_percent: bool = False) -> tuple[Size, ...]:
 def _parse_size(word: str, bare_percent: bool) -> Size:
     if word in ("a", "ai", "jam", "shove"):
         return ALL_IN
+    if word == LEAST:
+        return Size(LEAST)
     cap = rf"(?:({_NUMBER})%{'?' if bare_percent else ''})?"
     if match := re.fullmatch(rf"([1-9]?)(?:e|geo|geometric){cap}", word):
         return Size(GEOMETRIC, int(match[1] or 0), float(match[2] or 0) / 100)

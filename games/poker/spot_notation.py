@@ -80,6 +80,8 @@ class SpotNotation:
             if betting.is_over:
                 ending = so_far + self.action_text(action)
                 raise InputError(f'the betting is over after "{ending}"; end the line sooner')
+        if board != self.spot.board:
+            Spot(self.spot.deck, board, betting, self.spot.ranges)  # The cards may block a range.
         return SpotLine(betting, board)
 
     def parse_action(self, text: str, betting: Betting) -> int | None:

@@ -31,7 +31,7 @@ from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.progress import Progress
 from open_spiel_dls.runtime.storage import replacing
 
-if TYPE_CHECKING:  # The engine loads numba, which `--help` and a mistyped flag should not wait for.
+if TYPE_CHECKING:  # `--help` and a mistyped flag should not wait for the engine to load.
     from open_spiel_dls.algorithms.poker.spots.saved import SavedSolution, SolveFigures
 
 _USUAL_TARGET = 0.1

@@ -13,7 +13,7 @@ from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.games.poker.spot_notation import SpotNotation
 from open_spiel_dls.runtime.progress import Progress, silent
 
-if TYPE_CHECKING:  # The engine loads numba, which a mistyped flag should not wait for.
+if TYPE_CHECKING:  # A mistyped flag should not wait for the engine to load.
     from open_spiel_dls.algorithms.poker.engine.locks import Lock
     from open_spiel_dls.algorithms.poker.engine.solver import Report
     from open_spiel_dls.algorithms.poker.engine.street_view import StreetView

@@ -41,6 +41,7 @@ SIZE_FLAGS = {
     "donk_bets": "The first player's sizes after calling the last street's bet. Empty means none.",
     "max_raises": "Raises on a street, not counting its bet, after which only all-in is left.",
 }
+_CUT_SHORT = (POTS, CHIPS, BIG_BLINDS)  # The units that are not meant to reach all-in.
 _DEFAULT_MENU = Menu(parse_sizes("0.5,1,a"), parse_sizes("1,a"))
 
 
@@ -145,7 +146,7 @@ def _surprises(
             advice = "" if is_least else "; multiply all amounts by 100 to keep them apart"
             yield f"--{typed.flag}: {size} and {other} merge, as both are {text}, {why}{advice}"
             break
-    capped = (s for amount, s in pairs if amount == betting.stack and s.unit not in "ae")
+    capped = (s for amount, s in pairs if amount == betting.stack and s.unit in _CUT_SHORT)
     if not betting.raises and (first := next(capped, None)):
         yield f"--{typed.flag}: {first} is the whole stack or more, so it merges with all-in"
 

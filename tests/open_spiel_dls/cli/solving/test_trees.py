@@ -163,3 +163,16 @@ def test_a_line_writes_its_own_street(solve):
     lines = json.loads(Path("s.json").read_text())
     assert list(lines) == [f"cr50c/Thc{rest}" for rest in ("", "r150", "r1000", "r150r1000")]
     assert list(lines["cr50c/Thc"]["QsQh"]) == ["c", "r150", "r1000"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("cc", 'the river card must come next, as in "cc/As"'),
+        ("cc/Kd", "Kd is on the board already"),
+        ("cc/Qs", "the board Kd7c4s2hQs blocks every hand in the IP range"),
+    ],
+)
+def test_a_line_that_cannot_be_dealt_is_named(solve, line, message):
+    with pytest.raises(SystemExit, match=f"--line: {message}"):
+        solve(*TURN, "--ip=QsQh", f"--line={line}")
