@@ -66,7 +66,7 @@ class SolvedSpot:
     def locked_hands(self, line: str, board: tuple[int, ...]) -> NDArray[np.bool_]:
         locks = (lock for lock in self.setup.locks if (lock.line, lock.board) == (line, board))
         free = np.zeros(self.setup.spot.deck.num_hands, np.bool_)
-        return next((lock.probabilities.any(axis=0) for lock in locks), free)
+        return next((lock.probabilities.sum(axis=0) > 0 for lock in locks), free)
 
     def summary(self) -> dict[str, Any]:
         """The fields of the JSON output, with amounts in the user's unit."""

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from absl import flags
@@ -170,7 +171,7 @@ class _TypedSpot:
 
 
 def _agree(name: str, tree: PioTree) -> bool:
-    parse = {"board": _board, "pot": _amount, "stack": _amount}.get(name, parse_range)
+    parse: Any = {"board": _board, "pot": _amount, "stack": _amount}.get(name, parse_range)
     try:
         first, second = (parse(texts[name]) for texts in (tree.settings, tree.commands))
     except InputError:
