@@ -26,7 +26,8 @@ from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
-from open_spiel_dls.algorithms.poker.spots.depth_limited import BLUEPRINT_ITERATIONS, RoundSolver
+from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
+from open_spiel_dls.algorithms.poker.spots.round_estimate import BLUEPRINT_ITERATIONS
 from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
@@ -139,7 +140,8 @@ def report_speed(flags: argparse.Namespace) -> None:
         outcome, bound = ("reached", "") if peer["reached"] else ("had not reached", "over ")
         print(
             f"The peer {outcome} 0.5% of the pot after {peer['iterations']} iterations: "
-            f"{peer['seconds']:.0f} s, {peer['cpu_seconds']:.0f} CPU s, {peer['bytes'] / 1e9:.1f} GB."
+            f"{peer['seconds']:.0f} s, {peer['cpu_seconds']:.0f} CPU s, "
+            f"{peer['bytes'] / 1e9:.1f} GB."
             f"\nBy CPU time, ours is {bound}{peer['cpu_seconds'] / cpu_seconds:.1f} times sooner."
         )
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_of, zero_rows
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
+from open_spiel_dls.games.poker.spot import Spot
 
 BUCKETS = 20
 NO_CLASS = -1
@@ -52,6 +53,15 @@ def class_keys(deck: Deck, board: Sequence[int]) -> NDArray[np.int64]:
     matters = (shown + held >= len(board)) | (shown >= 3)
     cards = np.sort(5 * ranks + np.where(matters, suits, 4), axis=1).astype(np.int64)
     return 65 * cards[:, 1] + cards[:, 0]
+
+
+def hand_groups(spot: Spot) -> NDArray[np.int32]:
+    """[hand]: the hands of a group share a class, whatever card comes. Those not held are in 0."""
+    deck, held = spot.deck, spot.ranges.any(axis=0)
+    keys = np.array([class_keys(deck, (*spot.board, deck.card(0, s))) for s in range(deck.suits)])
+    groups = np.zeros(deck.num_hands, np.int32)
+    groups[held] = np.unique(keys.T[held], axis=0, return_inverse=True)[1].ravel()
+    return groups
 
 
 def next_card(

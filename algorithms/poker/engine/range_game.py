@@ -20,11 +20,11 @@ from open_spiel_dls.algorithms.poker.engine.traversal import Traversal
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, BettingTree, count_actions
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, Deck
 from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
+from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
@@ -147,6 +147,7 @@ class RangeGame:
         """A copy lays itself out again, and has scratch memory of its own."""
         options = {name: getattr(self, name) for name in ("deck", "leaves", "gadget", "threads")}
         options["merge_suits"] = len(self.runouts.symmetries) > 1
+        options["bits"] = 8 * np.dtype(self.dtype).itemsize
         return functools.partial(RangeGame, **options), (self.tree, self.board, self.ranges)
 
     def _street(self, round: int) -> int:
@@ -188,7 +189,7 @@ def estimate_bytes(
     )
 
 
-def least_bytes(spot: Spot, abstraction: ActionAbstraction, bits: int = 32) -> float:
+def least_bytes(spot: Spot, abstraction: Sizes, bits: int = 32) -> float:
     """The solver's tables, sized before the betting tree, which can take seconds to build."""
     actions = count_actions(spot.betting, abstraction)[spot.betting.round :]
     symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)

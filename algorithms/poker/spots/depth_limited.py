@@ -13,31 +13,33 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.bias import LEANINGS
 from open_spiel_dls.algorithms.poker.coarse.blueprint import CoarseBlueprint
-from open_spiel_dls.algorithms.poker.coarse.classes import BUCKETS, class_keys
-from open_spiel_dls.algorithms.poker.coarse.leaf_chips import hand_groups, leaf_chips, leaning
-from open_spiel_dls.algorithms.poker.coarse.sizes import ThinnedSizes
+from open_spiel_dls.algorithms.poker.coarse.leaf_values import CoarseValues, groups_of, leaning
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
-from open_spiel_dls.algorithms.poker.engine.leaves import BOTH, LeafTable
+from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.locks import Lock
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, require_room
 from open_spiel_dls.algorithms.poker.engine.solver import DEFAULT_RULE, RangeSolver, Report
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
 from open_spiel_dls.algorithms.poker.spots.next_round import resolve_safely
+from open_spiel_dls.algorithms.poker.spots.round_estimate import (
+    BLUEPRINT_ITERATIONS,
+    estimate,
+    symmetries_of,
+)
 from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import LEAF, BettingTree, build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES
-from open_spiel_dls.games.poker.isomorphism import Symmetries, suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
-from open_spiel_dls.games.poker.tree_size import tree_size
 from open_spiel_dls.runtime.interrupts import deferred_interrupts
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.progress import Progress, silent
 
-BLUEPRINT_ITERATIONS = 150
 _PORTFOLIO = Biased()
 _TREMBLE = 1e-9  # So much of each hand comes to any leaf, so that it has a strategy there.
 
@@ -65,7 +67,7 @@ class RoundSolver:
         self._merge_suits, self._threads = merge_suits, cores_to_use("threads", threads)
         require_room(estimate(spot, sizes, merge_suits=merge_suits)[0], "solving this round")
         self._tree = build_betting_tree(spot.betting, sizes, last_round=spot.betting.round)
-        self._symmetries = _symmetries(spot, merge_suits)
+        self._symmetries = symmetries_of(spot, merge_suits)
         self._locks = list(map(self._checked, locks))
         self._blueprint = CoarseBlueprint(spot, sizes, self._symmetries, self._threads)
         for lock in self._locks:
@@ -197,16 +199,18 @@ class RoundSolver:
         return self._leaf_solver
 
     def _leaves(self, progress: Progress) -> LeafTable:
-        blueprint, groups = self._blueprint, hand_groups(self._spot)
-        continuations = [[blueprint.average[player]] for player in (0, 1)]
+        blueprint = self._blueprint
+        continuations: list[Any] = [[blueprint.average[player]] for player in (0, 1)]
         if isinstance(self._portfolio, Biased):
             factor = self._portfolio.factor
             for player, own in enumerate(continuations):
                 own += [leaning(blueprint, player, kind, factor) for kind in LEANINGS.values()]
-        chips = leaf_chips(blueprint, groups, continuations, progress)
-        return LeafTable(chips, BOTH, groups, blueprint.all_in)
+        leaves = RangeLeaves.of(self._tree, self._spot.betting, groups_of(blueprint))
+        values, rng = CoarseValues(blueprint, progress), np.random.default_rng(0)
+        return leaves.for_engine(leaves.valued(values, Matchups(0, *continuations), rng), 0)
 
     def _start_from_blueprint(self, solver: RangeSolver) -> None:
+        """A few continuations leave many equilibria. One near the blueprint's is the safest."""
         blueprint, tree, images = self._blueprint, self._tree, self._symmetries.hands
         solver.iterations = blueprint.iterations
         scale = max(blueprint.iterations, 1) ** -DEFAULT_RULE.gamma
@@ -217,10 +221,9 @@ class RoundSolver:
                 average = scale * blueprint.first_round(blueprint.average, line)
                 solver.current[player].set(node, regrets[:, images].max(axis=1))
                 solver.average[player].set(node, average[:, images].max(axis=1))
-            assert solver.game.leaves is not None
-            choice = np.zeros((solver.game.leaves.choices[player], self._spot.deck.num_hands))
-            choice[0] = 1e-9
-            for leaf in tree.leaves:
+            for leaf in set(tree.leaves) & set(solver.game.flat_tree.places[player]):
+                choice = np.zeros_like(solver.current[player].get(leaf))
+                choice[0] = 1e-9  # The blueprint, until any regret says otherwise.
                 solver.current[player].set(leaf, choice)
                 solver.average[player].set(leaf, choice)
 
@@ -243,36 +246,3 @@ class RoundSolver:
                 later, self._sizes, spot.ranges, np.array(values), self._threads, progress
             )
         return self._resolved[leaf, card]
-
-
-def estimate(
-    spot: Spot, sizes: Sizes, *, threads: int | None = None, merge_suits: bool = True
-) -> tuple[float, float]:
-    """The bytes that solving takes, and about how many seconds."""
-    betting, deck = spot.betting, spot.deck
-    if betting.num_rounds != 4 or betting.round not in (1, 2):
-        raise InputError("a depth-limited solve starts on the flop or the turn of hold'em")
-    actions = tree_size(betting, ThinnedSizes(sizes, betting.round)).actions.sum(axis=1)
-    first, second, third = (*actions[betting.round :], 0)[:3]
-    leaves = len(build_betting_tree(betting, sizes, last_round=betting.round).leaves)
-    cards = np.setdiff1d(_symmetries(spot, merge_suits).cards.min(axis=0), spot.board)
-    classes = np.array(
-        [
-            [
-                len(np.unique(class_keys(deck, (*spot.board, card))[held]))
-                for held in spot.ranges > 0
-            ]
-            for card in cards
-        ]
-    )
-    entries = second * (classes.mean(axis=1) + 16).sum() + third * BUCKETS * 30 * len(cards)
-    pairs = classes.prod(axis=1).sum()
-    table = 16 * leaves * (hand_groups(spot).max() + 1.0) ** 2
-    size = 8 * entries + 16 * pairs + 4 * 4 * table + 16 * first * max(spot.num_hands) + 40e6
-    seconds = BLUEPRINT_ITERATIONS * (4e-9 * entries + 0.03e-9 * second * pairs) + 400e-9 * table
-    return float(size), float(1 + seconds / cores_to_use("threads", threads))
-
-
-def _symmetries(spot: Spot, merge_suits: bool) -> Symmetries:
-    symmetries = suit_symmetries(spot.deck, spot.board, spot.ranges)
-    return symmetries if merge_suits else Symmetries(symmetries.cards[:1], symmetries.hands[:1])

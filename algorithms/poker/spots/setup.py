@@ -81,21 +81,24 @@ class SpotSetup:
 
     def estimate(self, threads: int | None = None) -> tuple[float, float]:
         """The bytes that solving takes, and about how many seconds to 0.1% of the pot."""
-        estimate = self._method()[1]
+        from open_spiel_dls.algorithms.poker.spots import full, round_estimate
+
+        estimate = (full if self.depth_limit == END else round_estimate).estimate
         return estimate(self.spot, self.sizes, threads=threads, merge_suits=self._merges_suits())
 
     def solver(self, threads: int | None = None) -> SpotSolver:
-        options = {"locks": self.locks, "merge_suits": self._merges_suits(), "threads": threads}
-        return self._method()[0](self.spot, self.sizes, **options)
-
-    def _method(self) -> tuple[Any, Any]:
+        options: Any = {
+            "locks": self.locks,
+            "merge_suits": self._merges_suits(),
+            "threads": threads,
+        }
         if self.depth_limit == END:
-            from open_spiel_dls.algorithms.poker.spots import full
+            from open_spiel_dls.algorithms.poker.spots.full import FullSolver
 
-            return full.FullSolver, full.estimate
-        from open_spiel_dls.algorithms.poker.spots import depth_limited
+            return FullSolver(self.spot, self.sizes, **options)
+        from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 
-        return depth_limited.RoundSolver, depth_limited.estimate
+        return RoundSolver(self.spot, self.sizes, **options)
 
     def _merges_suits(self) -> bool:
         symmetries = suit_symmetries(self.spot.deck, self.spot.board, self.spot.ranges)

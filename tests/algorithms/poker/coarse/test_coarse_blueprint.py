@@ -3,8 +3,8 @@ import pytest
 
 from open_spiel_dls.algorithms.bias import LEANINGS
 from open_spiel_dls.algorithms.poker.coarse.blueprint import CoarseBlueprint
-from open_spiel_dls.algorithms.poker.coarse.classes import BUCKETS, NO_CLASS, next_card
-from open_spiel_dls.algorithms.poker.coarse.leaf_chips import hand_groups, leaf_chips, leaning
+from open_spiel_dls.algorithms.poker.coarse.classes import BUCKETS, NO_CLASS, hand_groups, next_card
+from open_spiel_dls.algorithms.poker.coarse.leaf_values import leaf_chips, leaning
 from open_spiel_dls.algorithms.poker.coarse.sizes import ThinnedSizes
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,13 @@ def test_rounding_does_not_depend_on_threads_or_on_a_pause():
     second.restore(first.state())
     second.solve(11)
     assert (second.average[0].table == whole.average[0].table).all()
+
+
+def test_a_pickled_profile_keeps_its_width():
+    solver = solver_of(TURN, 16)
+    solver.solve(5)
+    copy = pickle.loads(pickle.dumps(solver.average))
+    assert (copy.game.dtype, copy.value()) == (np.uint16, solver.average.value())
 
 
 def test_a_lock_holds():

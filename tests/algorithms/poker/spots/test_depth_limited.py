@@ -9,7 +9,8 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.spots import depth_limited
-from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver, estimate
+from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
+from open_spiel_dls.algorithms.poker.spots.round_estimate import estimate
 from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.errors import InputError, TooLargeError

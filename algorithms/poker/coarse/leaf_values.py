@@ -6,37 +6,48 @@ both play it as the blueprint does.
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.bias import leanings_of
-from open_spiel_dls.algorithms.poker.coarse import walks
+from open_spiel_dls.algorithms.poker.coarse import pairings, walks
 from open_spiel_dls.algorithms.poker.coarse.blueprint import CoarseBlueprint, Tables
 from open_spiel_dls.algorithms.poker.coarse.classes import (
     BUCKETS,
     NO_CLASS,
     NextCard,
-    class_keys,
+    hand_groups,
     pair_weights,
 )
 from open_spiel_dls.algorithms.poker.coarse.forest import Forest
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
-    at,
     blocks_of,
-    flush_denormals,
-    kernel,
-    load,
-    restore_denormals,
-    splat,
-    store,
     zero_rows,
 )
-from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import HandGroups
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.runtime.progress import Progress, silent
+
+
+@dataclass(frozen=True)
+class CoarseValues(RangeValues):
+    """For the leaves of the blueprint's own first round, with the groups of `groups_of`."""
+
+    blueprint: CoarseBlueprint
+    progress: Progress = silent
+    name = "the coarse blueprint"
+
+    def first_players_chips(self, leaves: RangeLeaves, matchups: Matchups) -> NDArray[np.float32]:
+        sides: Any = matchups.own, matchups.opponent
+        by_seat = sides[::-1] if matchups.player else sides
+        chips = leaf_chips(self.blueprint, leaves.groups.of_hand, by_seat, self.progress)
+        return chips.swapaxes(1, 2) if matchups.player else chips
 
 
 def leaf_chips(
@@ -73,21 +84,23 @@ def leaf_chips(
                 _reach_by_lane(blueprint, index, line, p, continuations[p], lanes[panel, :, p])
                 for p in (0, 1)
             )
-            _value_line(forest, line, first, second, *showdowns, by_class)
+            pairings.value_line(forest, line, first, second, *showdowns, by_class)
             for places, weights in cards:
-                _add_to_groups(by_class, places, weights, sums[leaf, panel])
+                pairings.add_to_groups(by_class, places, weights, sums[leaf, panel])
     sums /= np.maximum(total, 1e-36).astype(np.float32).reshape(-1, 1)
     chips = sums.transpose(0, 1, 3, 2).reshape(len(sums), -1, *shape)[:, : len(pairs)]
     return chips.reshape(len(sums), *map(len, continuations), *shape)
 
 
-def hand_groups(spot: Spot) -> NDArray[np.int32]:
-    """[hand]: the hands of a group share a class, whatever card comes. Those not held are in 0."""
-    deck, held = spot.deck, spot.ranges.any(axis=0)
-    keys = np.array([class_keys(deck, (*spot.board, deck.card(0, s))) for s in range(deck.suits)])
-    groups = np.zeros(deck.num_hands, np.int32)
-    groups[held] = np.unique(keys.T[held], axis=0, return_inverse=True)[1].ravel()
-    return groups
+def groups_of(blueprint: CoarseBlueprint) -> HandGroups:
+    """`hand_groups`, with their equities over the hands that either player holds."""
+    spot, groups = blueprint.spot, hand_groups(blueprint.spot)
+    held = spot.ranges.any(axis=0).astype(np.float64)
+    members = (groups == np.arange(groups.max() + 1)[:, None]) * held.astype(np.float32)
+    shape = len(members), len(members)
+    pairs = pair_weights(spot.deck, np.array([groups, groups]), np.array([held, held]), shape)
+    net_equity = members @ blueprint.all_in @ members.T / np.maximum(pairs, 1)
+    return HandGroups(spot.deck, spot.board, groups, blueprint.all_in, net_equity, pairs)
 
 
 def leaning(blueprint: CoarseBlueprint, player: int, favoured: int, factor: float) -> Tables:
@@ -166,76 +179,11 @@ def _river_gains(blueprint: CoarseBlueprint, deal: int) -> NDArray[np.float32]:
         reach = [
             _reach(forest, line, p, blueprint.average[p][deal], tables[p], BUCKETS) for p in (0, 1)
         ]
-        _value_buckets(forest, line, *reach, by_bucket[index, block])
+        pairings.value_buckets(forest, line, *reach, by_bucket[index, block])
     # The lanes turn from rivers into lines, which all look up the same buckets.
     by_bucket = by_bucket.reshape(panels, LANES, blocks, BUCKETS**2, LANES).transpose(0, 2, 4, 3, 1)
     shape = len(first.buckets), len(second.buckets)
     gains = np.zeros((panels, shape[0] * shape[1], LANES), np.float32)
     for panel in range(panels):
-        _mean_over_rivers(card, np.ascontiguousarray(by_bucket[panel]), gains[panel])
+        pairings.mean_over_rivers(card, np.ascontiguousarray(by_bucket[panel]), gains[panel])
     return np.ascontiguousarray(gains.transpose(0, 2, 1)).reshape(panels * LANES, *shape)
-
-
-@kernel
-def _value_buckets(forest: Forest, line: Any, first: Any, second: Any, gains: Rows) -> None:
-    """Sets [player 0's bucket, player 1's] from each one's reach, [row, bucket]."""
-    mode = flush_denormals()
-    for own in range(BUCKETS):
-        for other in range(BUCKETS):
-            sign = (own > other) - (own < other)
-            gain = splat(-sign * line.stake)
-            for end in forest.ends[line.first_end : line.end_end]:
-                reach = load(first, end.rows[0] * BUCKETS + own)
-                reach *= load(second, end.rows[1] * BUCKETS + other)
-                gain += reach * splat(end.fold + sign * end.stake)
-            store(gains, own * BUCKETS + other, gain)
-    restore_denormals(mode)
-
-
-@kernel
-def _mean_over_rivers(card: NextCard, by_bucket: Any, gains: Rows) -> None:
-    """From [river, bucket, bucket] to [class, class]."""
-    mode = flush_denormals()
-    first, second = card.rivers
-    for own in range(len(first.buckets)):
-        for other in range(len(second.buckets)):
-            gain, total = splat(0), np.float32(1e-30)
-            for river in range(len(first.chance)):
-                left = first.allowed[own, river] + second.allowed[other, river] - np.float32(1)
-                weight = first.chance[river] * max(left, np.float32(0))
-                row = (river * BUCKETS + first.buckets[own, river]) * BUCKETS
-                gain += load(by_bucket, row + second.buckets[other, river]) * splat(weight)
-                total += weight
-            store(gains, own * len(second.buckets) + other, gain / splat(total))
-    restore_denormals(mode)
-
-
-@kernel
-def _value_line(
-    forest: Forest, line: Any, first: Any, second: Any, net_equity: Any, gains: Any, chips: Rows
-) -> None:
-    """Sets [player 0's class, player 1's] from each one's reach, [row, class]."""
-    mode = flush_denormals()
-    count, others = net_equity.shape
-    for own in range(count):
-        row = at(chips, own * others)
-        walks.clear(row, others)
-        for end in forest.ends[line.first_end : line.end_end]:
-            reach, met = load(first, end.rows[0] * count + own), at(second, end.rows[1] * others)
-            fold, stake = np.float32(end.fold), np.float32(end.stake)
-            for other in range(others):
-                won = fold + stake * net_equity[own, other]
-                if end.next_line >= 0:
-                    won += gains[end.next_line, own, other]
-                store(row, other, load(row, other) + reach * load(met, other) * splat(won))
-    restore_denormals(mode)
-
-
-@kernel
-def _add_to_groups(chips: Rows, places: Any, weights: Any, sums: Rows) -> None:
-    mode = flush_denormals()
-    for index in range(len(places)):
-        if weights[index]:
-            chips_met = load(chips, places[index]) * splat(weights[index])
-            store(sums, index, load(sums, index) + chips_met)
-    restore_denormals(mode)
