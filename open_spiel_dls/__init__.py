@@ -32,6 +32,7 @@ _HOMES = {
     "Rollouts": "algorithms.search.leaf_values",
     "SearchBot": "algorithms.search.bot",
     "SearchPolicy": "algorithms.search.bot",
+    "NetworkPolicy": "algorithms.search.network_policy",
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
     "Blueprint": "algorithms.poker.blueprint.blueprint",

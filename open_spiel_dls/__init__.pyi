@@ -13,6 +13,7 @@ from open_spiel_dls.algorithms.search.depth_limited_game import (
 from open_spiel_dls.algorithms.search.leaf_values import ExactValues as ExactValues
 from open_spiel_dls.algorithms.search.leaf_values import LeafValues as LeafValues
 from open_spiel_dls.algorithms.search.leaf_values import Rollouts as Rollouts
+from open_spiel_dls.algorithms.search.network_policy import NetworkPolicy as NetworkPolicy
 from open_spiel_dls.algorithms.search.portfolios import Naive as Naive
 from open_spiel_dls.algorithms.search.portfolios import Portfolio as Portfolio
 from open_spiel_dls.algorithms.search.self_generated import SelfGenerated as SelfGenerated

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
+from operator import mul
 
 import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
-from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Luck, Mix
+from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number
 
@@ -51,7 +54,8 @@ class Biased(Portfolio):
         elif game.get_type().short_name == "kuhn_poker":
             groups = [partial(_kuhn_group, kind) for kind in LEANINGS.values()]
         else:
-            groups = [partial(_third, kind) for kind in range(3)]
+            thirds = (_LeaningToThird(blueprint, third, self.factor) for third in range(3))
+            return [blueprint, *thirds]
         return [blueprint, *(_Leaning(blueprint, members, self.factor) for members in groups)]
 
 
@@ -59,12 +63,58 @@ class _Leaning(BehaviorStrategy):
     def __init__(self, blueprint: BehaviorStrategy, members: _Members, factor: float) -> None:
         super().__init__()
         self._blueprint, self._members, self._factor = blueprint, members, factor
+        self.keyed, self.batched = blueprint.keyed, blueprint.batched
+
+    def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
+        if not self.batched:
+            return super().weights(states, actions)
+        factors = chain.from_iterable(map(self._factors, states, actions))
+        return self._blueprint.weights(states, actions) * np.fromiter(factors, float)
+
+    def _factors(self, state: pyspiel.State, actions: Sequence[int]) -> Sequence[float]:
+        favoured = set(self._members(state, actions))
+        return [self._factor if action in favoured else 1.0 for action in actions]
 
     def _decide(self, state: pyspiel.State, key: str) -> Mix:
-        mix = self._blueprint.at(state, key)
-        favoured = set(self._members(state, mix.actions))
-        pairs = zip(mix.actions, mix.probabilities, strict=True)
-        return Mix(mix.actions, [p * self._factor if a in favoured else p for a, p in pairs])
+        mix = self._blueprint.at(state, key) if self.keyed else self._blueprint.mix(state)
+        factors = self._factors(state, mix.actions)
+        return Mix(mix.actions, list(map(mul, mix.probabilities, factors)))
+
+
+class _LeaningToThird(_Leaning):
+    """Its factors depend only on the number of actions, which rollouts make use of."""
+
+    def __init__(self, blueprint: BehaviorStrategy, third: int, factor: float) -> None:
+        super().__init__(blueprint, partial(_third, third), factor)
+        self._third, self.uniform = third, blueprint.uniform
+
+    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
+        if not self.uniform:
+            return self.mix(state).pick(luck[-1])
+        if len(luck) == 1 or self._factor < 1:
+            return legal[_third_of(len(legal), self._third, self._factor).pick(luck[-1])]
+        # Leaning is uniform play among all actions, mixed with uniform play among the favoured.
+        favoured, often = _favoured(len(legal), self._third, self._factor)
+        among = legal[favoured] if luck[-1] < often else legal
+        return min(among, key=luck.__getitem__)
+
+    def _factors(self, state: pyspiel.State, actions: Sequence[int]) -> Sequence[float]:
+        return _third_of(len(actions), self._third, self._factor).probabilities
+
+
+@lru_cache(maxsize=1024)
+def _favoured(width: int, third: int, factor: float) -> tuple[slice, float]:
+    """The places of a third, and how often to pick among them alone."""
+    places = range(width)[round(third * width / 3) : round((third + 1) * width / 3)]
+    extra = len(places) * (factor - 1)
+    return slice(places.start, places.stop), extra / (extra + width)
+
+
+@lru_cache(maxsize=1024)
+def _third_of(width: int, third: int, factor: float) -> Mix:
+    """Uniform play that leans to a third, over the places in a list of so many actions."""
+    favoured = _third(third, None, range(width))
+    return Mix(range(width), [factor if place in favoured else 1.0 for place in range(width)])
 
 
 def _users_group(group: ActionGroup, state: pyspiel.State, legal: Sequence[int]) -> Collection[int]:
@@ -82,4 +132,4 @@ def _kuhn_group(kind: int, state: pyspiel.State, legal: Sequence[int]) -> list[i
 
 
 def _third(kind: int, state: pyspiel.State, legal: Sequence[int]) -> Sequence[int]:
-    return legal[round(kind * len(legal) / 3) : round((kind + 1) * len(legal) / 3)]
+    return legal[_favoured(len(legal), kind, 1)[0]]

@@ -1,16 +1,19 @@
 """Nested search as an OpenSpiel bot, and as the policy that the bot plays."""
 
+import functools
 import math
 import secrets
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pyspiel
+from open_spiel.python.policy import Policy
 
-from open_spiel_dls.algorithms.search.nested import NestedSearch
+from open_spiel_dls.algorithms.search.record import SearchRecord
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy
-from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix, Uniform
+from open_spiel_dls.algorithms.search.seat import SeatSearch
+from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import whole_number
 
@@ -22,6 +25,9 @@ class SearchBot(pyspiel.Bot):
 
     It works out what it has seen from the state given to `step`, so it needs no `inform_action`,
     and can take over a game at any point.
+
+    Attributes:
+        last_search: What the last move solved; None after a forced move or a fall-back.
     """
 
     def __init__(
@@ -37,10 +43,11 @@ class SearchBot(pyspiel.Bot):
         self._player = whole_number("player_id", player_id, 0, 1)
         seed = secrets.randbits(64) if seed is None else whole_number("seed", seed, 0)
         self._rng = np.random.default_rng([seed, self._player, 2**32])
-        checked = SearchOptions(**options)
-        self._search = NestedSearch(
+        checked = SearchOptions.of(options)
+        self._search = SeatSearch(
             game, self._player, blueprint, checked, seed, _HISTORIES_A_BOT_REMEMBERS
         )
+        self.last_search: SearchRecord | None = None
         _load_kernels(checked)
 
     def player_id(self) -> int:
@@ -64,7 +71,7 @@ class SearchBot(pyspiel.Bot):
 
     def get_policy(self, state: pyspiel.State) -> list[tuple[int, float]]:
         """Every legal action with its probability."""
-        return _listed(self._strategy_at(state), state)
+        return self._listed(self._strategy_at(state), state)
 
     def step(self, state: pyspiel.State) -> int:
         """Searches, and draws an action."""
@@ -73,53 +80,64 @@ class SearchBot(pyspiel.Bot):
     def step_with_policy(self, state: pyspiel.State) -> tuple[list[tuple[int, float]], int]:
         """The policy, and an action drawn from it."""
         mix = self._strategy_at(state)
-        return _listed(mix, state), mix.pick(self._rng.random())
+        return self._listed(mix, state), mix.pick(self._rng.random())
 
     def _strategy_at(self, state: pyspiel.State) -> Mix:
-        if state.current_player() != self._player:
+        if state.current_player() != self._player and not state.is_simultaneous_node():
             raise InputError(f"it is not player {self._player}'s turn after {state.history()}")
-        return self._search.strategy_at(state)
+        self.last_search = None
+        mix, self.last_search = self._search.decide(state)
+        return mix
+
+    def _listed(self, mix: Mix, state: pyspiel.State) -> list[tuple[int, float]]:
+        legal = state.legal_actions(self._player)
+        return list(zip(legal, mix.of(legal), strict=True))
 
 
-class SearchPolicy(StrategyPolicy):
+class SearchPolicy(Policy):
     """What `SearchBot` plays in either seat, given the same seed and options.
 
-    It searches each public state once, when first asked, and keeps the answer.
+    It searches when first asked, and keeps the answer.
     """
 
     def __init__(
         self, game: pyspiel.Game, blueprint: Any, *, seed: int = 0, **options: Any
     ) -> None:
         whole_number("seed", seed, 0)
-        checked = SearchOptions(**options)
-        seats = [NestedSearch(game, p, blueprint, checked, seed, math.inf) for p in (0, 1)]
-        super().__init__(game, [_Searching(search) for search in seats])
+        checked = SearchOptions.of(options)
+        self._seats = [SeatSearch(game, p, blueprint, checked, seed, math.inf) for p in (0, 1)]
+        super().__init__(game, [0, 1])
+        self._answers: dict[Hashable, Mix] = {}
         _load_kernels(checked)
 
-
-class _Searching(BehaviorStrategy):
-    def __init__(self, search: NestedSearch) -> None:
-        super().__init__()
-        self._search = search
-
-    def _decide(self, state: pyspiel.State, key: str) -> Mix:
-        return self._search.strategy_at(state)
-
-
-def _listed(mix: Mix, state: pyspiel.State) -> list[tuple[int, float]]:
-    legal = state.legal_actions()
-    return list(zip(legal, mix.of(legal), strict=True))
+    def action_probabilities(
+        self, state: pyspiel.State, player_id: int | None = None
+    ) -> dict[int, float]:
+        """Lists every legal action, those of probability zero too."""
+        player = state.current_player() if player_id is None else player_id
+        if player < 0 or not (legal := state.legal_actions(player)):
+            return {}
+        search = self._seats[player]
+        key = (player, search.infoset(state))
+        if key not in self._answers:
+            self._answers[key] = search.decide(state)[0]
+        return dict(zip(legal, self._answers[key].of(legal), strict=True))
 
 
 def _load_kernels(options: SearchOptions) -> None:
-    """Searches once in Kuhn poker, so that compiling does not eat the first move's seconds."""
-    if options.seconds is None:
-        return
+    """Searches in Kuhn poker, so that compiling does not eat the first move's seconds."""
+    if options.seconds is not None:
+        _search_kuhn_poker(options.variant)
+
+
+@functools.cache
+def _search_kuhn_poker(variant: str) -> None:
     game = pyspiel.load_game("kuhn_poker")
     state = game.new_initial_state()
     for action in (0, 1, 0):
         state.apply_action(action)
-    quick = SearchOptions(depth_limit=1, iterations=1, variant=options.variant)
-    NestedSearch(game, 1, StrategyPolicy(game, [Uniform(), Uniform()]), quick, 0, 0).strategy_at(
-        state
-    )
+    for roots in (None, 3):
+        quick = SearchOptions(
+            depth_limit=1, iterations=1, variant=variant, roots=roots, max_nodes=1000
+        )
+        SeatSearch(game, 1, pyspiel.UniformPolicy(), quick, 0, 0).decide(state)

@@ -60,6 +60,20 @@ class GadgetGame:
         """Cuts the gadget's sequences out of an array over the opponent's."""
         return np.concatenate([by_sequence[:1], by_sequence[1 + self._offset :]])
 
+    def around(self, strategy: Floats) -> Floats:
+        """Puts the gadget's sequences into the opponent's strategy, at the expected range."""
+        treeplex, ahead = self.game.players[COLUMN], np.ones(1 + self._offset)
+        if self._offset:
+            ahead[1:] = treeplex.floor[1:] / FORCED_ENTRY
+            if not self._root.safety.maximizes_margin:
+                ahead[self._enter - 1] = np.maximum(1 - ahead[self._enter], 0)
+        return np.concatenate([ahead, strategy[1:]])
+
+    @property
+    def entrances(self) -> Ints:
+        """The opponent's sequence that enters each root infoset; none if there is no gadget."""
+        return self._enter if self._offset else np.zeros(0, np.int64)
+
     def entering(self, opponent_strategy: Floats) -> Floats:
         """For each root history, the probability that the opponent lets it be played."""
         if not self._offset:

@@ -1,20 +1,19 @@
 """What a leaf is worth under each continuation: exactly, by rollouts, or by a user's function."""
 
-import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pyspiel
 from numpy.typing import ArrayLike
 
 from open_spiel_dls.algorithms.search.leaves import Leaves
+from open_spiel_dls.algorithms.search.rollouts import mean_returns
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
-from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
-from open_spiel_dls.algorithms.tabular.treeplex import Floats, sums
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import whole_number
 from open_spiel_dls.runtime.deadline import Deadline
@@ -23,6 +22,7 @@ ValueFunction = Callable[[pyspiel.State, int], ArrayLike]
 """Takes a leaf and the searcher, and gives the searcher's expected return for each continuation."""
 
 _NODES_PER_ROLLOUT = 10  # Roughly what one costs, in nodes of a walk; it only sizes subgames.
+_BATCHES = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,26 @@ class Matchups:
     def shape(self) -> tuple[int, int]:
         """The numbers of continuations."""
         return len(self.own), len(self.opponent)
+
+
+class Estimate(NamedTuple):
+    """Leaf values and their errors, each as [leaf, own continuation, opponent's]."""
+
+    values: Floats
+    variances: Floats
+
+    @classmethod
+    def of_sums(cls, total: Floats, squares: Floats, samples: Ints) -> "Estimate":
+        """From the sums of independent tables, and of their squares; `samples` is by leaf."""
+        count = np.maximum(samples, 1)[:, None, None]
+        values = total / count
+        deviations = np.maximum(squares - total * values, 0)
+        if (count > 1).any():
+            typical = deviations.sum() / (count - 1).sum() / values[0].size
+        else:  # Any difference between the leaves may be luck.
+            typical = values[samples > 0].var() if samples.any() else 0.0
+        # A few samples often agree by chance, so each leaf borrows one from all the others.
+        return cls(values, (deviations + typical) / count**2)
 
 
 class LeafValues(ABC):
@@ -54,6 +74,13 @@ class LeafValues(ABC):
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Floats:
         """The searcher's expected returns, as [leaf, own continuation, opponent's]."""
+
+    def estimate(
+        self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
+    ) -> Estimate:
+        """The table with the variance of each value, which sets the pull towards the blueprint."""
+        values = self.table(leaves, matchups, rng, deadline)
+        return Estimate(values, np.zeros_like(values))
 
 
 @dataclass(frozen=True)
@@ -79,8 +106,8 @@ class ExactValues(LeafValues):
 class Rollouts(LeafValues):
     """The mean return of `count` games played out from the leaf, for each continuation.
 
-    The continuations share their random draws, and so one game, until they disagree. The opponent
-    then chooses by real differences between them, more than by luck.
+    The leaves below one root history, and their continuations, share their random draws. Their
+    values then differ by what sets them apart, more than by luck.
     """
 
     count: int = 3
@@ -95,46 +122,26 @@ class Rollouts(LeafValues):
     def table(
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Floats:
-        draw = random.Random(int(rng.integers(2**63))).random  # Far faster than numpy, one by one.
+        return self.estimate(leaves, matchups, rng, deadline).values
+
+    def estimate(
+        self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
+    ) -> Estimate:
+        # Rollouts within a batch are spread evenly, so only whole batches are independent.
+        batches = min(self.count, _BATCHES)
+        sizes = [len(range(batch, self.count, batches)) for batch in range(batches)]
+        means = np.array([Rollouts(size).batch(leaves, matchups, rng, deadline) for size in sizes])
+        spread = Estimate.of_sums(means.sum(0), (means**2).sum(0), np.full(len(leaves), batches))
+        return Estimate(np.average(means, 0, sizes), spread.variances)
+
+    def batch(
+        self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
+    ) -> Floats:
+        """The table from one evenly spread batch, which says nothing of its own error."""
         pairs = list(product(matchups.own, matchups.opponent))
-        seats = [[pair[seat != matchups.player] for pair in pairs] for seat in (0, 1)]
-        totals = np.empty((len(leaves), len(pairs)))
-        for leaf, state in enumerate(leaves.states):
-            returns = [0.0] * len(pairs)
-            for _ in range(self.count):
-                deadline.check()
-                _play_out(state.clone(), seats, matchups.player, draw, returns)
-            totals[leaf] = returns
-        return totals.reshape(len(leaves), *matchups.shape) / self.count
-
-
-def _play_out(
-    start: pyspiel.State,
-    seats: Sequence[Sequence[BehaviorStrategy]],
-    searcher: int,
-    draw: Callable[[], float],
-    returns: list[float],
-) -> None:
-    """Adds to `returns` one game's result for each pair of strategies in `seats`."""
-    games = [(start, list(range(len(returns))))]
-    while games:
-        state, pairs = games.pop()
-        while (player := state.current_player()) != TERMINAL:
-            luck = draw()
-            if player == CHANCE:
-                state.apply_action(pyspiel.sample_action(state.chance_outcomes(), luck)[0])
-                continue
-            key, strategies = state.information_state_string(player), seats[player]
-            choosers: dict[int, list[int]] = {}
-            for pair in pairs:
-                choosers.setdefault(strategies[pair].at(state, key).pick(luck), []).append(pair)
-            action, pairs = choosers.popitem()
-            for other_action, others in choosers.items():
-                games.append((state.child(other_action), others))
-            state.apply_action(action)
-        result = state.player_return(searcher)
-        for pair in pairs:
-            returns[pair] += result
+        arguments = (pairs, matchups.player, self.count, rng, deadline)
+        means = mean_returns(leaves.states, leaves.roots, *arguments)
+        return means.reshape(len(leaves), *matchups.shape)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,17 @@
 """The leaves of a subgame: who can tell which apart, and what lies below them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.search.boundaries import group_histories, numbered
-from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall, view_of
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, imperfect_recall, view_of
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, walk
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, plan_of
-from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 _ADVICE_ABOVE = "lower depth_limit"
@@ -42,16 +41,22 @@ class Leaves:
         exact: bool,
         deadline: Deadline = NEVER,
     ) -> None:
-        self.game = game
-        self.tree = walk(game, roots, shape, advice=_ADVICE_ABOVE, deadline=deadline)
-        self.states = self.tree.leaf_states
-        self._below = None
+        self._begin(walk(game, roots, shape, advice=_ADVICE_ABOVE, deadline=deadline))
         if exact:
-            rest = TreeShape(actions=shape.actions)
-            self._below = walk(game, self.states, rest, advice=_ADVICE_BELOW, deadline=deadline)
+            self.walk_below(shape, deadline)
+        self._require_whole_infosets()
+
+    def _begin(self, tree: GameTree) -> None:
+        self.game, self.tree = tree.game, tree
+        self.states, self.roots = tree.leaf_states, tree.leaves.root
+        self._below: GameTree | None = None
         self._infosets: dict[int, LeafInfosets] = {}
         self._reach_below: dict[tuple[BehaviorStrategy, int], Floats] = {}
-        self._require_whole_infosets()
+
+    def walk_below(self, shape: TreeShape, deadline: Deadline) -> None:
+        """Adds the rest of the game, with the actions of `shape`."""
+        rest = TreeShape(actions=shape.actions)
+        self._below = walk(self.game, self.states, rest, advice=_ADVICE_BELOW, deadline=deadline)
 
     def __len__(self) -> int:
         return len(self.states)
@@ -74,6 +79,10 @@ class Leaves:
             self._infosets[player] = self._find_infosets(player)
         return self._infosets[player]
 
+    def above(self, strategy: BehaviorStrategy, player: int) -> Floats:
+        """A strategy as an array over the player's sequences above the leaves."""
+        return strategy.over(self.tree, player)
+
     def reach_below(self, strategy: BehaviorStrategy, player: int) -> Floats:
         """For each terminal below, the chance that the player's moves lead there from its leaf."""
         if (strategy, player) not in self._reach_below:
@@ -81,10 +90,13 @@ class Leaves:
             self._reach_below[strategy, player] = plan[self.below.terminals.sequences[player]]
         return self._reach_below[strategy, player]
 
-    def _find_infosets(self, player: int) -> LeafInfosets:
+    def _views(self, player: int) -> Sequence[Hashable]:
         view = view_of(self.game)
+        return [view(state, player) for state in self.states]
+
+    def _find_infosets(self, player: int) -> LeafInfosets:
         sequences = self.tree.leaves.sequences[player]
-        views = [view(state, player) for state in self.states]
+        views = self._views(player)
         of_leaf = numbered(zip(sequences.tolist(), views, strict=True))
         if self._below is not None:
             treeplex, ends = self.below.infosets[player].treeplex, self.below.terminals
@@ -93,7 +105,7 @@ class Leaves:
         parent = np.zeros(of_leaf.max(initial=-1) + 1, np.int64)
         parent[of_leaf] = sequences
         for leaf in np.flatnonzero(parent[of_leaf] != sequences)[:1]:
-            raise imperfect_recall(self.game, player, views[leaf])
+            raise imperfect_recall(self.game, player, str(views[leaf]))
         return LeafInfosets(of_leaf, parent)
 
     def _require_whole_infosets(self) -> None:
@@ -106,7 +118,7 @@ class Leaves:
                 movers = (state for state in self.states if state.current_player() == player)
                 keys = [state.information_state_string(player) for state in movers]
             for key in filter(self.tree.infosets[player].index.__contains__, keys):
-                raise InputError(
+                raise UnlistableError(
                     f"depth_limit: it divides player {player}'s infoset {key!r}, part of which is "
                     "above the limit and part below; it may depend only on what both players see"
                 )

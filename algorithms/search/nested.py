@@ -1,10 +1,8 @@
 """Nested solving (section 5): a new subgame at each turn, each one starting from the last."""
 
-import warnings
 import zlib
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -21,13 +19,13 @@ from open_spiel_dls.algorithms.search.root import Beliefs, Root
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.solution import SubgameSolution
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
-from open_spiel_dls.algorithms.tabular.game_checks import require_solvable, view_of
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, view_of
 from open_spiel_dls.algorithms.tabular.strategies import Mix
-from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _Branch = tuple[int | None, int]  # Which `Successors`, and which of their public states.
 
+_FOLLOWING_SHARE = 0.7  # Of a move's time, for the searches that lead up to its own.
 _ON_TREE: OffTree = frozenset()
 _SUCCESSORS_PER_HISTORY = 20  # So many take about the memory of one history with its state.
 
@@ -56,17 +54,14 @@ class NestedSearch:
     def __init__(
         self,
         game: pyspiel.Game,
-        player: int,
-        blueprint: Any,
+        search: SubgameSearch,
         options: SearchOptions,
         seed: int,
         remembered: float,
     ) -> None:
-        require_solvable(game)
-        self._player, self._options, self._seed = player, options, seed
-        self._view = view_of(game)
+        self._player, self._options, self._seed = search.searcher.player, options, seed
+        self._view, self._search = view_of(game), search
         start = PublicHistories.at_start(game)
-        self._search = SubgameSearch(game, player, blueprint, options)
         self._start = _Situation(
             start, Beliefs.at_start(), SubgameSolution(self._search.searcher.blueprint)
         )
@@ -74,24 +69,21 @@ class NestedSearch:
         self._rushed: list[_Situation] = []
         self._unsearched: set[str] = set()
 
-    def strategy_at(self, state: pyspiel.State) -> Mix:
-        """What to play at a state where it is this player's turn."""
-        deadline = Deadline.after(self._options.seconds)
+    def strategy_at(
+        self, state: pyspiel.State, deadline: Deadline
+    ) -> tuple[Mix, SubgameSolution | None]:
+        """What to play at this player's turn, with its solution unless the time ran out first."""
         key, line = state.information_state_string(self._player), [self._start]
         try:
-            self._follow(state, line, deadline)
+            self._follow(state, line, deadline.share(_FOLLOWING_SHARE))
         except OutOfTime:
-            self._warn_of_time()
             self._unsearched.add(key)
-            solution = line[-1].previous
-        else:
-            self._forget_all_but(line)  # First, because freeing it takes some of the budget.
-            solution, _ = self._solved(line[-1], _ON_TREE, deadline)
-            # A history of our own making, so that not even a blueprint can peek.
-            state = self._own_turns(line[-1].public)[key]
-        mix = solution.strategies[self._player].at(state, key)
-        abstraction = self._search.abstraction
-        return mix.within(abstraction(state)) if abstraction else mix
+            return line[-1].previous.strategies[self._player].at(state, key), None
+        self._forget_all_but(line)  # First, because freeing it takes some of the budget.
+        solution, _ = self._solved(line[-1], _ON_TREE, deadline)
+        # A history of our own making, so that not even a blueprint can peek.
+        mix = solution.strategies[self._player].at(self._own_turns(line[-1].public)[key], key)
+        return mix, solution if key in solution.decisions(self._player) else None
 
     def new_game(self) -> None:
         """Gives the searches that ran out of time another try."""
@@ -121,7 +113,7 @@ class NestedSearch:
                 situation.successors[only] = Successors(situation.public, *arguments)
             index = situation.successors[only].index(deadline).get(knowledge)
             if index is None:
-                raise InputError(f"the history {state.history()} cannot arise in this game")
+                raise UnlistableError(f"the history {state.history()} cannot arise in this game")
             if (only, index) not in situation.children:
                 searches = 1 + sum(move.player >= 0 for move in moves[done:])
                 self._advance(situation, (only, index), deadline.share(1 / searches))
@@ -163,17 +155,9 @@ class NestedSearch:
                 try:
                     result = self._solve(situation, added, deadline)
                 except OutOfTime:  # The last solution is the best answer so far.
-                    self._warn_of_time()
                     self._rushed.append(situation)
             situation.solved[added] = result
         return situation.solved[added]
-
-    def _warn_of_time(self) -> None:
-        warnings.warn(
-            f"seconds={self._options.seconds} ran out before a subgame was built, so the last "
-            "solution or the blueprint stands in; allow more time, or lower depth_limit",
-            stacklevel=1,
-        )
 
     def _needs_search(self, situation: _Situation) -> bool:
         """Unsafe subgames are rooted before the opponent's action, and safe ones after it.
@@ -197,8 +181,7 @@ class NestedSearch:
         root = Root(public.states, public.infosets(1 - self._player), situation.beliefs, safety)
         path = zlib.crc32(repr(situation.path).encode())
         rng = np.random.default_rng([self._seed, self._player, path])
-        own = public.infosets(self._player)
-        solution, beliefs = self._search.solve(root, own, situation.previous, added, rng, deadline)
+        solution, beliefs = self._search.solve(root, situation.previous, added, rng, deadline)
         self._held += sum(len(infosets.index) for infosets in solution.infosets)
         return solution, beliefs
 

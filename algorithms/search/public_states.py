@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.search.boundaries import joined_labels, numbered
 from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
-from open_spiel_dls.games.errors import InputError, TooLargeError
+from open_spiel_dls.games.errors import TooLargeError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 Knowledge = tuple[str | None, int | None, str]
@@ -37,8 +37,6 @@ class PublicHistories:
     @classmethod
     def at_start(cls, game: pyspiel.Game) -> "PublicHistories":
         """The initial state alone."""
-        if game.get_parameters().get("obstype") == "reveal-nothing":
-            raise hidden_depth(game, "load it with obstype=reveal-numturns")
         state, view = game.new_initial_state(), view_of(game)
         movers = np.array([state.current_player()])
         return cls(
@@ -168,14 +166,6 @@ def shortcut(public: PublicHistories, view: View, action: int) -> int | None:
             if other in legal and not (child := state.child(other)).is_terminal():
                 seen[other == action].add(view(child, 1 - mover))
     return action if seen[0].isdisjoint(seen[1]) else None
-
-
-def hidden_depth(game: pyspiel.Game, advice: str) -> InputError:
-    """The error for a game in which knowing the depth would be peeking."""
-    return InputError(
-        f"{game} hides how many moves were made, so its infosets span depths and it has no public "
-        f"states to search from; {advice}"
-    )
 
 
 def knowledge_along(state: pyspiel.State, view: View, player: int) -> Iterator[Knowledge]:

@@ -37,6 +37,8 @@ class Root:
     infosets: Ints  # [history] the opponent's
     beliefs: Beliefs
     safety: Safety
+    # [history] in a sample, the share of those that it stands for that were left out.
+    unseen: Floats | None = None
 
     @classmethod
     def of_game(cls, game: pyspiel.Game) -> "Root":

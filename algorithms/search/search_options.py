@@ -1,15 +1,18 @@
 """The options of `SearchBot` and `SearchPolicy`."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+import difflib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import pyspiel
 
 from open_spiel_dls.algorithms.regret_rules import REGRET_RULES
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
+from open_spiel_dls.algorithms.search.anchor import Anchor
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafValuesOption, PortfolioOption
+from open_spiel_dls.algorithms.search.sampling.sampler import UserSampler
 from open_spiel_dls.algorithms.search.searcher import Handicap
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number, whole_number
@@ -36,7 +39,12 @@ class SearchOptions:
         both_players: The searcher picks among continuations too, as in Pluribus.
         opponent_model: A policy that the opponent is taken to follow with `model_probability`.
         model_probability: From 0, which ignores the model, to 1, which only exploits it.
-        max_nodes: The most nodes in a subgame; a larger one is built from a sample of its roots.
+        max_nodes: The most nodes in a subgame. Where a public state needs more, roots are sampled.
+        roots: The most histories at a root. They are then sampled, however small the game.
+        sampler: A function `(state, player, rng)` that gives a history that the player cannot
+            tell from `state`, in place of our own search for one.
+        anchor: The pull towards the blueprint, in standard errors of an action's value. "auto"
+            also weakens it as far as the values show the blueprint to be poor; 0 is none.
     """
 
     depth_limit: DepthLimit | None = None
@@ -53,6 +61,9 @@ class SearchOptions:
     opponent_model: Any = None
     model_probability: float = 0.5
     max_nodes: int = 1_000_000
+    roots: int | None = None
+    sampler: UserSampler | None = None
+    anchor: Anchor = "auto"
 
     def __post_init__(self) -> None:
         safety_kind(self.safety)
@@ -70,3 +81,25 @@ class SearchOptions:
             raise InputError("action_abstraction: give a function from a state to its actions")
         real_number("model_probability", self.model_probability, 0, 1)
         whole_number("max_nodes", self.max_nodes, 10)
+        if self.roots is not None:
+            whole_number("roots", self.roots)
+        if not (self.sampler is None or callable(self.sampler)):
+            raise InputError("sampler: give a function (state, player, rng) that returns a state")
+        if isinstance(self.anchor, str) and self.anchor != "auto":
+            raise InputError(f'anchor: {self.anchor!r} is not "auto" or a number from 0 up')
+        if self.anchor != "auto":
+            real_number("anchor", self.anchor)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "SearchOptions":
+        """From keywords that a user typed."""
+        names = [field.name for field in fields(cls)]
+        for name in given.keys() - names:
+            close = difflib.get_close_matches(name, [*names, "seed"], 1)
+            hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(names)}"
+            raise _UnknownOptionError(f"{name} is not an option of the search; {hint}")
+        return cls(**given)
+
+
+class _UnknownOptionError(InputError, TypeError):
+    """Also what Python raises for an unknown keyword."""

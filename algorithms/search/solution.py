@@ -1,6 +1,6 @@
 """What one solved subgame hands to the next: strategies, ranges and the opponent's values."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,6 +36,9 @@ class SubgameSolution:
     infosets: Sequence[Infosets] = ()  # By seat: those of the subgame.
     # By the opponent's sequence, what they expect there if they best respond to the plan.
     opponent_values: Floats = field(default_factory=lambda: np.zeros(0))
+    is_noisy: bool = False  # If so, what looks like a gift is mostly luck, and counts for nothing.
+    roots: int = 0
+    depth: int = 0
 
     @classmethod
     def of(
@@ -53,12 +56,17 @@ class SubgameSolution:
             searcher.blueprint[searcher.opponent],
         )
         strategies = (expected, plan) if searcher.player else (plan, expected)
-        return cls(strategies, infosets, _opponent_values(subgame, gadget, own))
+        values, size = _opponent_values(subgame, gadget, own), len(subgame.root.states)
+        return cls(strategies, infosets, values, subgame.is_noisy, size, subgame.leaves.tree.depth)
+
+    def decisions(self, player: int) -> Container[str]:
+        """The information-state strings of the player's decisions inside the subgame."""
+        return self.infosets[player].index if self.infosets else ()
 
     def covers(self, public: PublicHistories) -> bool:
         """Whether the public state's decisions lie inside the subgame."""
-        deciding = np.flatnonzero(public.movers >= 0).tolist() if self.infosets else ()
-        return any(public.key(h) in self.infosets[public.movers[h]].index for h in deciding)
+        deciding = np.flatnonzero(public.movers >= 0).tolist()
+        return any(public.key(h) in self.decisions(public.movers[h]) for h in deciding)
 
     def beliefs_after(
         self, public: PublicHistories, beliefs: Beliefs, step: Step, searcher: Searcher
@@ -83,7 +91,7 @@ class SubgameSolution:
             if values := self._action_values(mover, key):
                 best = max(values.values())
                 if action in values:
-                    after.gift[h] += best - values[action]
+                    after.gift[h] += 0 if self.is_noisy else best - values[action]
                 else:
                     after.ceiling[h] = best
         return replace(

@@ -9,12 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from open_spiel_dls.algorithms.regret_rules import regret_rule
+from open_spiel_dls.algorithms.search.anchor import Anchor, Noise, anchored
 from open_spiel_dls.algorithms.search.gadgets import GadgetGame
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
+from open_spiel_dls.algorithms.search.leaf_values import Estimate, Matchups
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.root import Root
 from open_spiel_dls.algorithms.search.searcher import Searcher
 from open_spiel_dls.algorithms.search.weakening import weakening
+from open_spiel_dls.algorithms.tabular.cfr import CFR
+from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
 from open_spiel_dls.algorithms.tabular.sequence_game import (
     COLUMN,
     ROW,
@@ -28,6 +32,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     Floats,
     Ints,
     Treeplex,
+    normalized,
     plan_of,
     with_infosets,
 )
@@ -40,7 +45,11 @@ _SMALL_TABLE = 100_000
 
 
 class Subgame:
-    """The searcher is the row player. `plan` is what they would play without this search."""
+    """The searcher is the row player. `plan` is what they would play without this search.
+
+    `first` holds the values of the known continuations, if the caller has them already. With
+    `pooled`, noise holds the opponent to an even mix of those, instead of the blueprint's.
+    """
 
     def __init__(
         self,
@@ -50,31 +59,36 @@ class Subgame:
         plan: BehaviorStrategy,
         rng: np.random.Generator,
         deadline: Deadline = NEVER,
+        *,
+        first: Estimate | None = None,
+        pooled: bool = False,
     ) -> None:
         self.searcher, self.leaves, self.root, self._rng = searcher, leaves, root, rng
         self.above = sequence_game(leaves.tree, searcher.player)
-        self._plan = plan.over(leaves.tree, searcher.player)
+        self._plan, self._pooled = leaves.above(plan, searcher.player), pooled
         self.own = [plan, *(searcher.own_continuations or ())]
         self.opponent = list(searcher.opponent_continuations)
         # What the searcher wins, as [leaf, own continuation, opponent's].
-        self._values = self._table(self.own, self.opponent, deadline)
+        self._values, self._variances = first or self._estimate(self.own, self.opponent, deadline)
         self._choices: Ints | None = None
         self._model_values = self._against_model(self.own, deadline)
 
     def add(self, side: int, continuation: BehaviorStrategy, deadline: Deadline = NEVER) -> None:
         """Gives the row or the column player one more continuation."""
         if side == ROW:
-            values = self._table([continuation], self.opponent, deadline)
+            values, variances = self._estimate([continuation], self.opponent, deadline)
             more = self._against_model([continuation], deadline)
             self._model_values = np.concatenate([self._model_values, more], axis=1)
         else:
-            values = self._table(self.own, [continuation], deadline)
+            values, variances = self._estimate(self.own, [continuation], deadline)
         self._values = np.concatenate([self._values, values], axis=1 + side)
+        self._variances = np.concatenate([self._variances, variances], axis=1 + side)
         (self.own, self.opponent)[side].append(continuation)
 
     def replace_values(self, values: Floats, choices: Ints) -> None:
         """Sets values [leaf, continuation], of which each leaf infoset has its first `choices`."""
         self._values, self._choices, self.opponent = values[:, None, :], choices, []
+        self._variances = np.zeros_like(self._values)
 
     @property
     def choices(self) -> Ints:
@@ -84,6 +98,12 @@ class Subgame:
         count = len(self.leaves.infosets(self.searcher.opponent).parent)
         return np.full(count, self._values.shape[2])
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether any value is an estimate, or any root stands for others."""
+        unseen = self.root.unseen
+        return bool(self._variances.any() or (unseen is not None and unseen.any()))
+
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
         searcher, values = self.searcher, self._values
@@ -92,7 +112,7 @@ class Subgame:
             if blueprint in self.opponent:
                 reference = values[:, 0, self.opponent.index(blueprint)]
             else:
-                reference = self._table(self.own[:1], [blueprint], NEVER)[:, 0, 0]
+                reference = self._estimate(self.own[:1], [blueprint], NEVER).values[:, 0, 0]
             infosets = self.leaves.infosets(searcher.opponent).of_leaf
             belief = self.leaf_weights_under_plan()
             values = values + weakening(values[:, 0], reference, belief, infosets)[:, None, :]
@@ -105,9 +125,7 @@ class Subgame:
         """The whole game to solve: the gadget, the tree, and the choices at the leaves."""
         (own, rows), (opponent, columns) = self.leaf_sequences(ROW), self.leaf_sequences(COLUMN)
         values, ends = self.values(), self.leaves.tree.leaves
-        offered = self.choices[self.leaves.infosets(self.searcher.opponent).of_leaf]
-        exists = np.arange(values.shape[2]) < offered[:, None, None]
-        leaf, i, k = np.nonzero(np.broadcast_to(exists, values.shape))
+        leaf, i, k = self._offered()
         at_leaves = Entries(
             rows[leaf] + i,
             columns[leaf] + k,
@@ -115,15 +133,57 @@ class Subgame:
             ends.root[leaf],
         )
         game = SequenceGame((own, opponent), joined(self.above.entries, at_leaves))
-        plan = np.zeros(own.size)
-        plan[rows] = 1  # The plan is the first of the searcher's continuations.
-        plan[: len(self._plan)] = self._plan
         model = self.searcher.model
-        gadget = GadgetGame(game, self.root, plan, 1 - model.probability if model else 1)
+        gadget = GadgetGame(
+            game, self.root, self._prior(ROW), 1 - model.probability if model else 1
+        )
         if model:
             entries = joined(gadget.game.entries, *self._model_entries(rows))
             gadget.game = replace(gadget.game, entries=entries)
         return gadget
+
+    def solver(self, variant: str, anchor: Anchor) -> tuple[GadgetGame, CFR]:
+        """The whole game, and CFR on it, anchored to the blueprint as far as it has noise."""
+        gadget = self.gadget_game()
+        if variant == "mccfr":
+            return gadget, MCCFR(gadget.game, self._rng)
+        if anchor == 0 or not self.is_noisy:
+            return gadget, CFR(gadget.game, regret_rule(variant))
+        priors = (self._prior(ROW), gadget.around(self._prior(COLUMN)))
+        return gadget, anchored(gadget, priors, self._noise(gadget), anchor, regret_rule(variant))
+
+    def _offered(self) -> tuple[Ints, ...]:
+        """The leaf, own continuation and opponent's of every value that is on offer."""
+        offered = self.choices[self.leaves.infosets(self.searcher.opponent).of_leaf]
+        exists = np.arange(self._values.shape[2]) < offered[:, None, None]
+        return np.nonzero(np.broadcast_to(exists, self._values.shape))
+
+    def _prior(self, side: int) -> Floats:
+        """What a side would play without this search; at a leaf, their first continuation."""
+        seat, (treeplex, first_choice) = self.seat(side), self.leaf_sequences(side)
+        above = self.leaves.above(self.searcher.blueprint[seat], seat) if side else self._plan
+        prior = np.full(treeplex.size, float(self._pooled and side == COLUMN))
+        prior[first_choice] = 1
+        prior[: len(above)] = above
+        return normalized(treeplex, prior) if self._pooled else prior
+
+    def _noise(self, gadget: GadgetGame) -> Noise:
+        """By entry, in the order of `gadget_game`: terminals, leaves, the gadget, the model."""
+        tree, offered, weights = self.leaves.tree, self._offered(), gadget.weights
+        at_leaves = (tree.leaves.chance * weights[tree.leaves.root])[offered[0]]
+        masses = [tree.terminals.chance * weights[tree.terminals.root], at_leaves]
+        variances = [0 * masses[0], at_leaves**2 * self._variances[offered]]
+        if len(gadget.entrances):
+            masses.append(weights * (not self.root.safety.maximizes_margin))
+            variances.append(0 * weights)
+        if self.searcher.model:
+            ends, own = tree.terminals, len(self.own)
+            sequences = ends.sequences[self.searcher.opponent]
+            at_leaves = np.repeat(self.leaf_weights_under_model(), own)
+            masses += [ends.chance * self._model_reach(ends.root, sequences), at_leaves]
+            variances += [0 * ends.chance, at_leaves**2 * self._variances.mean(axis=2).ravel()]
+        unseen = np.zeros(len(weights)) if self.root.unseen is None else self.root.unseen
+        return Noise(np.concatenate(masses), np.concatenate(variances), unseen)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""
@@ -153,7 +213,7 @@ class Subgame:
     def _model_reach(self, roots: Ints, sequences: Ints) -> Floats:
         model, beliefs = self.searcher.model, self.root.beliefs
         assert model is not None
-        strategy = model.strategy.over(self.leaves.tree, self.searcher.opponent)
+        strategy = self.leaves.above(model.strategy, self.searcher.opponent)
         plan = plan_of(self.above.players[COLUMN], strategy)
         return model.probability * (beliefs.reach * beliefs.model)[roots] * plan[sequences]
 
@@ -169,12 +229,12 @@ class Subgame:
         roots = self.leaves.tree.leaves.root[leaf]
         return above, Entries(leaf_rows[leaf] + i, 0 * leaf, values, roots)
 
-    def _table(
+    def _estimate(
         self,
         own: Sequence[BehaviorStrategy],
         opponent: Sequence[BehaviorStrategy],
         deadline: Deadline,
-    ) -> Floats:
+    ) -> Estimate:
         count = len(self.leaves) * len(self.own) * len(self.opponent)
         if count > _SMALL_TABLE:
             require_memory(
@@ -183,12 +243,12 @@ class Subgame:
                 "use a smaller portfolio, or a lower depth_limit",
             )
         matchups = Matchups(self.searcher.player, own, opponent)
-        return self.searcher.leaf_values.table(self.leaves, matchups, self._rng, deadline)
+        return self.searcher.leaf_values.estimate(self.leaves, matchups, self._rng, deadline)
 
     def _against_model(self, own: Sequence[BehaviorStrategy], deadline: Deadline) -> Floats:
         if self.searcher.model is None:
             return np.empty((len(self.leaves), 0))
-        return self._table(own, [self.searcher.model.strategy], deadline)[:, :, 0]
+        return self._estimate(own, [self.searcher.model.strategy], deadline).values[:, :, 0]
 
     def _handicaps(self) -> Floats:
         handicap = self.searcher.handicap

@@ -127,12 +127,13 @@ def _iterate(
     values = np.empty(max(len(learners[0].plan), len(learners[1].plan)))
     for t in range(len(schedule.weight)):
         for player in range(2):
-            _multiply(matrices[player], learners[1 - player].plan, values)
+            multiply(matrices[player], learners[1 - player].plan, values)
             learn(players[player], learners[player], values, schedule, t, predictive)
 
 
 @numba.njit(cache=True, nogil=True)
-def _multiply(matrix: Matrix, plan: Floats, values: Floats) -> None:
+def multiply(matrix: Matrix, plan: Floats, values: Floats) -> None:
+    """Fills in what each sequence earns directly against the other player's plan."""
     other, start, own, value = matrix
     values[:] = 0.0
     for run in range(len(other)):

@@ -11,8 +11,12 @@ View = Callable[[pyspiel.State, int], str]
 _Type = pyspiel.GameType
 
 
-def require_solvable(game: pyspiel.Game) -> None:
-    """Refuses a game by its declared type. Walking its tree checks the rest."""
+class UnlistableError(InputError):
+    """The game's infosets do not form the tree that exact solving needs; sampling may still do."""
+
+
+def require_playable(game: pyspiel.Game) -> None:
+    """Refuses, by its declared type, a game that no search can play."""
     if not isinstance(game, pyspiel.Game):
         raise InputError(f"game: {game!r} is not an OpenSpiel game; use pyspiel.load_game(name)")
     kind = game.get_type()
@@ -24,6 +28,14 @@ def require_solvable(game: pyspiel.Game) -> None:
         )
     if kind.utility == _Type.Utility.CONSTANT_SUM and game.utility_sum() is None:
         raise InputError(f"{game} is constant-sum, but its GameInfo gives no utility_sum")
+    if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
+        raise InputError(f"{game} samples its own chance events; solving needs them listed")
+
+
+def require_solvable(game: pyspiel.Game) -> None:
+    """Refuses a game by its declared type. Walking its tree checks the rest."""
+    require_playable(game)
+    kind = game.get_type()
     if not kind.provides_information_state_string:
         raise InputError(f"{game} has no information-state strings, which name the infosets")
     if kind.dynamics != _Type.Dynamics.SEQUENTIAL:
@@ -31,8 +43,6 @@ def require_solvable(game: pyspiel.Game) -> None:
             f"{game} has simultaneous moves; pass pyspiel.convert_to_turn_based(game), "
             "and make any blueprint for that game"
         )
-    if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
-        raise InputError(f"{game} samples its own chance events; solving needs them listed")
 
 
 def utility_sum(game: pyspiel.Game) -> float:
@@ -42,7 +52,7 @@ def utility_sum(game: pyspiel.Game) -> float:
 
 def imperfect_recall(game: pyspiel.Game, player: int, key: str) -> InputError:
     """The error for an infoset whose histories differ in what the player once saw or did."""
-    return InputError(
+    return UnlistableError(
         f"{game} has imperfect recall: at {key!r}, player {player} has forgotten an earlier "
         "observation or action; use a form of the game whose information-state strings keep them, "
         "as goofspiel's do with imp_info=True"

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.tabular.game_checks import imperfect_recall, utility_sum
+from open_spiel_dls.algorithms.tabular.game_checks import (
+    UnlistableError,
+    imperfect_recall,
+    utility_sum,
+)
 from open_spiel_dls.algorithms.tabular.tree_shape import (
     CHANCE,
     TERMINAL,
@@ -58,6 +62,18 @@ class GameTree:
     leaves: Endings
     leaf_states: list[pyspiel.State]
 
+    @property
+    def depth(self) -> int:
+        """The most moves that the players choose on the way to a leaf or a terminal."""
+        ends, moves = (self.terminals, self.leaves), 0
+        for player, infosets in enumerate(self.infosets):
+            treeplex = infosets.treeplex
+            before = np.concatenate([[0], np.repeat(treeplex.parent, treeplex.widths)])
+            sequences = np.concatenate([end.sequences[player] for end in ends])
+            while sequences.any():
+                moves, sequences = moves + (sequences > 0), before[sequences]
+        return int(np.max(moves))
+
     def payoffs(self, player: int) -> Floats:
         """What each terminal pays the player."""
         return self.returns if player == 0 else utility_sum(self.game) - self.returns
@@ -99,7 +115,7 @@ class _GrowingInfosets:
         elif self.parent[infoset] != parent:
             raise imperfect_recall(self.game, self.player, key)
         elif self.actions[infoset] != actions:
-            raise InputError(
+            raise UnlistableError(
                 f"{self.game}: the actions at {key!r} are {self.actions[infoset]} in one history "
                 f"and {actions} in another; they may depend only on what the player knows"
             )
@@ -141,9 +157,9 @@ class _Walk:
             self.game,
             (first.finished(), second.finished()),
             (first.examples, second.examples),
-            _endings(terminals),
+            endings_of(terminals),
             terminals[:, 4].copy(),
-            _endings(np.frombuffer(self.leaves).reshape(-1, 4)),
+            endings_of(np.frombuffer(self.leaves).reshape(-1, 4)),
             self.leaf_states,
         )
 
@@ -198,6 +214,7 @@ class _Walk:
             )
 
 
-def _endings(rows: Floats) -> Endings:
+def endings_of(rows: Floats) -> Endings:
+    """From rows that begin with the root, both players' sequences and chance's probability."""
     root, s0, s1 = (rows[:, column].astype(np.int64) for column in range(3))
     return Endings(root, (s0, s1), rows[:, 3].copy())

@@ -3,11 +3,14 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, chain
 from typing import Any
 
+import numpy as np
 import pyspiel
 from open_spiel.python import policy as openspiel_policy
 
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError
 from open_spiel_dls.algorithms.tabular.game_tree import walk
 from open_spiel_dls.algorithms.tabular.strategies import (
     BehaviorStrategy,
@@ -16,12 +19,14 @@ from open_spiel_dls.algorithms.tabular.strategies import (
     Uniform,
 )
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
+from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import short_name
 
 _SUM_TOLERANCE = 1e-3  # Networks work in single precision, and stored tables are often rounded.
 _MOST_NODES_TO_COPY = 1_000_000
 _SUSPICIOUS_MISSES = 5
+_UNIFORM_POLICIES = (pyspiel.UniformPolicy, openspiel_policy.UniformRandomPolicy)
 
 
 def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorStrategy]:
@@ -30,17 +35,22 @@ def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorSt
     The policy of a C++ solver points into that solver, and would crash Python once the solver is
     freed. So it is copied, unless the game is too large to walk.
     """
+    if type(policy) in _UNIFORM_POLICIES:
+        return [Uniform(), Uniform()]
     seats: list[BehaviorStrategy] = [UserStrategy(game, policy, name) for _ in range(2)]
-    if type(policy) is not pyspiel.Policy:
+    if type(policy) is not pyspiel.Policy or not seats[0].keyed:
         return seats
     start = [game.new_initial_state()]
     if estimate_nodes(start, WHOLE_GAME, _MOST_NODES_TO_COPY) > _MOST_NODES_TO_COPY:
         return seats
-    tree = walk(game, start, advice=f"give a tabular copy as the {name}")
+    try:
+        tree = walk(game, start, advice=f"give a tabular copy as the {name}")
+    except UnlistableError:
+        return seats
     return [TabularStrategy(tree.infosets[p], seats[p].over(tree, p), Uniform()) for p in (0, 1)]
 
 
-class UserStrategy(Uniform):
+class UserStrategy(BehaviorStrategy):
     """One seat of any OpenSpiel policy, checked. It is uniform where the policy has no entry."""
 
     def __init__(self, game: pyspiel.Game, policy: Any, name: str) -> None:
@@ -51,32 +61,57 @@ class UserStrategy(Uniform):
             _require_same_game(policy.game, game, name)
         self._policy, self._name = policy, name
         self._misses, self._found_any = 0, False
+        self.keyed = game.get_type().provides_information_state_string
+        self.batched = hasattr(policy, "batch_action_probabilities")
+
+    def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
+        if not (self.batched and states):
+            return super().weights(states, actions)
+        answers = self._policy.batch_action_probabilities(list(states))
+        if len(answers) != len(states):
+            raise InputError(
+                f"{self._name}: batch_action_probabilities gave {len(answers)} answers "
+                f"for {len(states)} states"
+            )
+        weights = _if_all_sound(answers, actions)
+        if weights is not None:
+            return weights
+        mixes = map(self._checked, states, answers)
+        return np.concatenate([mix.of(listed) for mix, listed in zip(mixes, actions, strict=True)])
 
     def _decide(self, state: pyspiel.State, key: str) -> Mix:
-        given = self._ask(state)
-        if not given:
-            self._misses += 1
-            if self._misses == _SUSPICIOUS_MISSES and not self._found_any:
-                warnings.warn(
-                    f"{self._name}: it has no entry for any infoset asked so far, such as {key!r}, "
-                    "and is taken as uniform; was it made for this game?",
-                    stacklevel=2,
-                )
-            return super()._decide(state, key)
-        self._found_any = True
+        return self._checked(state, self._ask(state))
+
+    def _checked(self, state: pyspiel.State, answer: Any) -> Mix:
         legal = state.legal_actions()
+        given = _by_action(answer)
+        if not given:
+            self._note_miss(state)
+            return Mix(legal, [1.0] * len(legal))
+        self._found_any = True
         try:
             weights = [float(given.get(action, 0.0)) for action in legal]
         except (TypeError, ValueError):
-            raise self._error(key, f"gives {given}, whose probabilities are not numbers") from None
+            raise self._error(
+                state, f"gives {given}, whose probabilities are not numbers"
+            ) from None
         for action in given.keys() - legal:
             if given[action] != 0:
-                raise self._error(key, f"plays the illegal action {action}; legal are {legal}")
+                raise self._error(state, f"plays the illegal action {action}; legal are {legal}")
         if not (min(weights) >= -1e-9 and math.isclose(sum(weights), 1, abs_tol=_SUM_TOLERANCE)):
             raise self._error(
-                key, f"gives {given}; probabilities must be finite, not negative, and sum to 1"
+                state, f"gives {given}; probabilities must be finite, not negative, and sum to 1"
             )
-        return Mix(legal, [max(weight, 0.0) for weight in weights])
+        return Mix(legal, weights if min(weights) >= 0 else [max(w, 0.0) for w in weights])
+
+    def _note_miss(self, state: pyspiel.State) -> None:
+        self._misses += 1
+        if self._misses == _SUSPICIOUS_MISSES and not self._found_any:
+            warnings.warn(
+                f"{self._name}: it has no entry for any infoset asked so far, such as "
+                f"{self._place(state)!r}, and is taken as uniform; was it made for this game?",
+                stacklevel=2,
+            )
 
     def _ask(self, state: pyspiel.State) -> Mapping[int, float]:
         if isinstance(self._policy, StrategyPolicy) and not self._policy.has_entry(state):
@@ -90,8 +125,30 @@ class UserStrategy(Uniform):
                 raise
             return {}
 
-    def _error(self, key: str, fault: str) -> InputError:
-        return InputError(f"{self._name}: at {key!r} it {fault}")
+    def _place(self, state: pyspiel.State) -> str:
+        return str(state.information_state_string() if self.keyed else state.observation_string())
+
+    def _error(self, state: pyspiel.State, fault: str) -> InputError:
+        return InputError(f"{self._name}: at {self._place(state)!r} it {fault}")
+
+
+def _by_action(answer: Any) -> Mapping[int, float]:
+    """A batch may also hold rows, with a probability for every action of the game."""
+    if isinstance(answer, Mapping):
+        return answer
+    return dict(answer if len(answer) and isinstance(answer[0], tuple) else enumerate(answer))
+
+
+def _if_all_sound(answers: Sequence[Any], actions: Sequence[Sequence[int]]) -> Floats | None:
+    """The quick way with a batch: every answer lists just these actions, and sums to 1."""
+    try:
+        if list(map(list, answers)) != list(actions):
+            return None
+        weights = np.fromiter(chain.from_iterable(map(dict.values, answers)), float)
+    except (TypeError, ValueError):
+        return None
+    totals = np.add.reduceat(weights, [0, *accumulate(map(len, actions))][:-1])
+    return weights if weights.min() >= 0 and abs(totals - 1).max() <= _SUM_TOLERANCE else None
 
 
 def _require_same_game(theirs: pyspiel.Game, ours: pyspiel.Game, name: str) -> None:
@@ -123,5 +180,5 @@ class StrategyPolicy(openspiel_policy.Policy):
         if player < 0 or player_id not in (None, player):
             return {}
         legal = state.legal_actions()
-        mix = self._strategies[player].at(state, state.information_state_string(player))
+        mix = self._strategies[player].mix(state)
         return dict(zip(legal, mix.of(legal), strict=True))

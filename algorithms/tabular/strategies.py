@@ -1,10 +1,10 @@
-"""Strategies as the engine reads them: asked one infoset at a time, or laid over a tree."""
+"""Strategies as the engine reads them: asked one infoset at a time, many, or laid over a tree."""
 
 from abc import ABC, abstractmethod
 from array import array
 from bisect import bisect
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 import pyspiel
@@ -13,6 +13,14 @@ from open_spiel_dls.algorithms.tabular.game_tree import GameTree, Infosets
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, normalized
 
 _REMEMBERED_ACTIONS = 300_000  # Bounds the memory of a bot that plays a large game for days.
+_STATES_AT_A_TIME = 4096
+
+Luck = Sequence[float]
+"""The uniform draws for one move: the last picks from a `Mix`.
+
+Any before it are priorities, one for each action of the game. Uniform play takes the legal action
+of least priority, so two games with the same luck stay alike even where their actions differ.
+"""
 
 
 class Mix:
@@ -51,6 +59,10 @@ class Mix:
 class BehaviorStrategy(ABC):
     """One player's strategy. It remembers its answers, since many histories share an infoset."""
 
+    keyed = True  # False in a game without information-state strings, where nothing is remembered.
+    batched = False  # Whether it answers many states far sooner together than one by one.
+    uniform = False  # Whether it needs nothing of a state but the legal actions.
+
     def __init__(self) -> None:
         self._answers: dict[str, Mix] = {}
         self._actions_held = 0
@@ -65,15 +77,30 @@ class BehaviorStrategy(ABC):
             self._actions_held += len(mix.actions) + 10  # An entry itself weighs about ten.
         return mix
 
+    def mix(self, state: pyspiel.State) -> Mix:
+        """What to play at a state of this player's, in any game."""
+        if self.keyed:
+            return self.at(state, state.information_state_string())
+        return self._decide(state, "")
+
+    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
+        """One action, for a rollout."""
+        return self.mix(state).pick(luck[-1])
+
+    def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
+        """Numbers in proportion to the probabilities of each state's actions, end to end."""
+        pairs = zip(states, actions, strict=True)
+        return np.fromiter(chain.from_iterable(self.mix(s).of(a) for s, a in pairs), float)
+
     def over(self, tree: GameTree, player: int) -> Floats:
         """As an array over the tree's sequences, renormalised where the tree lacks actions."""
-        infosets = tree.infosets[player]
-        weights = [1.0]
-        for key, state, actions in zip(
-            infosets.index, tree.examples[player], infosets.actions, strict=True
-        ):
-            weights += self.at(state, key).of(actions)
-        return normalized(infosets.treeplex, np.array(weights))
+        infosets, states = tree.infosets[player], tree.examples[player]
+        parts = [
+            self.weights(states[part], infosets.actions[part])
+            for start in range(0, len(states), _STATES_AT_A_TIME)
+            for part in [slice(start, start + _STATES_AT_A_TIME)]
+        ]
+        return normalized(infosets.treeplex, np.concatenate([[1.0], *parts]))
 
     @abstractmethod
     def _decide(self, state: pyspiel.State, key: str) -> Mix: ...
@@ -81,6 +108,16 @@ class BehaviorStrategy(ABC):
 
 class Uniform(BehaviorStrategy):
     """Every legal action equally often."""
+
+    keyed, uniform = False, True
+
+    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
+        if len(luck) > 1:
+            return min(legal, key=luck.__getitem__)
+        return legal[int(luck[0] * len(legal))]
+
+    def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
+        return np.ones(sum(map(len, actions)))
 
     def _decide(self, state: pyspiel.State, key: str) -> Mix:
         legal = state.legal_actions()
@@ -93,11 +130,18 @@ class TabularStrategy(BehaviorStrategy):
     def __init__(self, infosets: Infosets, strategy: Floats, elsewhere: BehaviorStrategy) -> None:
         super().__init__()
         self.infosets, self.strategy, self.elsewhere = infosets, strategy, elsewhere
+        self.batched = elsewhere.batched
 
     def at(self, state: pyspiel.State, key: str) -> Mix:
         if key in self.infosets.index:
             return super().at(state, key)
         return self.elsewhere.at(state, key)
+
+    def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
+        known = self.infosets.index
+        if self.batched and not any(s.information_state_string() in known for s in states):
+            return self.elsewhere.weights(states, actions)
+        return super().weights(states, actions)
 
     def over(self, tree: GameTree, player: int) -> Floats:
         if tree.infosets[player] is self.infosets:

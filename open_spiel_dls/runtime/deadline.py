@@ -31,7 +31,7 @@ class Deadline:
 
     def check(self) -> None:
         """Raises `OutOfTime` once it has passed."""
-        if self.remaining <= 0:
+        if time.monotonic() >= self.at:
             raise OutOfTime
 
 

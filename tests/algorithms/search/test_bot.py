@@ -237,9 +237,13 @@ def test_it_plays_in_both_of_openspiels_match_loops():
 @pytest.mark.parametrize(
     ("name", "options", "cause"),
     [
-        ("liars_dice(numdice=3)", {"max_nodes": 50_000}, "public state .* too large"),
-        (DICE, {"depth_limit": "round"}, "subgame is too large"),
-        ("phantom_ttt", {}, "obstype=reveal-numturns"),
+        ("kuhn_poker(players=3)", {}, "3 players"),
+        ("sheriff", {}, "general-sum"),
+        ("dark_chess", {"portfolio": dls.SelfGenerated(2)}, "no information-state strings"),
+        ("kuhn", {"iteration": 5}, "did you mean iterations"),
+        ("kuhn", {"roots": 0}, "roots: 0"),
+        ("kuhn", {"anchor": "strong"}, "anchor: 'strong'"),
+        ("kuhn", {"sampler": lambda state, player, rng: None}, "sampler: it gave None"),
         ("kuhn", {"leaf_values": max, "opponent_model": pyspiel.UniformPolicy()}, "the model"),
         ("kuhn", {"safety": "safe"}, "safety: 'safe'"),
         ("kuhn", {"variant": "mc"}, "mccfr"),
@@ -257,11 +261,11 @@ def test_what_it_cannot_search_is_refused_with_the_cause(name, options, cause):
         dls.SearchBot(game, 0, UniformRandomPolicy(game), seed=1, **options).step(state)
 
 
-def test_a_game_whose_infosets_span_depths_is_refused():
+def test_a_game_whose_infosets_span_depths_is_searched_too():
     uneven = HIDDEN_DOOR.replace('p "" 1 3 "at-right" { "wait" } 0\n', "")
     game = pyspiel.load_efg_game(uneven)
-    with pytest.raises(dls.InputError, match="infosets span depths"):
-        dls.SearchBot(game, 0, UniformRandomPolicy(game)).step(game.new_initial_state())
+    blueprint = UniformRandomPolicy(game)
+    assert exploitability(game, dls.SearchPolicy(game, blueprint)) < exploitability(game, blueprint)
 
 
 def test_it_refuses_to_move_out_of_turn():

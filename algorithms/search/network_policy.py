@@ -1,0 +1,92 @@
+"""A torch network as an OpenSpiel policy that search can ask for many states at a time."""
+
+from collections.abc import Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyspiel
+from numpy.typing import NDArray
+from open_spiel.python.policy import Policy
+
+from open_spiel_dls.games.errors import InputError
+
+
+class NetworkPolicy(Policy):
+    """A softmax of the module's logits over the legal actions.
+
+    The module takes a float32 tensor [state, feature] and returns logits [state, action], with one
+    for each of `game.num_distinct_actions()`. The features are the game's information-state
+    tensor, or where it has none its observation tensor. The module runs on the device of its
+    parameters, without gradients and in evaluation mode.
+    """
+
+    def __init__(self, game: pyspiel.Game, module: Any) -> None:
+        super().__init__(game, list(range(game.num_players())))
+        kind = game.get_type()
+        if not (kind.provides_information_state_tensor or kind.provides_observation_tensor):
+            raise InputError(f"{game} has no tensors for a network to read")
+        if not (callable(module) and hasattr(module, "parameters")):
+            raise InputError(f"module: {module!r} is not a torch.nn.Module")
+        self.module, self._recalls = module, kind.provides_information_state_tensor
+
+    def action_probabilities(
+        self, state: pyspiel.State, player_id: int | None = None
+    ) -> dict[int, float]:
+        """Every legal action with its probability."""
+        player = state.current_player() if player_id is None else player_id
+        if player < 0 or not state.legal_actions(player):
+            return {}
+        return self.batch_action_probabilities([state], [player])[0]
+
+    def batch_action_probabilities(
+        self, states: Sequence[pyspiel.State], player_ids: Sequence[int] | None = None
+    ) -> list[dict[int, float]]:
+        """The same for many states, in one call of the module; by default for those to move."""
+        if not states:
+            return []
+        players = player_ids or [state.current_player() for state in states]
+        legal = [state.legal_actions(p) for state, p in zip(states, players, strict=True)]
+        widths = np.fromiter(map(len, legal), np.int64)
+        rows = np.repeat(np.arange(len(states)), widths)
+        columns = np.fromiter(chain.from_iterable(legal), np.int64)
+        logits = self._logits(self.features(states, players))[rows, columns].astype(np.float64)
+        starts = np.cumsum(widths) - widths
+        highest = np.maximum.reduceat(logits, starts)
+        if not np.isfinite(highest).all():
+            raise InputError("module: it gave a logit that is infinite or not a number")
+        weights = np.exp(logits - highest[rows])
+        flat = iter((weights / np.add.reduceat(weights, starts)[rows]).tolist())
+        return [dict(zip(actions, islice(flat, len(actions)), strict=False)) for actions in legal]
+
+    def features(
+        self, states: Sequence[pyspiel.State], players: Sequence[int]
+    ) -> NDArray[np.float32]:
+        """What the module reads, as [state, feature]."""
+        read = pyspiel.State.observation_tensor
+        if self._recalls:
+            read = pyspiel.State.information_state_tensor
+        tensors = chain.from_iterable(map(read, states, players))
+        return np.fromiter(tensors, np.float32).reshape(len(states), -1)
+
+    def _logits(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
+        import torch
+
+        inputs, parameter = torch.from_numpy(features), next(self.module.parameters(), None)
+        training = [part for part in self.module.modules() if part.training]
+        try:
+            for part in training:
+                part.training = False
+            with torch.inference_mode():
+                logits = self.module(inputs if parameter is None else inputs.to(parameter))
+        except RuntimeError as error:
+            raise InputError(
+                f"module: it fails on the {features.shape[1]} features of {self.game}: {error}"
+            ) from error
+        finally:
+            for part in training:
+                part.training = True
+        wanted = (len(features), self.game.num_distinct_actions())
+        if (shape := tuple(getattr(logits, "shape", ()))) != wanted:
+            raise InputError(f"module: its logits have shape {shape}, and {wanted} is needed")
+        return logits.float().cpu().numpy()

@@ -1,0 +1,43 @@
+"""What a bot's last search solved."""
+
+import time
+from dataclasses import dataclass
+
+import pyspiel
+
+from open_spiel_dls.algorithms.tabular.strategies import Mix
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """`SearchBot.last_search`.
+
+    Attributes:
+        seconds: What the move took, by the clock.
+        roots: The histories at the root of the subgame.
+        depth: The most moves from its root to a leaf, or to the end of the game.
+        probabilities: Of every legal action.
+        sampled: Whether the roots are a sample, and not the whole public state.
+    """
+
+    seconds: float
+    roots: int
+    depth: int
+    probabilities: dict[int, float]
+    sampled: bool
+
+    @classmethod
+    def of(
+        cls,
+        state: pyspiel.State,
+        mix: Mix,
+        started: float,
+        roots: int,
+        depth: int,
+        *,
+        sampled: bool,
+    ) -> "SearchRecord":
+        """Of a search that began at `started`, on the monotonic clock."""
+        legal = state.legal_actions()
+        probabilities = dict(zip(legal, mix.of(legal), strict=True))
+        return cls(time.monotonic() - started, roots, depth, probabilities, sampled)

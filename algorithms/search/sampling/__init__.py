@@ -1,0 +1,1 @@
+"""Search from sampled histories, where the public state cannot be listed."""

@@ -1,0 +1,200 @@
+"""What a player sees of a game, and the trail of it that a sampled history has to match."""
+
+import hashlib
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, product
+
+import pyspiel
+
+from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
+from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
+from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
+
+WIDE = 512  # So many actions are too many to try one by one.
+_COMPARED = 6
+_PROBES, _PROBED_MOVES, _PROBED_ACTIONS, _MOST_PROBING_SECONDS = 400, 12, 4, 1.0
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The part of a trail from one of the player's turns to the next, or to the present."""
+
+    action: int | None  # Their own, with which it begins; None at the start of the game.
+    sights: tuple[str, ...]  # Each lasts for any number of moves, since those may be hidden.
+    seen: dict[int, int]  # By the place of a sight, the wide move that plainly brought it.
+    mover: int  # Who is to move at its end.
+    legal: list[int] | None  # Their actions there, if it is the player's own turn.
+    before: int  # The digest of the earlier legs.
+
+    def cut(self, place: int, mover: int) -> "Leg":
+        """Up to the sight at `place`, where `mover` is to move."""
+        return replace(self, sights=self.sights[: place + 1], mover=mover, legal=None)
+
+    @cached_property
+    def digest(self) -> int:
+        """Names the whole trail up to the end of this leg."""
+        text = repr((self.before, self.action, self.sights, self.mover, self.legal))
+        return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """How trails are read in one game."""
+
+    view: View
+    sorts_deals: bool = False  # The strings forget in what order chance's run of moves came.
+    listable: bool = False  # Each infoset seems to have one trail and one depth.
+
+
+class Trails:
+    """One player's trails. It resumes the last one where it can, so a game is replayed once."""
+
+    def __init__(self, game: pyspiel.Game, player: int, viewpoint: Viewpoint) -> None:
+        self._game, self._player, self._view = game, player, viewpoint.view
+        self._sorts_deals = viewpoint.sorts_deals
+        self._restart()
+
+    def to(self, state: pyspiel.State, deadline: Deadline = NEVER) -> list[Leg]:
+        """All that the player saw and did on the way to a state, and nothing else."""
+        history = state.history()
+        if history[: len(self._done)] != self._done:
+            self._restart()
+        for by_chance, moves in groupby(state.full_history()[len(self._done) :], _by_chance):
+            actions = [move.action for move in moves]
+            if by_chance and self._sorts_deals:
+                deadline.check()
+                for action in self._sorted(actions):
+                    self._follow(action)
+                self._done += actions
+                continue
+            for action in actions:
+                deadline.check()
+                self._follow(action)
+                self._done.append(action)
+        return [*self._legs, self._leg()]
+
+    def _restart(self) -> None:
+        self._state = self._game.new_initial_state()
+        self._done: list[int] = []
+        self._legs: list[Leg] = []
+        self._begin(None)
+
+    def _begin(self, action: int | None) -> None:
+        self._action, self._sights = action, [self._view(self._state, self._player)]
+        self._seen: dict[int, int] = {}
+
+    def _follow(self, action: int) -> None:
+        state, mover = self._state, self._state.current_player()
+        if mover == self._player:
+            self._legs.append(self._leg())
+            state.apply_action(action)
+            self._begin(action)
+        else:
+            is_seen = mover != CHANCE and self._is_wide_and_seen(action)
+            state.apply_action(action)
+            if (sight := self._view(state, self._player)) != self._sights[-1]:
+                if is_seen:
+                    self._seen[len(self._sights)] = action
+                self._sights.append(sight)
+
+    def _sorted(self, deal: list[int]) -> list[int]:
+        """As nearly in order as leaves the player's view of the whole deal the same."""
+
+        def sight(actions: list[int]) -> str | None:
+            state = self._state.clone()
+            for action in actions:
+                if not state.is_chance_node() or action not in state.legal_actions():
+                    return None
+                state.apply_action(action)
+            return self._view(state, self._player)
+
+        wanted = sight(deal) if len(deal) > 1 else None
+        for _, place in product(deal, range(len(deal) - 1)):
+            if deal[place] > deal[place + 1]:
+                swapped = [*deal[:place], deal[place + 1], deal[place], *deal[place + 2 :]]
+                deal = swapped if sight(swapped) == wanted else deal
+        return deal
+
+    def _leg(self) -> Leg:
+        mover = self._state.current_player()
+        legal = self._state.legal_actions() if mover == self._player else None
+        before = self._legs[-1].digest if self._legs else self._player
+        return Leg(self._action, tuple(self._sights), dict(self._seen), mover, legal, before)
+
+    def _is_wide_and_seen(self, action: int) -> bool:
+        """Tested, not proved: the player tells it from its neighbours, and from a few others."""
+        if self._game.num_distinct_actions() <= WIDE:
+            return False
+        legal = self._state.legal_actions()
+        if len(legal) <= WIDE:
+            return False
+        place = legal.index(action)
+        others = {*legal[max(place - 1, 0) : place + 2], *legal[:: len(legal) // _COMPARED]}
+        children = {other: self._state.child(other) for other in others}
+        sights = [self._view(c, self._player) for c in children.values() if not c.is_terminal()]
+        return sights.count(self._view(children[action], self._player)) == 1
+
+
+def _by_chance(move: pyspiel.PlayerAction) -> bool:
+    return bool(move.player == CHANCE)
+
+
+def viewpoint_of(game: pyspiel.Game) -> Viewpoint:
+    """Picks the strings to build trails from.
+
+    Some games' information-state strings forget what they once showed. A trail of those would
+    tell apart histories of one infoset, so observations serve instead where they do not.
+    """
+    kind = game.get_type()
+    views: list[View] = [view_of(game)] if kind.provides_information_state_string else []
+    if kind.provides_observation_string:
+        views.append(_observation)
+    if not views:
+        raise InputError(f"{game} has neither information-state nor observation strings")
+    if not kind.provides_information_state_string:
+        return Viewpoint(_observation)
+    for view, sorts_deals in product(views, (False, True)):
+        recalls, one_depth = _probe(game, Viewpoint(view, sorts_deals))
+        if recalls:
+            return Viewpoint(view, sorts_deals, one_depth and view is views[0])
+    return Viewpoint(views[0])
+
+
+def _observation(state: pyspiel.State, player: int) -> str:
+    return str(state.observation_string(player))
+
+
+def _probe(game: pyspiel.Game, viewpoint: Viewpoint) -> tuple[bool, bool]:
+    """Whether, in some openings, each infoset has one trail, and whether it has one depth."""
+    trails = [Trails(game, player, viewpoint) for player in (0, 1)]
+    known: dict[tuple[int, str], tuple[int, int]] = {}
+    one_depth = True
+    for state in _openings(game):
+        player = state.current_player()
+        found = (trails[player].to(state)[-1].digest, state.move_number())
+        digest, depth = known.setdefault((player, state.information_state_string()), found)
+        if digest != found[0]:
+            return False, False
+        one_depth &= depth == found[1]
+    return True, one_depth
+
+
+def _openings(game: pyspiel.Game) -> Iterator[pyspiel.State]:
+    """Turns of short games that keep to a few actions, so that they often meet."""
+    rng, stop = random.Random(0), time.process_time() + _MOST_PROBING_SECONDS
+    turns = 0
+    for _ in range(_PROBES):
+        state, moves = game.new_initial_state(), 0
+        while (mover := state.current_player()) != TERMINAL and moves < _PROBED_MOVES:
+            if turns == _PROBES or time.process_time() > stop:
+                return
+            if mover != CHANCE:
+                yield state
+                turns, moves = turns + 1, moves + 1
+            few = 2 if mover == CHANCE else _PROBED_ACTIONS
+            state.apply_action(rng.choice(state.legal_actions()[:few]))
