@@ -28,9 +28,7 @@ _ITERATIONS = 1000
 _MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not use them all.
 _NODES_PER_SECOND = 50_000  # A cautious pace for walking states; it only guides the defaults.
 _ALWAYS_SMALL = 20_000  # In a game of so few nodes, even the blueprint beats a few rollouts.
-_LISTABLE = (
-    40  # In a game of so many subgames' nodes, all but the first few moves have exact values.
-)
+_LISTABLE = 40  # Up to so many times the nodes that a move affords, most values are exact.
 # Of a search's time: building comes first, then generating continuations, then solving.
 _BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.75, 0.6, 0.7
 

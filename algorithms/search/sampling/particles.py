@@ -122,7 +122,7 @@ class LegFilter:
         self.farthest: list[Placed] = []  # Those that matched the most sights, if all died.
 
     def resume(self, placed: Placed, refuted: Container[int]) -> None:
-        """Starts from a particle part of the way through the leg, whose next move is not refuted."""
+        """Starts part of the way through the leg. The `refuted` moves are not tried next."""
         self._going, self._refuted = self._unfinished([placed]), refuted
 
     def run(self, hurry: Deadline, deadline: Deadline) -> Particles:
