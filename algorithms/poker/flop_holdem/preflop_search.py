@@ -2,22 +2,23 @@
 
 A table is `chips[leaf, continuation, class 0, class 1]`: what player 0 wins from the flop on,
 if the searcher plays the blueprint and the opponent that continuation. Continuation 0 is the
-opponent's blueprint. Nothing here depends on how many rounds follow, or on whether the values
-are exact or sampled.
+opponent's blueprint. If both players choose, the table has an axis of continuations for each.
+Nothing here depends on how many rounds follow, or on whether the values are exact or sampled.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
-from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.leaves import BOTH, LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.flop_holdem.accuracy import Accuracy
 from open_spiel_dls.algorithms.poker.translation.trees import same_line
 from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.games.poker.betting_tree import BettingTree
@@ -35,16 +36,25 @@ class PreflopSearch:
     searcher: int
     all_in: NDArray[np.float32]  # The deck's `showdown_table`.
     iterations: int
+    target: float | None = None  # In chips. A solve that meets it stops sooner.
 
     def solve(self, chips: Chips, gadget: Gadget | None = None) -> Profile:
-        """Solves the subgame, in which the opponent picks a continuation at each leaf infoset."""
+        """Solves the subgame, in which continuations are picked at each leaf infoset."""
+        return self.solver(chips, gadget).average
+
+    def solver(
+        self, chips: Chips, gadget: Gadget | None = None, ranges: ArrayLike | None = None
+    ) -> RangeSolver:
+        """`solve`, for a caller who also wants the range that enters, or who gives `ranges`."""
         groups = hand_classes(self.deck).of_hand
-        leaves = LeafTable(chips, 1 - self.searcher, groups, self.all_in)
-        ranges = np.ones((2, self.deck.num_hands))
+        leaves = LeafTable(
+            chips, BOTH if chips.ndim == 5 else 1 - self.searcher, groups, self.all_in
+        )
+        ranges = np.ones((2, self.deck.num_hands)) if ranges is None else ranges
         game = RangeGame(self.tree, (), ranges, deck=self.deck, leaves=leaves, gadget=gadget)
         solver = RangeSolver(game)
-        solver.solve(iterations=self.iterations)
-        return solver.average
+        Accuracy(self.iterations, self.target).solve(solver)
+        return solver
 
 
 def weakened(chips: Chips, leaf_reach: NDArray[np.floating], deck: Deck, searcher: int) -> Chips:

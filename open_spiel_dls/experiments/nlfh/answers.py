@@ -4,8 +4,10 @@ Every answer keeps the blueprint outside the off-tree branch. So the opener's be
 takes, hand by hand, the better of its value in that branch and its value against the blueprint.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,12 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.flop_holdem.flop_resolving import resolve_flops
 from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import (
+    Neighbour,
+    borrowed_strategy,
+    find_neighbours,
     interpolated_strategy,
     interpolated_values,
+    neighbours_values,
     translated_strategy,
 )
 from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
@@ -30,15 +36,24 @@ from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import (
     PreflopSearch,
     copy_first_round,
 )
+from open_spiel_dls.algorithms.poker.flop_holdem.two_sided import TwoSidedSearch
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.runtime.progress import Progress, silent
 
-PREFLOP_ITERATIONS = 1000
-FLOP_ITERATIONS = 600
+_LEAST_WEIGHT = 1e-6  # A hand of weight zero would get no strategy.
 
 Answer = Callable[..., Strategy]  # A method of `Answers` that takes `progress` as a keyword.
+
+
+class Reading(StrEnum):
+    """What section 6.1 leaves open, each as one change to the paper's method."""
+
+    APART = "values_apart"  # The opener picks a neighbour too, instead of getting their average.
+    NEIGHBOURS = "neighbours_as_alternatives"  # The gadget offers only the two raises' values.
+    UNSAFE = "unsafe_first_round"  # No gadget: the opener holds the two raises' ranges.
+    GUARANTEED = "guaranteed_flops"  # A flop's gadget offers a best response's values.
 
 
 class Answers:
@@ -56,16 +71,23 @@ class Answers:
     def translated(self, progress: Progress = silent) -> Strategy:
         return translated_strategy(self._branch, self.blueprint[SEARCHER])
 
-    def searched(self, chips: Chips, progress: Progress = silent) -> Strategy:
-        """Solves the first round after the off-tree raise against `chips`, then each flop."""
+    def searched(
+        self, chips: Chips, progress: Progress = silent, reading: Reading | None = None
+    ) -> Strategy:
+        """The paper's method: solves the first round against `chips`, and then each flop."""
         expected = Profile(
             *(interpolated_strategy(self._branch, self.blueprint[player]) for player in (0, 1))
         )
-        copy_first_round(expected[SEARCHER], self._first_round(chips))
-        abstraction = self.setting.abstraction
-        return resolve_flops(
-            expected, SEARCHER, abstraction, iterations=FLOP_ITERATIONS, progress=progress
-        )
+        copy_first_round(expected[SEARCHER], self._first_round(chips, reading))
+        return self._flops(expected, progress, best_response=reading == Reading.GUARANTEED)
+
+    def two_sided(self, size: int, progress: Progress = silent) -> Strategy:
+        """Both players pick among `size` continuations, and each flop is solved from their picks.
+
+        The first two are the blueprint's play after the two neighbours.
+        """
+        ranges = self._two_sided.first_round(size, progress).ranges
+        return self._flops(self._two_sided.expected(size), progress, ranges=ranges)
 
     def with_ideal_flops(self, chips: Chips, progress: Progress = silent) -> Strategy:
         """The same first round, then all flops as one game, which needs no estimated values.
@@ -76,13 +98,13 @@ class Answers:
         strategy, tree = Strategy(solver.game, SEARCHER), solver.game.tree
         copy_first_round(strategy, self._first_round(chips))
         solver.fix(strategy, tree.decisions(SEARCHER, 0))
-        solver.solve(FLOP_ITERATIONS, progress=progress)
+        self.setting.accuracy("branch").solve(solver, progress, holds_first_round=True)
         return solver.average[SEARCHER]
 
     def solved_to_the_end(self, progress: Progress = silent) -> Strategy:
         """Solves all that follows the off-tree raise as one subgame, with no depth limit."""
         solver = self._branch_solver()
-        solver.solve(FLOP_ITERATIONS, progress=progress)
+        self.setting.accuracy("branch").solve(solver, progress)
         return solver.average[SEARCHER]
 
     def off_tree_values(self, progress: Progress, *, answer: Answer) -> dict[str, Any]:
@@ -125,10 +147,31 @@ class Answers:
         copy_first_round(played, first_round)
         return Profile(played, self.blueprint[OPENER])
 
-    def _first_round(self, chips: Chips) -> Strategy:
+    def _first_round(self, chips: Chips, reading: Reading | None = None) -> Strategy:
         setting, all_in = self.setting, hand_classes(self.setting.deck).pair_means(self._all_in)
-        leaves = interpolated_values(setting.branch_tree, setting.blueprint_tree, chips, all_in)
-        return self._search(setting.branch_tree).solve(leaves, self._gadget())[SEARCHER]
+        sources = setting.branch_tree, setting.blueprint_tree, chips, all_in
+        if reading == Reading.APART:
+            leaves = np.concatenate(neighbours_values(*sources).swapaxes(0, 1), axis=1)
+        else:
+            leaves = interpolated_values(*sources)
+        search, gadget = self._search(setting.branch_tree), self._gadget()
+        if reading == Reading.UNSAFE:
+            ranges = self._after_neighbours(self.blueprint.street().reach) + _LEAST_WEIGHT
+            return search.solver(leaves, None, ranges).average[SEARCHER]
+        if reading == Reading.NEIGHBOURS:
+            values = self._after_neighbours(self.blueprint.street(best_response=True).values)
+            gadget = Gadget(Safety.RESOLVE, OPENER, values[OPENER])
+        return search.solve(leaves, gadget)[SEARCHER]
+
+    def _after_neighbours(self, at: Callable[[int], NDArray[np.float64]]) -> NDArray[np.float64]:
+        """[player, hand]: interpolates between the nodes that follow the two raises."""
+        classes = hand_classes(self.setting.deck)
+        mean = np.sum([each.share * at(int(each.nodes[0])) for each in self._neighbours], axis=0)
+        return mean[:, classes.first_hand[classes.of_hand]]
+
+    def _flops(self, expected: Profile, progress: Progress, **options: Any) -> Strategy:
+        options |= dataclasses.asdict(self.setting.flop_accuracy)
+        return resolve_flops(expected, SEARCHER, self.setting.sizes, progress=progress, **options)
 
     def _branch_solver(self) -> RangeSolver:
         tree, ranges, deck = self._branch.tree, self._branch.ranges, self.setting.deck
@@ -136,7 +179,8 @@ class Answers:
 
     def _search(self, tree: BettingTree) -> PreflopSearch:
         first_round, deck = self.setting.first_round(tree), self.setting.deck
-        return PreflopSearch(first_round, deck, SEARCHER, self._all_in, PREFLOP_ITERATIONS)
+        limits = dataclasses.astuple(self.setting.accuracy("first round"))
+        return PreflopSearch(first_round, deck, SEARCHER, self._all_in, *limits)
 
     def _gadget(self) -> Gadget:
         return Gadget(Safety.RESOLVE, OPENER, self.alternatives)
@@ -144,6 +188,19 @@ class Answers:
     @functools.cached_property
     def _branch(self) -> RangeGame:
         return self.setting.game(self.setting.branch_tree)
+
+    @functools.cached_property
+    def _neighbours(self) -> list[Neighbour]:
+        return find_neighbours(self.setting.branch_tree, self.setting.blueprint_tree)
+
+    @functools.cached_property
+    def _two_sided(self) -> TwoSidedSearch:
+        borrowed = [
+            [borrowed_strategy(self._branch, self.blueprint[p], each) for each in self._neighbours]
+            for p in (0, 1)
+        ]
+        search, self_play = self._search(self._branch.tree), self.setting.accuracy("self-play")
+        return TwoSidedSearch(search, self._gadget(), borrowed, self_play)
 
     @functools.cached_property
     def _pair_values(self) -> PairValues:

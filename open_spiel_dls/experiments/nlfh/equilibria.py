@@ -8,11 +8,26 @@ from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.runtime.progress import Progress
 
+# The late average soon forgets the all-ins that the first iterations try.
+_RULE = RegretRule(alpha=1.5, beta=0.5, gamma=6)
 _TRACE = 1e-9  # The share of the first half's average that is kept.
 _UNREACHED = 1e-6  # A weight in the average that counts as none.
+
+
+def solve_long(
+    setting: Setting, game: RangeGame, progress: Progress
+) -> tuple[RangeSolver, dict[str, float]]:
+    """Solves to the setting's target, or by its iterations of CFR+."""
+    if setting.target is None:
+        assert setting.iterations is not None
+        return solve_by_cfr_plus(game, setting.iterations, progress)
+    solver = RangeSolver(game, _RULE)
+    solver.solve(target=setting.chips(setting.target), progress=progress)
+    return solver, {}
 
 
 def solve_by_cfr_plus(
@@ -43,9 +58,10 @@ def solve_by_cfr_plus(
 def solve_with_off_tree_raise(setting: Setting, progress: Progress) -> dict[str, Any]:
     """Brackets the opener's value in the game that holds the raise, in chips."""
     game = setting.game(setting.full_tree)
-    solver, undelayed = solve_by_cfr_plus(game, setting.iterations, progress)
+    solver, undelayed = solve_long(setting, game, progress)
     return {
         **undelayed,
+        "iterations": solver.iterations,
         "opener_value": -solver.average.value(),
         "opener_best": solver.average.best_response_value(OPENER),
         "opener_least": -solver.average.best_response_value(SEARCHER),
@@ -54,15 +70,16 @@ def solve_with_off_tree_raise(setting: Setting, progress: Progress) -> dict[str,
 
 
 def solve_blueprint(
-    game: RangeGame, iterations: int, progress: Progress
+    setting: Setting, game: RangeGame, progress: Progress
 ) -> tuple[Profile, dict[str, Any]]:
     """The blueprint, and its figures in chips."""
-    solver, undelayed = solve_by_cfr_plus(game, iterations, progress)
+    solver, undelayed = solve_long(setting, game, progress)
     blueprint = solver.average
     for player in (0, 1):
         _fill_unreached(blueprint[player], solver.current[player])
     return blueprint, {
         **undelayed,
+        "iterations": solver.iterations,
         "exploitability": blueprint.exploitability(),
         "opener_value": -blueprint.value(),
         "alternatives": blueprint.street(best_response=True).values(0)[OPENER],

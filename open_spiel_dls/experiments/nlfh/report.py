@@ -4,17 +4,24 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from open_spiel_dls.experiments.nlfh.answers import Reading
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.memory import format_bytes
 
 _CURVES = {
-    "by_values": "Self-generated",
+    "both_players": "Both players choose",
+    "by_values": "The paper's: self-generated",
     "weakened": "Weakened",
     "biased": "Bias approach",
     "ideal_flops": "Self-generated, ideal flops",
 }
-_ROWS = {**_CURVES, "on_tree": "Control: no off-tree raise"}
+_ROWS = {
+    **_CURVES,
+    **{str(reading): f"Reading: {reading.replace('_', ' ')}" for reading in Reading},
+    "on_tree": "Control: no off-tree raise",
+}
+_HEADLINES = {"by_values": "{} values", "both_players": "{} continuations a side"}
 _LINES = {
     "translation": ("Action translation", COLOURS[6], "--"),
     "solved_to_the_end": ("Solved to the end", "grey", ":"),
@@ -23,13 +30,14 @@ _LINES = {
 
 
 def outcome_of(results: dict[str, Any]) -> Outcome:
-    sizes = list(results["by_values"])
+    sizes = list(map(str, _sizes(results)))
     searches = ResultTable(
         f"{_title(results)}: exploitability in mbb/g",
-        ["Values at a leaf", *sizes],
+        ["Continuations", *sizes],
         [
             [label, *(f"{results[key][n]:.2f}" if n in results[key] else "" for n in sizes)]
             for key, label in _ROWS.items()
+            if key in results
         ],
     )
     others = ResultTable(
@@ -40,6 +48,10 @@ def outcome_of(results: dict[str, Any]) -> Outcome:
     return Outcome(results, [searches, others], _figure(results), _notes(results))
 
 
+def _sizes(results: dict[str, Any]) -> list[int]:
+    return sorted({int(size) for key in _ROWS for size in results.get(key, ())})
+
+
 def _title(results: dict[str, Any]) -> str:
     setting = results["setting"]
     cards = setting["ranks"] * setting["suits"]
@@ -47,14 +59,24 @@ def _title(results: dict[str, Any]) -> str:
 
 
 def _notes(results: dict[str, Any]) -> list[str]:
-    subgame, (size, best) = results["subgame"], list(results["by_values"].items())[-1]
-    notes = [f"Within its abstraction the blueprint is exploitable by {results['blueprint']:.2f}."]
+    subgame, value = results["subgame"], results["opener_value"]
+    notes = [
+        f"Within its abstraction the blueprint is exploitable by {results['blueprint']:.2f}. "
+        f"The opener's value in the game lies between {value['least']:.2f} and {value['most']:.2f}."
+    ]
     distance = results["translation"] - results["in_abstraction"]
-    if distance > 0 and best < results["translation"]:
-        notes.append(
-            f"{size} values close {(results['translation'] - best) / distance:.0%} of the distance "
-            "from translation to having the raise in the abstraction."
-        )
+    for key, subject in _HEADLINES.items():
+        if key not in results:
+            continue
+        size, best = list(results[key].items())[-1]
+        if best >= results["translation"]:
+            notes.append(f"With {subject.format(size)}, search does no better than translation.")
+        elif distance > 0:
+            notes.append(
+                f"With {subject.format(size)}, search closes "
+                f"{(results['translation'] - best) / distance:.0%} of the distance from "
+                "translation to having the raise in the abstraction."
+            )
     return [
         *notes,
         f"The depth-limited subgame is {subgame['to_the_end'] / subgame['depth_limited']:,.0f} "
@@ -65,22 +87,26 @@ def _notes(results: dict[str, Any]) -> list[str]:
 
 
 def _figure(results: dict[str, Any]) -> Figure:
-    figure, (off_tree, on_tree) = new_figure(2)
+    figure, panels = new_figure(1 + ("on_tree" in results))
     figure.suptitle(_title(results))
-    for key, label in _CURVES.items():
-        width, size, layer = (2.2, 6, 3) if key == "by_values" else (0.9, 4, 2)
-        off_tree.plot(*_points(results[key]), label=label, lw=width, markersize=size, zorder=layer)
+    off_tree = panels[0]
+    for (key, label), colour in zip(_CURVES.items(), COLOURS, strict=False):
+        width, size, layer = (2.2, 6, 3) if key in _HEADLINES else (0.9, 4, 2)
+        if key in results:
+            points = _points(results[key])
+            off_tree.plot(*points, label=label, color=colour, lw=width, ms=size, zorder=layer)
     for key, (label, colour, style) in _LINES.items():
         off_tree.axhline(results[key], label=label, color=colour, linestyle=style, linewidth=1.2)
-    on_tree.plot(*_points(results["on_tree"]), linewidth=2.2)
     off_tree.set_title("Answering the off-tree raise")
-    on_tree.set_title("Control: on the tree, blueprint on the flop")
-    for panel in (off_tree, on_tree):
+    if "on_tree" in results:
+        panels[1].plot(*_points(results["on_tree"]), color=COLOURS[1], linewidth=2.2)
+        panels[1].set_title("Control: on the tree, blueprint on the flop")
+    for panel in panels:
         panel.set_xscale("log", base=2)
-        panel.set_xticks(_points(results["by_values"])[0], list(results["by_values"]))
-        panel.set(xlabel="Values at each leaf", ylabel="Exploitability (mbb/g)")
+        panel.set_xticks(_sizes(results), list(map(str, _sizes(results))))
+        panel.set(xlabel="Continuations at each leaf", ylabel="Exploitability (mbb/g)")
         panel.set_ylim(bottom=min(0, panel.get_ylim()[0]))
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(loc="outside lower center", ncols=2 * len(panels), frameon=False)
     return figure
 
 

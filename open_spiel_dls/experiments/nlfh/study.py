@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,33 +26,76 @@ from open_spiel_dls.experiments.nlfh.setting import OPENER, SEARCHER, Setting
 from open_spiel_dls.experiments.stages import Arrays, Stages
 from open_spiel_dls.runtime.progress import Progress
 
+TO_THE_END = "solve to the end"
+
 
 class Study:
-    """Runs a stage when its result is first asked for. Values are the opener's, in chips."""
+    """Runs a stage when its result is first asked for. Values are the opener's, in chips.
 
-    def __init__(self, setting: Setting, stages: Stages, scheduler: Any = None) -> None:
+    `on_tree` keeps the stages that do not depend on the off-tree raise. It defaults to `stages`.
+    """
+
+    def __init__(
+        self, setting: Setting, stages: Stages, scheduler: Any = None, on_tree: Stages | None = None
+    ) -> None:
         self.setting, self._stages, self._scheduler = setting, stages, scheduler
+        self._on_tree = on_tree or stages
+
+    @classmethod
+    def under(
+        cls, parent: Path, setting: Setting, progress: Progress, scheduler: Any = None
+    ) -> "Study":
+        """A study whose stages are in folders of `parent`."""
+        settings = setting.as_json()
+        stages = Stages(parent, settings, progress)
+        if setting.target is None:  # The first release stored such a run in one folder.
+            return cls(setting, stages, scheduler)
+        del settings["off_tree_size"]
+        return cls(setting, stages, scheduler, Stages(parent, settings, progress))
+
+    @property
+    def costs(self) -> dict[str, dict[str, float]]:
+        """`Stages.costs`, for both folders."""
+        return self._on_tree.costs | self._stages.costs
 
     def in_abstraction(self) -> Arrays:
         solve = functools.partial(solve_with_off_tree_raise, self.setting)
         return self._stages.result("in abstraction", solve)
 
+    def stitched_equilibrium(self) -> Arrays:
+        """The figures of `in_abstraction`, from a profile that takes no long solve of its own.
+
+        The opener keeps to the blueprint, and the searcher meets the raise by the solve to the
+        end. That is near an equilibrium if the raise is worth little, and the bounds say how near.
+        """
+        blueprint, answers = self.blueprint_figures, self.answers
+        (best,) = self.best_response_values({TO_THE_END: Answers.solved_to_the_end}).values()
+        place = self.setting.full_tree.actions(0).index(self.setting.off_tree_raise)
+        figures = {
+            "iterations": 0,
+            "opener_value": blueprint["opener_value"],
+            "opener_best": best,
+            "opener_least": answers.alternatives.mean() - 2 * blueprint["exploitability"],
+            "opening": np.insert(answers.blueprint[OPENER].get(0).mean(axis=1), place, 0),
+        }
+        return {name: np.asarray(figure) for name, figure in figures.items()}
+
     @functools.cached_property
     def blueprint_figures(self) -> Arrays:
         def solve(progress: Progress) -> dict[str, Any]:
-            blueprint, figures = solve_blueprint(self._game, self.setting.iterations, progress)
+            blueprint, figures = solve_blueprint(self.setting, self._game, progress)
             for player in (0, 1):
-                blueprint[player].save(self._stages.path(f"blueprint player {player}"))
+                blueprint[player].save(self._on_tree.path(f"blueprint player {player}"))
             return figures
 
-        return self._stages.result("blueprint", solve)
+        return self._on_tree.result("blueprint", solve)
 
     @functools.cached_property
     def answers(self) -> Answers:
         # Rounding may tell apart hands that differ only by suit, which would stop their merging.
         classes = hand_classes(self.setting.deck)
         alternatives = self.blueprint_figures["alternatives"][classes.first_hand[classes.of_hand]]
-        paths = [self._stages.path(f"blueprint player {player}") for player in (0, 1)]
+        paths = [self._on_tree.path(f"blueprint player {player}") for player in (0, 1)]
         blueprint = Profile(*(Strategy.load(path, self._game, p) for p, path in enumerate(paths)))
         return Answers(self.setting, blueprint, alternatives)
 
@@ -63,6 +107,11 @@ class Study:
             generate = functools.partial(answers.generated, chips)
             chips = np.concatenate([chips, self._table(f"value {number}", generate)], axis=1)
         return chips
+
+    def table_bytes(self, size: int) -> int:
+        """The size of `self_generated`'s table."""
+        leaves, classes = first_round_ends(self._game.tree), hand_classes(self.setting.deck)
+        return 4 * len(leaves) * size * len(classes) ** 2
 
     def weakened(self, size: int) -> Chips:
         view = self.answers.blueprint.street()
@@ -101,11 +150,11 @@ class Study:
             )
             for size in sizes
         }
-        found = self._stages.sweep(self.answers, stages, self._scheduler)
+        found = self._on_tree.sweep(self.answers, stages, self._scheduler)
         return [float(each["opener_best"]) for each in found.values()]
 
     def _table(self, name: str, compute: Callable[[], Chips]) -> Chips:
-        return self._stages.result(name, lambda progress: {"chips": compute()})["chips"][:, None]
+        return self._on_tree.result(name, lambda progress: {"chips": compute()})["chips"][:, None]
 
     @functools.cached_property
     def _game(self) -> RangeGame:

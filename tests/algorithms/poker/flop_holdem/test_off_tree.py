@@ -7,19 +7,24 @@ import pytest
 
 from open_spiel_dls.algorithms.bias import LEANINGS
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
+from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.flop_holdem.accuracy import Accuracy, gadget_gap
 from open_spiel_dls.algorithms.poker.flop_holdem.flop_resolving import resolve_flops
 from open_spiel_dls.algorithms.poker.flop_holdem.off_tree import (
     first_round_ends,
     interpolated_strategy,
     interpolated_values,
+    neighbours_values,
     translated_strategy,
 )
 from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
-from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import weakened
+from open_spiel_dls.algorithms.poker.flop_holdem.preflop_search import PreflopSearch, weakened
+from open_spiel_dls.algorithms.poker.flop_holdem.two_sided import TwoSidedSearch
 from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, Betting
@@ -57,7 +62,8 @@ def own_reach(strategy, line, flop):
     return reach
 
 
-def test_pair_values_are_the_mean_over_every_deal():
+@pytest.mark.parametrize("swept", [0, 1])
+def test_pair_values_are_the_mean_over_every_deal(swept):
     game, classes = game_after(200), hand_classes(DECK)
     tree, profile = game.tree, Profile(random_strategy(game, 0), random_strategy(game, 1))
 
@@ -70,7 +76,9 @@ def test_pair_values_are_the_mean_over_every_deal():
         return sum(p * chips(c, flop, wins) for p, c in zip(rows, tree.children(node), strict=True))
 
     members = np.eye(len(classes))[classes.of_hand]
-    for leaf, table in zip(first_round_ends(tree), PairValues(game).of(profile), strict=True):
+    opposing = [Strategy(game, 1 - swept), profile[1 - swept]]
+    tables = PairValues(game).against(profile[swept], opposing)[:, 1]
+    for leaf, table in zip(first_round_ends(tree), tables, strict=True):
         total = deals = 0
         for flop in itertools.combinations(range(DECK.num_cards), 3):
             hands = DECK.hands.tolist()
@@ -80,6 +88,39 @@ def test_pair_values_are_the_mean_over_every_deal():
             total += members.T @ (dealt * won) @ members
             deals += members.T @ dealt @ members
         assert table == pytest.approx(total / np.maximum(deals, 1), abs=0.02)
+
+
+def test_a_two_sided_solution_is_worth_the_same_when_its_draws_are_played_out():
+    game = game_after(250, stack=2000)
+    first_round = build_betting_tree(game.tree.states[0], SIZES, last_round=0)
+    search = PreflopSearch(first_round, DECK, 0, showdown_table(DECK, (), board_size=3), 30)
+    given = [[Strategy(game, player), random_strategy(game, player)] for player in (0, 1)]
+    two_sided = TwoSidedSearch(search, None, given, Accuracy(20))
+    for size in (2, 3):
+        promised = two_sided.first_round(size).profile.value()
+        assert two_sided.expected(size).value() == pytest.approx(promised, abs=0.01)
+    assert two_sided.expected(3).exploitability() < two_sided.expected(2).exploitability() / 2
+
+
+@pytest.mark.parametrize(("forced", "holds"), [(0, False), (0.5, False), (0, True)])
+def test_a_gadgets_gap_bounds_what_more_solving_gains_and_falls_to_its_target(forced, holds):
+    plain = game_after(250, stack=2000)
+    alternatives = np.linspace(-50, 150, len(hand_classes(DECK)))[hand_classes(DECK).of_hand]
+    gadget = Gadget("resolve", 1, alternatives, np.full(DECK.num_hands, forced))
+    game = RangeGame(plain.tree, (), plain.ranges, deck=DECK, gadget=gadget)
+    solver = RangeSolver(game)
+    if holds:
+        solver.fix(Strategy(game, 0), game.tree.decisions(0, 0))
+
+    def conceded():
+        excess = solver.average.street(best_response=True).values(0)[1] - alternatives
+        return np.maximum(excess, forced * excess).mean()
+
+    solver.solve(10)
+    early, gap = conceded(), gadget_gap(solver, holds)
+    Accuracy(5000, 0.05).solve(solver, holds_first_round=holds)
+    assert 1 < early - conceded() < gap
+    assert solver.iterations < 5000 and -1e-3 < gadget_gap(solver, holds) <= 0.1
 
 
 @pytest.mark.parametrize(("amount", "half", "pot"), [(250, 0.5, 0.5), (220, 0.8, 0.2)])
@@ -94,6 +135,9 @@ def test_a_leaf_after_the_off_tree_raise_interpolates_its_neighbours(amount, hal
     ]
     values = interpolated_values(branch, tree, chips, np.zeros((4, 4)))
     assert values == pytest.approx(np.array(expected), abs=1e-3)
+    apart = neighbours_values(branch, tree, chips, np.zeros((4, 4)))[0]
+    scaled = [at["r200c/"] * amount / 200, at["r300c/"] * amount / 300]
+    assert apart == pytest.approx(np.array(scaled), abs=1e-3)
 
 
 def test_a_neighbour_that_is_all_in_sooner_lends_its_showdown_value():
@@ -167,9 +211,10 @@ def test_resolving_recovers_an_equilibrium_from_its_values():
     solver.solve(1000)
     expected = solver.average
 
-    def conceded(iterations):
-        solved = resolve_flops(expected, 0, SIZES, iterations=iterations)
+    def conceded(iterations, **options):
+        solved = resolve_flops(expected, 0, SIZES, iterations=iterations, **options)
         return Profile(solved, expected[1]).best_response_value(1) + expected.value()
 
     assert conceded(1) > 10
     assert conceded(1000) < 0.2
+    assert conceded(5000, target=2e-4, ranges=game.ranges) < 0.2
