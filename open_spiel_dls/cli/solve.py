@@ -15,7 +15,13 @@ from absl import flags
 from open_spiel_dls.algorithms.poker.spots.setup import END, ROUND, SpotSetup, SpotSolver
 from open_spiel_dls.cli.solving.flag_text import FlagText, named
 from open_spiel_dls.cli.solving.outputs import output_paths, require_disk
-from open_spiel_dls.cli.solving.planning import SolvePlan, duration_text, plan_solve, way_out
+from open_spiel_dls.cli.solving.planning import (
+    SolvePlan,
+    duration_text,
+    plan_further,
+    plan_solve,
+    way_out,
+)
 from open_spiel_dls.cli.solving.spot_flags import (
     SETUP_FLAGS,
     define_spot_flags,
@@ -49,7 +55,7 @@ def define_flags(values: flags.FlagValues) -> None:
         "depth_limit",
         None,
         [ROUND, END],
-        "Solve this round, or to the end of the game. Unset, it is the end if that fits in memory.",
+        "Solve this round, or to the end of the game. Unset, it is the end if that fits easily.",
         flag_values=values,
         case_sensitive=False,
     )
@@ -95,11 +101,15 @@ def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         line = setup.notation.parse_line(values.line or "", setup.sizes)
     limits, outputs = _limits(values, saved), output_paths(values)
     if limits or values.estimate:
-        depth_limit = setup.depth_limit if saved else values.depth_limit
-        plan = _plan(setup, depth_limit, values, notify, is_loaded=saved is not None)
-        seconds = _expected_seconds(plan, limits or _Limits(_USUAL_TARGET, None))
+        aim = limits or _Limits(_USUAL_TARGET, None)
+        if saved:
+            plan = plan_further(setup, target=aim.target, threads=values.threads)
+        else:
+            plan = _plan(setup, aim.target, values, notify)
+        seconds = _expected_seconds(plan, aim)
         size, duration = format_bytes(plan.bytes), duration_text(seconds)
         statement = f"{plan.extent} takes about {size} of memory, and {duration}"
+        statement += ", with 16-bit tables" * (plan.setup.bits == 16)
         if values.estimate:
             terminal.out.print(statement, soft_wrap=True)
             return _estimate_fields(plan, seconds)
@@ -158,20 +168,14 @@ def _limits(values: flags.FlagValues, saved: "SavedSolution | None") -> _Limits 
     return _Limits(target, values.iterations)
 
 
-def _plan(
-    setup: SpotSetup,
-    depth_limit: str | None,
-    values: flags.FlagValues,
-    notify: Notify,
-    *,
-    is_loaded: bool,
-) -> SolvePlan:
+def _plan(setup: SpotSetup, target: float, values: flags.FlagValues, notify: Notify) -> SolvePlan:
     try:
-        plan = plan_solve(setup, depth_limit, values.threads, notify)
+        limit, threads = values.depth_limit, values.threads
+        plan = plan_solve(setup, limit, target=target, threads=threads, notify=notify)
     except TooLargeError as error:
         cause = str(error).partition(";")[0]
         raise TooLargeError(f"{cause}; {way_out(values, define_flags)}") from None
-    if not plan.fits and not is_loaded:
+    if not plan.fits:
         refusal = f"{plan.shortage()}; {way_out(values, define_flags)}"
         if not values.estimate:
             raise TooLargeError(refusal)
@@ -195,7 +199,7 @@ def _estimate_fields(plan: SolvePlan, seconds: float) -> dict[str, Any]:
         "bytes": round(plan.bytes),
         "estimated_seconds": float(seconds),
         "depth_limit": plan.setup.depth_limit,
-        "fits": bool(plan.fits),
+        "fits": plan.fits,
     }
 
 

@@ -35,10 +35,17 @@ class FullSolver:
         locks: Iterable[Lock] = (),
         merge_suits: bool = True,
         threads: int | None = None,
+        bits: int = 32,
     ) -> None:
         tree = self._tree = build_betting_tree(spot.betting, sizes)
         game = RangeGame(
-            tree, spot.board, spot.ranges, deck=spot.deck, merge_suits=merge_suits, threads=threads
+            tree,
+            spot.board,
+            spot.ranges,
+            deck=spot.deck,
+            merge_suits=merge_suits,
+            threads=threads,
+            bits=bits,
         )
         self._solver = RangeSolver(game)
         self._view: StreetView | None = None

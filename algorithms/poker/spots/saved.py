@@ -59,6 +59,7 @@ def save_solution(
         "size_flags": setup.size_flags,
         "locks": [[lock.line, spot.deck.cards_text(lock.board)] for lock in setup.locks],
         "depth_limit": setup.depth_limit,
+        "bits": setup.bits,
         "figures": figures._asdict(),
     }
     _FORMAT.save(path, {"ranges": spot.ranges, **arrays}, settings)
@@ -93,6 +94,7 @@ def _setup(settings: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> SpotSet
             for index, (line, cards) in enumerate(settings["locks"])
         ),
         settings["depth_limit"],
+        settings["bits"],
     )
 
 

@@ -65,6 +65,7 @@ class SpotSetup:
     size_flags: tuple[str, ...] = ()  # As typed, for solving a later street on its own.
     locks: tuple["Lock", ...] = ()
     depth_limit: str = END
+    bits: int = 32  # Of each entry in the tables of a solve to the end.
 
     @property
     def notation(self) -> SpotNotation:
@@ -76,11 +77,22 @@ class SpotSetup:
             {(lock.line, lock.board, lock.probabilities.tobytes()) for lock in setup.locks}
             for setup in (self, other)
         )
-        is_last_round = self.spot.betting.round == self.spot.betting.num_rounds - 1
-        return mine == theirs and (is_last_round or depth_limit in (None, other.depth_limit))
+        return mine == theirs and (depth_limit in (None, other.depth_limit) or not self.has_leaves)
+
+    @property
+    def has_leaves(self) -> bool:
+        """Whether any betting follows the spot's round, so that a depth limit cuts something."""
+        first = self.spot.betting
+        states = [first] if first.round < first.num_rounds - 1 else []
+        while states:  # Checks come off first, so this seldom takes more than three steps.
+            state = states.pop()
+            if state.round > first.round:
+                return True
+            states += map(state.play, reversed(self.sizes.actions(state)))
+        return False
 
     def estimate(self, threads: int | None = None) -> tuple[float, float]:
-        """The bytes that solving takes, and about how many seconds to 0.1% of the pot."""
+        """The bytes that solving takes in 32 bits, and about its seconds to 0.1% of the pot."""
         from open_spiel_dls.algorithms.poker.spots import full, round_estimate
 
         estimate = (full if self.depth_limit == END else round_estimate).estimate
@@ -95,7 +107,7 @@ class SpotSetup:
         if self.depth_limit == END:
             from open_spiel_dls.algorithms.poker.spots.full import FullSolver
 
-            return FullSolver(self.spot, self.sizes, **options)
+            return FullSolver(self.spot, self.sizes, bits=self.bits, **options)
         from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 
         return RoundSolver(self.spot, self.sizes, **options)

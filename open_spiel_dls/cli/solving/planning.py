@@ -17,7 +17,10 @@ from open_spiel_dls.runtime.memory import available_memory, format_bytes
 
 _SMALL = 2**24  # Bytes. Asking the system for its free memory takes longer than such a set-up.
 _MARGIN = 1.1  # The estimate leaves out working rows and the tree itself.
+_WORTH_HALVING = 200e6  # Bytes of 32-bit tables.
+_FINEST_IN_16_BITS = 0.05  # Percent of the pot.
 _PATIENCE = 120  # Seconds beyond which a depth limit is worth mentioning.
+_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _FEWER_SIZES = (("33%,75%", "100%"), ("75%", "100%"), ("75%", ""), ("", ""))
 
 
@@ -28,7 +31,11 @@ class SolvePlan(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return self.bytes < _SMALL or _MARGIN * self.bytes <= available_memory()
+        return bool(self.bytes < _SMALL or _MARGIN * self.bytes <= available_memory())
+
+    def with_bits(self, bits: int) -> "SolvePlan":
+        size = self.bytes * bits / self.setup.bits
+        return SolvePlan(dataclasses.replace(self.setup, bits=bits), size, self.seconds)
 
     @property
     def extent(self) -> str:
@@ -44,16 +51,24 @@ class SolvePlan(NamedTuple):
 
 
 def plan_solve(
-    setup: SpotSetup, depth_limit: str | None, threads: int | None, notify: Notify = unheard
+    setup: SpotSetup,
+    depth_limit: str | None,
+    *,
+    target: float,
+    threads: int | None,
+    notify: Notify = unheard,
 ) -> SolvePlan:
-    """With no `depth_limit`, it is the end of the game if that fits, and else this round's."""
+    """With no `depth_limit`, it is the end of the game if that leaves half the free memory."""
 
     def plan(limit: str) -> SolvePlan:
-        limited = dataclasses.replace(setup, depth_limit=limit)
-        return SolvePlan(limited, *limited.estimate(threads))
+        limited = dataclasses.replace(setup, depth_limit=limit, bits=32)
+        wide = SolvePlan(limited, *limited.estimate(threads))
+        # Sixteen bits round a lock's probabilities, and put a floor under exploitability.
+        needs_all_bits = bool(setup.locks) or target < _FINEST_IN_16_BITS
+        is_wide = limit == ROUND or wide.bytes < _WORTH_HALVING or (needs_all_bits and wide.fits)
+        return wide if is_wide else wide.with_bits(16)
 
-    betting = setup.spot.betting
-    if betting.round == betting.num_rounds - 1:
+    if not setup.has_leaves:
         return plan(END)
     later_lock = next((lock for lock in setup.locks if lock.board != setup.spot.board), None)
     if later_lock and depth_limit == ROUND:
@@ -63,11 +78,11 @@ def plan_solve(
         return plan(depth_limit or END)
     try:
         whole = plan(END)
-        if whole.fits:
+        if whole.with_bits(32).fits:
             if whole.seconds > _PATIENCE:
                 notify("--depth_limit=round would solve this street alone, and far sooner")
             return whole
-        reason = whole.shortage()
+        reason = whole.shortage() + " (too little to spare)" * whole.fits
     except TooLargeError:
         reason = "the whole betting tree is too large"
     limited = plan(ROUND)
@@ -76,13 +91,20 @@ def plan_solve(
     return limited
 
 
+def plan_further(setup: SpotSetup, *, target: float, threads: int | None) -> SolvePlan:
+    """A saved solve goes on as it began, unless a finer target needs wider tables."""
+    plan = SolvePlan(dataclasses.replace(setup, bits=32), *setup.estimate(threads))
+    return plan if 0 < target < _FINEST_IN_16_BITS and plan.fits else plan.with_bits(setup.bits)
+
+
 def way_out(values: flags.FlagValues, define: DefineFlags) -> str:
     """Advice that ends in a whole command, as near to the user's own as will fit."""
     for change, typed in _smaller_commands(values):
         words = [f"--{name}" + ("" if text is True else f"={text}") for name, text in typed.items()]
         try:
             smaller = parse_flags(define, words)
-            plan = plan_solve(read_setup(smaller), smaller.depth_limit, smaller.threads)
+            setup, limit = read_setup(smaller), smaller.depth_limit
+            plan = plan_solve(setup, limit, target=_FINEST_IN_16_BITS, threads=smaller.threads)
         except InputError:
             continue
         if plan.fits:
@@ -109,6 +131,3 @@ def duration_text(seconds: float) -> str:
     unit, size = next(each for each in _UNITS if seconds >= 1.5 * each[1] or each[1] == 1)
     count = max(1, round(float(f"{seconds / size:.{1 if seconds < 10 * size else 2}g}")))
     return f"about {count:,} {unit}{'s' * (count > 1)}"
-
-
-_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))

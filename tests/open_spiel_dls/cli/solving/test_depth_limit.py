@@ -32,7 +32,9 @@ def test_with_no_flag_the_depth_limit_is_the_end_where_that_fits(
     assert ("so this is --depth_limit=round" in solve.said) == (depth_limit == "round")
 
 
-def test_a_river_has_no_depth_limit(solve):
+def test_a_tree_with_no_later_betting_has_no_depth_limit(solve):
+    Path("shove.txt").write_text("add_line 100\nremove_line 0")
+    assert solve(*TURN[:-1], "--tree=shove.txt", "--depth_limit=round")["depth_limit"] == "end"
     assert solve(*TURN, "--board=KdKc7s2h9d", "--depth_limit=round")["depth_limit"] == "end"
 
 
@@ -40,3 +42,9 @@ def test_a_lock_past_the_depth_limit_is_refused(solve):
     Path("lock.json").write_text('{"cc/9d": {"random": {"c": 1}}}')
     with pytest.raises(SystemExit, match='--lock: "cc/9d" is past the depth limit'):
         solve(*TURN, "--depth_limit=round", "--lock=lock.json")
+
+
+def test_large_tables_are_halved_unless_the_target_is_fine(solve, monkeypatch):
+    monkeypatch.setattr("open_spiel_dls.cli.solving.planning.available_memory", lambda: 1e12)
+    usual, fine = (solve(*FLOP, "--estimate", f"--target={t}")["bytes"] for t in (0.1, 0.01))
+    assert usual == pytest.approx(fine / 2)

@@ -128,3 +128,27 @@ def test_a_file_that_cannot_be_written_costs_none_of_the_others(solve, monkeypat
     with pytest.raises(SystemExit, match=r"--save: .*No space left"):
         solve(*POLAR, "--save=s.dls", "--strategy_out=s.json")
     assert "r100" in written()
+
+
+def test_a_solve_in_16_bits_goes_on_in_them_until_the_target_is_fine(solve, monkeypatch):
+    monkeypatch.setattr("open_spiel_dls.cli.solving.planning._WORTH_HALVING", 0)
+    whole = solve(*POLAR, "--iterations=20")
+    solve(*POLAR, "--iterations=10", "--save=s.dls")
+    assert solve("--load=s.dls", "--iterations=10")["value"] == whole["value"]
+    assert "16-bit" in solve.said
+    assert solve("--load=s.dls", "--target=0.01")["value"] == pytest.approx(25, abs=0.02)
+    assert "16-bit" not in solve.said
+
+
+@pytest.mark.parametrize("name", ["river", "turn"])
+def test_a_stored_solution_opens_and_can_be_solved_further(solve, stored, name):
+    """Each has a bet of the pot behind, and a lock that leaves the closed form of 25% as it is."""
+    load = f"--load={stored / f'spot_solution_v1_{name}.safetensors'}"
+    opened, further = solve(load), solve(load, "--iterations=1")
+    assert further["iterations"] == opened["iterations"] + 1 and further["locks"] == ["c"]
+    assert further["value"] == pytest.approx(0.25 * further["pot"], rel=0.03)
+
+
+def test_a_released_strategy_file_serves_as_locks(solve, stored):
+    fields = solve(*POLAR, f"--lock={stored / 'first_street_strategy.json'}")
+    assert fields["locks"] == ["", "r100"] and fields["value"] == pytest.approx(25, abs=0.2)
