@@ -40,7 +40,7 @@ setup(
     ],
     extras_require={
         "dask": ["distributed>=2025.4"],
-        "torch": ["torch>=2.2"],
+        "torch": ["torch>=2.3"],
         "docs": ["pdoc>=15"],
         "test": [
             "distributed",

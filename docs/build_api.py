@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pdoc
 
-FRONTS = ("open_spiel_dls",)
+FRONTS = ("open_spiel_dls", "open_spiel_dls.poker")
 OPTIONS = "open_spiel_dls.algorithms.search.search_options"  # The keywords of `SearchBot`.
 OUTPUT = Path(__file__).resolve().parent.parent / "build" / "api"
 

@@ -30,7 +30,7 @@ def test_a_modules_examples_print_what_they_show(module, tmp_path, monkeypatch):
     assert result.attempted and not result.failed
 
 
-@pytest.mark.parametrize("front", ["open_spiel_dls"])
+@pytest.mark.parametrize("front", ["open_spiel_dls", "open_spiel_dls.poker"])
 def test_every_public_class_and_function_has_a_docstring_of_its_own(front):
     module = importlib.import_module(front)
     things = [getattr(module, name) for name in module.__all__]

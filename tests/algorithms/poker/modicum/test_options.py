@@ -1,5 +1,6 @@
 """`portfolio`, `leaf_values`, `both_players` and `safety`, through public names."""
 
+import dataclasses
 import pickle
 import runpy
 
@@ -68,6 +69,33 @@ def test_the_bot_takes_the_general_engines_options(files):
     assert "unsafely, 4 × 4 values a leaf" in play(agent, "r300").reasoning
     for line in ("r300r555", "r300c/", "r300c/cr444", "r300c/cc/", "r300c/cc/cc/"):
         assert " safely" in play(agent, line).reasoning
+
+
+def test_naive_plays_best_against_the_blueprint_and_is_punished_by_a_choice(make, monkeypatch):
+    """Section 4. An exact best response judges each opening, with one value a leaf and with all."""
+    games, solve = [], poker.RangeSolver.solve
+
+    def spy(solver, *arguments, **options):
+        games.append(solver.game)
+        return solve(solver, *arguments, **options)
+
+    monkeypatch.setattr(poker.RangeSolver, "solve", spy)
+    naive, modicum = make("naive"), make()
+    play(modicum, "")
+    tree, table, deck = games[0].tree, games[0].leaves, games[0].deck
+
+    def loss(agent, values):
+        leaves = dataclasses.replace(table, chips=table.chips[:, :values])
+        game = poker.RangeGame(tree, (), np.ones((2, deck.num_hands)), deck=deck, leaves=leaves)
+        opener = poker.Strategy(game, 1)
+        for node, betting in enumerate(tree.states):
+            if betting.player == 1 and betting.round == 0:
+                found = agent.strategy(poker.PublicState(betting))
+                opener.set(node, np.array(list(map(found.probability, tree.actions(node)))))
+        return poker.Profile(poker.Strategy(game, 0), opener).best_response_value(0)
+
+    assert loss(naive, 1) < loss(modicum, 1) - 0.1
+    assert loss(naive, 3) > loss(modicum, 3) + 0.1
 
 
 def test_unsafe_search_uses_no_gadget(make):
