@@ -35,11 +35,13 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     """The blueprint is near exact; the opponent, and the model, is a few iterations of CFR+."""
     game = game_flags.chosen_game(flags)
     limit = game_flags.chosen_depth_limit(flags, game)
-    bench = _Bench(game, {"seed": flags.seed, "depth_limit": limit, "iterations": flags.iterations})
+    bench = _Searches(
+        game, {"seed": flags.seed, "depth_limit": limit, "iterations": flags.iterations}
+    )
     curves: dict[str, dict[str, Any]] = {name: {} for name in _CURVES}
     points = list(product(_CURVES, _PROBABILITIES))
     with open_sweep(bench, flags.scheduler) as spread:
-        for done, measured in enumerate(spread(_Bench.searched, points)):
+        for done, measured in enumerate(spread(_Searches.searched, points)):
             progress("opponent_model", done + 1, len(points))
             name, probability = points[done]
             curves[name][f"{probability:g}"] = measured
@@ -49,7 +51,7 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     return Outcome(results, [_table(game, curves, ends)], _plot(game, curves, ends))
 
 
-class _Bench:
+class _Searches:
     """What the searches share. Each worker solves the game again, as policies do not pickle."""
 
     def __init__(self, game: pyspiel.Game, options: dict[str, Any]) -> None:

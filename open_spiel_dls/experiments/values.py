@@ -51,14 +51,14 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     game = game_flags.chosen_game(flags)
     limit = game_flags.chosen_depth_limit(flags, game)
     progress("values: blueprints", 0, 1)
-    bench = _Bench(game, limit, flags.iterations or 2000)
+    bench = _Trials(game, limit, flags.iterations or 2000)
     found: dict[str, dict[str, Any]] = {
         quality: {"blueprint": bench.judge.exploitability(blueprint)}
         for quality, blueprint in bench.blueprints.items()
     }
     trials = list(product(found, _trials(game, sizes)))
     with open_sweep(bench, flags.scheduler) as spread:
-        for done, point in enumerate(spread(_Bench.measure, trials)):
+        for done, point in enumerate(spread(_Trials.measure, trials)):
             quality, (name, _, _) = trials[done]
             progress("values", done + 1, len(trials))
             if point:
@@ -70,7 +70,7 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     return Outcome(results, [_table(game, limit, found)], _plot(game, limit, found), notes)
 
 
-class _Bench:
+class _Trials:
     """What the trials share. Each worker solves the game again, as policies do not pickle."""
 
     def __init__(self, game: pyspiel.Game, limit: DepthLimit, iterations: int) -> None:
