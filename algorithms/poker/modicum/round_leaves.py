@@ -109,9 +109,9 @@ class LeafSources:
         self, round: int, portfolio: Portfolio | None, given: Any, both_players: bool
     ) -> RoundLeaves:
         values: LeafValues
-        if type(given) is Rollouts:
+        if isinstance(given, Rollouts) and type(given).table is Rollouts.table:
             values = self._sampled(given.count, given.count)
-        elif type(given) is ExactValues:
+        elif isinstance(given, ExactValues) and type(given).table is ExactValues.table:
             values = EnumeratedValues(self.blueprint, round)
         elif isinstance(given, LeafValues):
             values = given

@@ -174,6 +174,31 @@ def test_each_option_survives_pickling_and_changes_the_fingerprint(make, options
     assert distance(play(pickle.loads(pickle.dumps(agent)), "cc/cr233"), found) == 0
 
 
+@pytest.mark.parametrize("speed", ["fast", "paper"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"both_players": True},
+        {"safety": "maxmargin", "portfolio": dls.Naive()},
+        {"safety": "unsafe", "portfolio": dls.Biased(3, groups=[[poker.CALL]])},
+        {"leaf_values": dls.Rollouts(5)},
+    ],
+)
+def test_it_answers_legally_off_the_tree_under_any_options(make_modicum, speed, options):
+    agent = make_modicum(speed=speed, iterations=3, **options)
+    for line in ("r250r444r1999c/r2000c", "cr222c/r333r555c/cr777c/r900r2000f", "r2000c"):
+        betting = poker.parse_betting(line, agent.game.start)
+        for state, _ in poker.PublicState(betting, BOARD).history(agent.game.start):
+            found = agent.strategy(state)
+            assert all(map(state.betting.is_legal, found.actions))
+            np.testing.assert_allclose(found.probabilities.sum(axis=0), 1)
+
+
+def test_exact_values_are_refused_at_once_on_the_full_deck():
+    with pytest.raises(dls.TooLargeError, match="ExactValues"):
+        poker.make_agent("modicum", "hunl", leaf_values=dls.ExactValues())
+
+
 def test_the_preflop_cache_tells_leaf_values_apart(make, tmp_path):
     def shifted(chips):
         return lambda leaf, player: showdown(leaf, player) + chips
