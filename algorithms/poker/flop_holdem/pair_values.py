@@ -8,7 +8,7 @@ player's strategies.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -18,6 +18,8 @@ from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classe
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
+from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import DECISION, FOLDED, SHOWDOWN
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
@@ -47,8 +49,13 @@ class _Endings(NamedTuple):
     opposing_reach: NDArray[np.float32]  # [opposing strategy, ending, slot]
 
 
-class PairValues:
-    """Tabulates profiles of one game of flop hold'em in which all hands are dealt."""
+class PairValues(RangeValues):
+    """Exact leaf values in one game of flop hold'em in which all hands are dealt.
+
+    Its continuations are the engine's strategies in that game.
+    """
+
+    name = "every flop"
 
     def __init__(self, game: RangeGame) -> None:
         if game.board or game.tree.states[0].num_rounds != 2 or not np.all(game.ranges):
@@ -58,6 +65,12 @@ class PairValues:
         self._flops = _sorted_flops(game)
         self._flops_per_pair = math.comb(game.deck.num_cards - 4, 3)
         self._num_cards = game.deck.num_cards
+
+    def first_players_chips(self, leaves: RangeLeaves, matchups: Matchups) -> NDArray[np.float32]:
+        lines = [self._tree.states[node].line for node in self._tree.openings(1)]
+        own, opposing = list[Any](matchups.own), list[Any](matchups.opponent)
+        tables = np.concatenate([self.against(each, opposing) for each in own], axis=1)
+        return tables[[lines.index(state.line) for state in leaves.states]]
 
     def of(self, profile: Profile) -> NDArray[np.float32]:
         """[chance node, class 0, class 1]: the chips that player 0 expects from there on."""

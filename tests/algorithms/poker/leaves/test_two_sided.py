@@ -12,6 +12,9 @@ from open_spiel.python.policy import TabularPolicy
 import open_spiel_dls as dls
 from open_spiel_dls import poker
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
+from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
+from open_spiel_dls.algorithms.poker.leaves.biased_strategy import biased_strategy
 from open_spiel_dls.algorithms.poker.leaves.continuations import matchups_of
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import HandGroups
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
@@ -20,6 +23,7 @@ from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingSubgam
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
+from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.portfolios import Policies
 from open_spiel_dls.algorithms.search.root import Root
@@ -140,6 +144,21 @@ def test_the_engines_agree_on_a_two_sided_leaf_and_openspiel_confirms_it(bluepri
 def test_either_seat_poses_the_same_two_sided_game(blueprint, leaves):
     first, second = (range_solution(blueprint, leaves, dls.Biased(), seat) for seat in (0, 1))
     assert first.value() == pytest.approx(second.value(), abs=1e-3)
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+def test_the_flop_holdem_study_values_leaves_as_the_agent_does(blueprint, leaves, seat):
+    profile, matchups = (
+        profile_of(blueprint),
+        matchups_of(dls.Biased(), GAME, blueprint, True)[seat],
+    )
+    own, opposing = (
+        [profile[p], *(biased_strategy(profile[p], leaning) for leaning in range(3))]
+        for p in (seat, 1 - seat)
+    )
+    found = leaves.valued(PairValues(profile.game), Matchups(seat, own, opposing), RNG)
+    expected = leaves.valued(EnumeratedValues(blueprint, 0), matchups, RNG)
+    np.testing.assert_allclose(found, expected, atol=0.01)
 
 
 def played_out(policies, line, hands):
