@@ -1,7 +1,9 @@
 """Loads a game from a string that a person typed."""
 
 import difflib
+import importlib
 import re
+from contextlib import suppress
 
 import pyspiel
 
@@ -13,7 +15,10 @@ from open_spiel_dls.games.poker.quoting import quoted
 def load_game(typed: str) -> pyspiel.Game:
     """Forgives case and spaces, and makes a simultaneous-move game turn-based."""
     name, bracket, parameters = typed.strip().partition("(")
-    name, names = name.strip().lower(), pyspiel.registered_names()
+    name = name.strip().lower()
+    if name not in pyspiel.registered_names() or "python_" in parameters:
+        _register_python_games()
+    names = pyspiel.registered_names()
     if name not in names:
         close = [n for n in names if name and n.startswith(name)]
         close = close or difflib.get_close_matches(name, names)
@@ -29,6 +34,18 @@ def load_game(typed: str) -> pyspiel.Game:
     if game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS:
         return pyspiel.convert_to_turn_based(game)
     return game
+
+
+def reloaded(string: str) -> pyspiel.Game:
+    """The game whose `str` this is, in a process that may not have met it."""
+    _register_python_games()
+    return pyspiel.load_game(string)
+
+
+def _register_python_games() -> None:
+    """Only when one may be wanted: they take a second to import."""
+    with suppress(ImportError):
+        importlib.import_module("open_spiel.python.games")
 
 
 def short_name(game: pyspiel.Game) -> str:

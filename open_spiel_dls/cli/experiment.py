@@ -28,6 +28,7 @@ EXPERIMENTS = (
     "values",
     "baselines",
     "opponent_model",
+    "large_games",
     "hunl_head_to_head",
     "nlfh_off_tree",
 )

@@ -1,6 +1,7 @@
-"""`dls match`: a duplicate match between two poker players."""
+"""`dls match`: a duplicate match between two players of any game."""
 
 import functools
+import math
 import re
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.table import Table
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
 from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.evaluation.any_game.players import SEARCHERS
 from open_spiel_dls.evaluation.hand_records import LOG_NAME
 from open_spiel_dls.evaluation.match import MatchResult, play_match
 from open_spiel_dls.games.errors import InputError
@@ -21,14 +23,15 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     text(
         "players",
         None,
-        f"Two of {', '.join(PLAYERS)}, lbr, or a module.function that makes a pyspiel.Bot. Options "
-        "follow a name, as in blueprint:folder=DIR or lbr:bets=56. Figures are the first player's.",
+        f"Two players; figures are the first's. In any game: {', '.join(SEARCHERS)}, random, or a "
+        f"module.function that makes a pyspiel.Bot. In hold'em: {', '.join(PLAYERS)}, lbr. "
+        "Elsewhere: cfr, mccfr. Options follow a name, as in search:seconds=0.5 or lbr:bets=56.",
     )
     number("hands", 1000, "How many hands. Each deal is played twice, with the seats exchanged.")
     number("seed", 0, "Seed of the deals and the players.")
-    text("game", "hunl", "hunl or nlfh, with any parameters: hunl(ranks=6,suits=2,stack=2000).")
-    text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
-    text("output_dir", None, "Keep a checkpoint and an ACPC log here, and resume from them.")
+    text("game", "hunl", "Any two-player zero-sum game, such as dark_hex or hunl(ranks=6,suits=2).")
+    text("speed", "default", f"For the hold'em players that search: {', '.join(SPEEDS)}.")
+    text("output_dir", None, "Keep a checkpoint and a log here, and resume from them.")
     number("workers", None, "Local processes. By default, one for each core.")
     text("scheduler", None, "Play on the Dask cluster at this address, such as tcp://HOST:8786.")
 
@@ -62,7 +65,20 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
 
 def _show(result: MatchResult, terminal: Terminal) -> None:
     first, second = result.players
-    terminal.out.print(f"{first} against {second}, {result.hands:,} hands", soft_wrap=True)
+    unit = "game" if math.isnan(result.raw_mbb_per_game) else "hand"
+    terminal.out.print(f"{first} against {second}, {result.hands:,} {unit}s", soft_wrap=True)
+    if unit == "game":
+        won = f"{result.mean_return:+.3f} ± {result.return_ci95:.3f}"
+        terminal.out.print(f"{first} gets {won} a game (95% interval)", soft_wrap=True)
+    else:
+        terminal.out.print(_in_big_blinds(result))
+    thinking = " and ".join(f"{seconds:.2g}" for seconds in result.thinking_seconds_per_hand)
+    terminal.out.print(
+        f"{result.seconds_per_hand:.2g} s a {unit}; the players thought for {thinking} s"
+    )
+
+
+def _in_big_blinds(result: MatchResult) -> Table:
     table = Table("mbb/g", box=box.SIMPLE)
     for heading in ("won", "95% interval", "deviation of a hand"):
         table.add_column(heading, justify="right")
@@ -71,8 +87,4 @@ def _show(result: MatchResult, terminal: Terminal) -> None:
         ("raw", result.raw_mbb_per_game, result.raw_ci95, result.raw_deviation),
     ):
         table.add_row(label, f"{mean:+,.1f}", f"± {ci95:,.1f}", f"{deviation:,.0f}")
-    terminal.out.print(table)
-    thinking = " and ".join(f"{seconds:.2g}" for seconds in result.thinking_seconds_per_hand)
-    terminal.out.print(
-        f"{result.seconds_per_hand:.2g} s a hand; the players thought for {thinking} s"
-    )
+    return table

@@ -32,7 +32,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
         "game",
         "hunl",
-        "hunl, or any small OpenSpiel game. Other poker games need `dls train`.",
+        "hunl, or any OpenSpiel game. Other poker games need `dls train`.",
         **own,
     )
     absl_flags.DEFINE_string(

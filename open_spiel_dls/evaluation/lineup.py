@@ -1,26 +1,25 @@
 """Turns the players that a user names or brings into those that sit at a table."""
 
 import functools
-import importlib
-import os
-import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import pyspiel
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent
-from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
+from open_spiel_dls.algorithms.poker.agents.bots import AgentBot, AgentPolicy
 from open_spiel_dls.algorithms.poker.agents.players import (
     accepted_options,
     make_agent,
     parse_player,
 )
+from open_spiel_dls.evaluation.any_game.players import SEARCHERS, make_player
+from open_spiel_dls.evaluation.any_game.table import GameTable
+from open_spiel_dls.evaluation.imports import imported, is_function
 from open_spiel_dls.evaluation.local_best_response import LocalBestResponse
 from open_spiel_dls.evaluation.table import BotMaker, DuplicateTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
-from open_spiel_dls.games.poker.quoting import quoted
 
 Player: TypeAlias = str | Agent | pyspiel.Bot | Sequence[pyspiel.Bot] | BotMaker
 
@@ -29,17 +28,36 @@ def seat_players(
     game: HoldemGame, players: Sequence[Player], seed: int, **options: Any
 ) -> DuplicateTable:
     """`options` are offered to each named player."""
+    made: dict[int, Agent | BotMaker] = {}
+    for who in _in_order_of_making(players):
+        offered = {**options, "seed": 2 * seed + who}
+        made[who] = _make(players[who], game, made.get(1 - who), offered)
+    return DuplicateTable(game, (made[0], made[1]), _names(players), seed)
+
+
+def seat_in_any_game(game: pyspiel.Game, players: Sequence[Player], seed: int) -> GameTable:
+    """The same for a game other than our hold'em."""
+    made: dict[int, BotMaker] = {}
+    for who in _in_order_of_making(players):
+        player = players[who]
+        made[who] = (
+            _seated(player) if is_live_bot(player) else make_player(player, made.get(1 - who))
+        )
+    return GameTable(game, (made[0], made[1]), _names(players), seed)
+
+
+def _in_order_of_making(players: Sequence[Player]) -> list[int]:
+    """One that is shown the other's strategy comes last."""
     if isinstance(players, str) or not isinstance(players, Sequence) or len(players) != 2:
         raise InputError(
             f"players: a match takes two, such as blueprint and random, not {players!r}"
         )
-    made: dict[int, Agent | BotMaker] = {}
-    for who in sorted((0, 1), key=lambda who: _is_lbr(players[who])):
-        offered = {**options, "seed": 2 * seed + who}
-        made[who] = _make(players[who], game, made.get(1 - who), offered)
+    return sorted((0, 1), key=lambda who: _kind(players[who]) in ("lbr", "exploiter"))
+
+
+def _names(players: Sequence[Player]) -> tuple[str, str]:
     first, second = map(_name, players)
-    names = (first, second) if first != second else (f"{first}_1", f"{second}_2")
-    return DuplicateTable(game, (made[0], made[1]), names, seed)
+    return (first, second) if first != second else (f"{first}_1", f"{second}_2")
 
 
 def is_live_bot(player: Player) -> bool:
@@ -52,7 +70,10 @@ def is_live_bot(player: Player) -> bool:
 def _make(
     player: Any, game: HoldemGame, opponent: Agent | BotMaker | None, options: dict[str, Any]
 ) -> Agent | BotMaker:
-    if _is_lbr(player):
+    if _kind(player) in SEARCHERS:
+        known = make_player(AgentPolicy(opponent)) if isinstance(opponent, Agent) else opponent
+        return make_player(player, known)
+    if _kind(player) == "lbr":
         if not isinstance(opponent, Agent):
             raise InputError(
                 "lbr needs an opponent that shows its strategy: an Agent, or any other named player"
@@ -61,13 +82,10 @@ def _make(
         return LocalBestResponse(opponent, **accepted_options("lbr", LocalBestResponse, given))
     if isinstance(player, str):
         return (
-            _imported(player.strip())
-            if _is_function(player)
-            else make_agent(player, game, **options)
+            imported(player.strip()) if is_function(player) else make_agent(player, game, **options)
         )
     if is_live_bot(player):
-        bots = player if isinstance(player, list | tuple) else (player, player)
-        return functools.partial(_bot_for_seat, bots)
+        return _seated(player)
     player = player.agent if isinstance(player, AgentBot) else player
     if isinstance(player, Agent):
         rules = [(each.deck, each.start, each.abstraction) for each in (player.game, game)]
@@ -81,35 +99,23 @@ def _make(
     return player
 
 
+def _seated(player: Any) -> BotMaker:
+    bots = player if isinstance(player, list | tuple) else (player, player)
+    return functools.partial(_bot_for_seat, bots)
+
+
 def _bot_for_seat(bots: Sequence[pyspiel.Bot], game: HoldemGame, seat: int, seed: int) -> Any:
     return bots[seat]
 
 
-def _is_lbr(player: Player) -> bool:
-    return isinstance(player, str) and parse_player(player)[0] == "lbr"
-
-
-def _is_function(name: str) -> bool:
-    return "." in name.partition(":")[0]
-
-
-def _imported(name: str) -> BotMaker:
-    """The function named `module.function`, looked for in the current folder too."""
-    module, _, function = name.rpartition(".")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        return getattr(importlib.import_module(module), function)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{quoted(name)} is neither a player nor a module.function: {error}"
-        ) from None
+def _kind(player: Player) -> str | None:
+    return parse_player(player)[0] if isinstance(player, str) else None
 
 
 def _name(player: Any) -> str:
     """A spelling that is the same whenever the player is."""
     if isinstance(player, str):
-        if _is_function(player):
+        if is_function(player):
             return player.strip()
         name, options = parse_player(player)
         return ":".join([name, *(f"{key}={value}" for key, value in sorted(options.items()))])

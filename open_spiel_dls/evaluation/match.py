@@ -1,4 +1,4 @@
-"""Duplicate matches between two poker players, scored with AIVAT."""
+"""Duplicate matches between two players of any game; in hold'em, scored with AIVAT too."""
 
 import contextlib
 import math
@@ -7,15 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyspiel
 
+from open_spiel_dls.algorithms.tabular.game_checks import require_playable
 from open_spiel_dls.evaluation.aivat import FEATURES
+from open_spiel_dls.evaluation.any_game.table import GameTable
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
-from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_players
+from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_in_any_game, seat_players
 from open_spiel_dls.evaluation.table import DuplicateTable
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.loading import holdem_game
+from open_spiel_dls.games.loading import load_game
+from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.arguments import whole_number
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
@@ -29,7 +33,10 @@ _BYTES_PER_HAND = 4000  # At the peak, while the weights of luck are fitted.
 
 @dataclass(frozen=True)
 class MatchResult:
-    """The first player's result, in thousandths of a big blind a hand. Pairs are by player."""
+    """The first player's result. Pairs are by player.
+
+    The figures in thousandths of a big blind a hand are for hold'em, and NaN in other games.
+    """
 
     players: tuple[str, str]
     hands: int
@@ -42,10 +49,15 @@ class MatchResult:
     seconds_per_hand: float  # By the clock, for the whole match.
     thinking_seconds_per_hand: tuple[float, float]
     slowest_decision_seconds: tuple[float, float]
+    mean_return: float = math.nan  # In the game's own units, as it was won.
+    return_ci95: float = math.nan
 
     def to_json(self) -> dict[str, Any]:
-        """Its fields, with `None` for an infinite interval, which JSON cannot hold."""
-        return {name: None if value == math.inf else value for name, value in vars(self).items()}
+        """Its fields, with `None` for a figure that is not finite, which JSON cannot hold."""
+        return {
+            name: None if isinstance(value, float) and not math.isfinite(value) else value
+            for name, value in vars(self).items()
+        }
 
 
 def play_match(
@@ -60,12 +72,12 @@ def play_match(
     scheduler: Any = None,
     progress: Progress = silent,
 ) -> MatchResult:
-    """Plays a match. Its figures are the same on any number of processes or machines.
+    """Plays a match. Unless a player is on a clock, any number of workers gives one result.
 
     Args:
-        game: `hunl` or `nlfh`, or a string such as `hunl(ranks=6,suits=2)`.
-        players: Two of: a name, `lbr` included; an `Agent`; a function `(game, seat, seed)` that
-            makes a `pyspiel.Bot`; a bot for each seat; one bot that can play either seat.
+        game: Any two-player zero-sum game, or its string, such as `hunl(ranks=6,suits=2)`.
+        players: Two of: a name; a function `(game, seat, seed)` that makes a `pyspiel.Bot`; a bot
+            for each seat; one bot for either seat; an `Agent` in hold'em, and a policy elsewhere.
         hands: How many. Each deal is played twice, so an odd number is rounded up.
         seed: Of the deals, the players' choices and the named players themselves.
         speed: `fast`, `default` or `paper`, for named players that search.
@@ -88,7 +100,13 @@ def play_match(
     if scheduler is None:
         workers = min(cores_to_use("workers", workers), -(-hands // CHUNK_HANDS))
     threads = None if workers == 1 else 1
-    table = seat_players(holdem_game(game), players, seed, speed=speed, threads=threads)
+    game = load_game(game) if isinstance(game, str) else game
+    require_playable(game)
+    table: DuplicateTable | GameTable
+    if isinstance(game, HoldemGame):
+        table = seat_players(game, players, seed, speed=speed, threads=threads)
+    else:
+        table = seat_in_any_game(game, players, seed)
     with contextlib.ExitStack() as stack:
         folder = None
         if output_dir is not None:
@@ -98,7 +116,7 @@ def play_match(
         if tally.hands < hands:
             with open_workers(table, workers=workers, scheduler=scheduler) as spread:
                 progress("match", tally.hands, hands)
-                for chunk in spread(DuplicateTable.play, _chunks(tally.hands, hands)):
+                for chunk in spread(type(table).play, _chunks(tally.hands, hands)):
                     tally.add(chunk)
                     progress("match", tally.hands, hands)
     return _result(table, tally.records().first(hands), tally.seconds / tally.hands)
@@ -140,8 +158,10 @@ class _Tally:
             self._folder.save(self.records(), self.seconds)
 
 
-def _settings(table: DuplicateTable, speed: str) -> dict[str, Any]:
+def _settings(table: DuplicateTable | GameTable, speed: str) -> dict[str, Any]:
     game = table.game
+    if isinstance(table, GameTable):
+        return {"game": str(game), "players": table.names, "seed": table.seed}
     parameters = ",".join(f"{key}={value}" for key, value in sorted(game.get_parameters().items()))
     return {
         "game": f"{game.get_type().short_name}({parameters})",
@@ -154,9 +174,14 @@ def _settings(table: DuplicateTable, speed: str) -> dict[str, Any]:
     }
 
 
-def _result(table: DuplicateTable, records: HandRecords, seconds_per_hand: float) -> MatchResult:
-    per_chip = 1000 / table.game.start.big_blind
-    corrected, raw = aivat_chips(records) * per_chip, records.chips * per_chip
+def _result(
+    table: DuplicateTable | GameTable, records: HandRecords, seconds_per_hand: float
+) -> MatchResult:
+    corrected = raw = np.full(len(records), np.nan)
+    if isinstance(table, DuplicateTable):
+        per_chip = 1000 / table.game.start.big_blind
+        corrected, raw = aivat_chips(records) * per_chip, records.chips * per_chip
+    mean_return, return_ci95 = mean_and_ci95(by_deal(records.chips))
     return MatchResult(
         table.names,
         len(records),
@@ -164,6 +189,8 @@ def _result(table: DuplicateTable, records: HandRecords, seconds_per_hand: float
         *mean_and_ci95(by_deal(raw)),
         deviation=float(corrected.std(ddof=1)),
         raw_deviation=float(raw.std(ddof=1)),
+        mean_return=mean_return,
+        return_ci95=return_ci95,
         seconds_per_hand=seconds_per_hand,
         thinking_seconds_per_hand=tuple(records.thinking.mean(axis=0, dtype=float).tolist()),
         slowest_decision_seconds=tuple(records.slowest.max(axis=0).tolist()),

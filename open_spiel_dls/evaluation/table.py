@@ -88,7 +88,7 @@ def _play_hand(
     state = game.new_initial_state()
     bots = {seat: bot for seat, bot in enumerate(seats) if not isinstance(bot, Agent)}
     for bot in bots.values():
-        _restart(bot, state)
+        restart(bot, state)
     turns: list[Turn] = []
     seconds: list[list[float]] = [[], []]
     while not state.is_terminal():
@@ -107,7 +107,7 @@ def _play_hand(
     return state, turns, seconds
 
 
-def _restart(bot: pyspiel.Bot, state: HoldemState) -> None:
+def restart(bot: pyspiel.Bot, state: HoldemState) -> None:
     """OpenSpiel's Python loop calls `restart_at` and its C++ loop `restart`; bots define either."""
     if inspect.isfunction(type(bot).restart_at):
         bot.restart_at(state)

@@ -1,11 +1,14 @@
-"""A table for any small OpenSpiel game, against `SearchBot`."""
+"""A table for any OpenSpiel game, against `SearchBot`."""
+
+from contextlib import suppress
 
 import pyspiel
 from rich.text import Text
 
 from open_spiel_dls.algorithms.search.bot import SearchBot
+from open_spiel_dls.algorithms.search.sampling.views import viewpoint_of
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
-from open_spiel_dls.algorithms.tabular.game_checks import view_of
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, require_playable
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
 from open_spiel_dls.cli.tables.table import Decision, PlayTable
 from open_spiel_dls.games.errors import InputError
@@ -14,6 +17,7 @@ from open_spiel_dls.runtime.progress import Progress
 _MOST_NODES_TO_SOLVE = 1_000_000
 _SECONDS_A_MOVE = 2
 _LEAST_SHOWN = 0.005
+_LONGEST_MENU = 400
 
 
 class AnyGameTable(PlayTable):
@@ -22,13 +26,19 @@ class AnyGameTable(PlayTable):
     unit = "Game"
 
     def __init__(self, game: pyspiel.Game, seed: int, progress: Progress) -> None:
-        self.game, self._view = game, view_of(game)
-        nodes = estimate_nodes([game.new_initial_state()], WHOLE_GAME, _MOST_NODES_TO_SOLVE)
-        if nodes <= _MOST_NODES_TO_SOLVE:
-            blueprint = CFRSolver(game).solve(progress=progress).average_policy()
-            basis = "a solution of the whole game"
-        else:
-            blueprint, basis = pyspiel.UniformPolicy(), "random play, as the game is large"
+        require_playable(game)
+        self.game, named = game, game.get_type().provides_information_state_string
+        # A person remembers, and where a string counts hidden moves they should not be shown it.
+        self._view = viewpoint_of(game).view
+        blueprint, basis = pyspiel.UniformPolicy(), "random play, as the game is large"
+        start = [game.new_initial_state()]
+        if (
+            named
+            and estimate_nodes(start, WHOLE_GAME, _MOST_NODES_TO_SOLVE) <= _MOST_NODES_TO_SOLVE
+        ):
+            with suppress(UnlistableError):
+                blueprint = CFRSolver(game).solve(progress=progress).average_policy()
+                basis = "a solution of the whole game"
         budget = {"iterations": 1000, "seconds": _SECONDS_A_MOVE}
         self._bots = [SearchBot(game, seat, blueprint, seed=seed, **budget) for seat in (0, 1)]
         self.welcome = f"{game.get_type().long_name}, against a search that builds on {basis}."
@@ -39,8 +49,13 @@ class AnyGameTable(PlayTable):
         return super().new_game()
 
     def situation(self, state: pyspiel.State) -> Text:
-        menu = "   ".join(f"[{a}] {state.action_to_string(a)}" for a in state.legal_actions())
-        return Text.assemble((state.information_state_string().strip(), "bold"), "\n", menu)
+        legal = state.legal_actions()
+        shown = legal if len(legal) <= _LONGEST_MENU else [*legal[:10], legal[-1]]
+        menu = "   ".join(f"[{a}] {state.action_to_string(a)}" for a in shown)
+        menu += f"   ({len(legal):,} actions in all)" * (shown is not legal)
+        return Text.assemble(
+            (self._view(state, state.current_player()).strip("\n"), "bold"), "\n", menu
+        )
 
     def read(self, state: pyspiel.State, typed: str) -> int:
         legal = state.legal_actions()
@@ -60,7 +75,7 @@ class AnyGameTable(PlayTable):
             for a, p in policy
             if p >= _LEAST_SHOWN or a == action
         ]
-        seen = state.information_state_string().strip()
+        seen = self._view(state, state.current_player()).strip("\n")
         return Decision(action, Text("\n".join([f"It knew: {seen}", *lines])))
 
     def news(self, state: pyspiel.State, action: int, person: int) -> Text | None:
@@ -68,7 +83,9 @@ class AnyGameTable(PlayTable):
             return None
         after = state.child(action)
         if not after.is_terminal():
-            others = (state.child(other) for other in state.legal_actions() if other != action)
+            legal = state.legal_actions()
+            legal = legal[:: 1 + len(legal) // _LONGEST_MENU]
+            others = (state.child(other) for other in legal if other != action)
             views = {self._view(other, person) for other in others if not other.is_terminal()}
             if self._view(after, person) in views or len(state.legal_actions()) == 1:
                 return Text("The agent moves.")

@@ -245,7 +245,7 @@ def test_the_command_takes_a_users_own_bot(tmp_path, monkeypatch, capsys):
         ("--seed=-1", "seed"),
         ("--speed=slow", "speed"),
         ("--workers=0", "workers"),
-        ("--game=leduc_poker", "only hunl and nlfh"),
+        ("--game=sheriff", "general-sum"),
         ("--game=hunl(rank=5)", "rank"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Players and matches for any two-player zero-sum game."""
