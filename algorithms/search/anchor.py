@@ -32,7 +32,8 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
 
 Anchor = float | str  # Standard errors, or "auto".
 
-OWN, FLAT, OPP, POWER, GADGET = 3.0, 0.1, 1.0, 0.5, 1.0
+OWN, FLAT, OPP, POWER, GADGET = 3.0, 0.1, 1.0, 0.5, 2.5
+LEAST = 0.0
 _TREMBLE = 0.01  # Gives an infoset that the blueprint never reaches an error too.
 
 
@@ -42,6 +43,7 @@ class Noise(NamedTuple):
     masses: Floats  # [entry] the probability in its value
     variances: Floats  # [entry] of its value
     unseen: Floats  # [root] the share of the histories that it stands for that were left out
+    thin: np.ndarray  # [opponent's sequence] whether its choice rests on a root or two
 
 
 class _Sums(NamedTuple):
@@ -89,14 +91,15 @@ def _pulls(
         advantages, variances, weights = _advantages(game, side, priors, noise)
         errors.append(np.sqrt(variances))
         signal, floor = signal + weights @ advantages**2, floor + weights @ variances
+    scale = np.sqrt(ratio(game.entries.values**2, noise.masses).sum() / noise.masses.sum())
+    errors[ROW] = np.hypot(errors[ROW], LEAST * scale * noise.thin.any())
     own = np.full(len(priors[ROW]), FLAT if anchor == "auto" else anchor)
     if anchor == "auto":
         # An equilibrium's own actions have no advantages, beyond what noise makes up. The more
         # the blueprint's stand out from that, the less there is to lose by leaving it.
         trust = min(1.0, floor / signal if signal else 1.0) ** POWER
         own[~_is_flat(game.players[ROW], priors[ROW])] = max(FLAT, OWN * trust)
-    opp = np.full(len(priors[COLUMN]), OPP)
-    opp[: len(game.players[COLUMN].floor)] = GADGET
+    opp = np.where(noise.thin, GADGET, OPP)
     return Pull(priors[ROW], own * errors[ROW]), Pull(priors[COLUMN], opp * errors[COLUMN])
 
 
@@ -129,7 +132,7 @@ def _advantages(
         priors[side],
         np.argsort(entries.roots, kind="stable"),
         entries._replace(rows=entries[side], values=entries.values * reach),
-        Noise(noise.masses * reach, noise.variances * reach**2, noise.unseen),
+        (noise.masses * reach, noise.variances * reach**2, noise.unseen),
         total,
     )
     mean = ratio(total.a, total.m)
@@ -150,23 +153,24 @@ def _add_up(
     prior: Floats,
     order: Ints,
     entries: Entries,
-    noise: Noise,
+    noise: tuple[Floats, Floats, Floats],
     total: _Sums,
 ) -> None:
     """`entries.rows` are this player's sequences, and `order` lists the entries by root."""
     parent, first, _ = treeplex
+    masses, variances, unseen_by_root = noise
     value, mass = np.zeros(len(prior)), np.zeros(len(prior))
     met, count = np.empty(len(parent), np.int64), 0
     is_met = np.zeros(len(parent), np.bool_)
     for place, entry in enumerate(order):
         root, s, share = entries.roots[entry], entries.rows[entry], 1.0
-        unseen = noise.unseen[root]
+        unseen = unseen_by_root[root]
         while s:
             infoset = infoset_of[s]
             value[s] += share * entries.values[entry]
-            mass[s] += share * noise.masses[entry]
+            mass[s] += share * masses[entry]
             # As in two-stage sampling, the spread between roots holds the rest of this variance.
-            total.variance[s] += share * share * noise.variances[entry] * (1 - unseen)
+            total.variance[s] += share * share * variances[entry] * (1 - unseen)
             if not is_met[infoset]:
                 is_met[infoset], met[count] = True, infoset
                 count += 1

@@ -86,7 +86,7 @@ class SeatSearch:
             self._has_left_lists = self._options.seconds is not None
         try:
             mix, *size = self._sampled.search(state, deadline)
-        except (OutOfTime, TooLargeError, UnlistableError) as cause:
+        except (OutOfTime, TooLargeError, UnlistableError, pyspiel.SpielError) as cause:
             self._warn(cause)
             return fall_back or self._allowed(self._blueprint.mix(state), state), None
         return mix, SearchRecord.of(state, mix, started, *size, sampled=True)

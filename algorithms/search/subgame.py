@@ -100,9 +100,8 @@ class Subgame:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether any value is an estimate, or any root stands for others."""
-        unseen = self.root.unseen
-        return bool(self._variances.any() or (unseen is not None and unseen.any()))
+        """Whether any value is an estimate, or the roots are not the whole public state."""
+        return bool(self._variances.any()) or self.root.unseen is not None
 
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
@@ -183,7 +182,13 @@ class Subgame:
             masses += [ends.chance * self._model_reach(ends.root, sequences), at_leaves]
             variances += [0 * ends.chance, at_leaves**2 * self._variances.mean(axis=2).ravel()]
         unseen = np.zeros(len(weights)) if self.root.unseen is None else self.root.unseen
-        return Noise(np.concatenate(masses), np.concatenate(variances), unseen)
+        treeplex = gadget.game.players[COLUMN]
+        thin, first = (
+            np.full(treeplex.size, self.root.unseen is not None),
+            max(1, len(treeplex.floor)),
+        )
+        thin[first : first + self.above.players[COLUMN].size - 1] = False
+        return Noise(np.concatenate(masses), np.concatenate(variances), unseen, thin)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""

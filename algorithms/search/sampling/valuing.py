@@ -1,6 +1,7 @@
 """Values the leaves of a sampled subgame for as long as the budget lasts."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,10 +61,15 @@ def value_repeatedly(
     passes = min(max(1, round(rounds / rollouts.count)), _MOST_PASSES)
     total, squares = np.zeros((2, len(leaves), *matchups.shape))
     samples = np.zeros(len(leaves), np.int64)
+    apart = [matchups]
+    if rounds < _LEAST_PASSES:  # They will be averaged, which gains most from separate luck.
+        apart = [replace(matchups, opponent=[each]) for each in matchups.opponent]
     with suppress(OutOfTime):
         for _ in range(passes if deadline == NEVER else _MOST_PASSES):
             for start, stop in pairwise([0, *stops]):
-                table = rollouts.batch(leaves.part(start, stop), matchups, rng, deadline)
+                part = leaves.part(start, stop)
+                tables = [rollouts.batch(part, each, rng, deadline) for each in apart]
+                table = np.concatenate(tables, axis=2)
                 total[start:stop] += table
                 squares[start:stop] += table**2
                 samples[start:stop] += 1

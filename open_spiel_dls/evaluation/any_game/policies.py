@@ -1,6 +1,5 @@
 """The policies that can be named, as players or as a search's blueprint."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,16 +24,21 @@ class NamedPolicy:
     def __call__(self, game: pyspiel.Game) -> Any:
         if self.name == "random":
             return pyspiel.UniformPolicy()
-        return _trained(self, game)
+        if (self, id(game)) not in _LATEST:
+            if len(_LATEST) > 1:
+                del _LATEST[next(iter(_LATEST))]
+            _LATEST[self, id(game)] = (game, self._trained(TurnBased(game).game))
+        return _LATEST[self, id(game)][1]
+
+    def _trained(self, game: pyspiel.Game) -> Any:
+        if self.name == "cfr":
+            return CFRSolver(game).solve(self.iterations).average_policy()
+        require_solvable(game)
+        return _SampledAverage(game, self.iterations)
 
 
-@functools.lru_cache(maxsize=2)
-def _trained(policy: NamedPolicy, game: pyspiel.Game) -> Any:
-    game = TurnBased(game).game
-    if policy.name == "cfr":
-        return CFRSolver(game).solve(policy.iterations).average_policy()
-    require_solvable(game)
-    return _SampledAverage(game, policy.iterations)
+# A search and its blueprint share one training. The game is kept so that its id stays its own.
+_LATEST: dict[tuple[NamedPolicy, int], tuple[pyspiel.Game, Any]] = {}
 
 
 class _SampledAverage:

@@ -1,0 +1,65 @@
+import numpy as np
+import pyspiel
+import pytest
+from open_spiel.python.algorithms.expected_game_score import policy_value
+
+import open_spiel_dls as dls
+from open_spiel_dls.algorithms.search.rollouts import mean_returns
+from open_spiel_dls.algorithms.tabular.policies import strategies_of
+from open_spiel_dls.runtime.deadline import NEVER
+from tests.algorithms.small_games import load, state_after
+
+torch = pytest.importorskip("torch")
+
+
+def layer(game, size=None):
+    torch.manual_seed(1)
+    size = size or game.information_state_tensor_size()
+    module = torch.nn.Linear(size, game.num_distinct_actions())
+    module.weight.data *= 8
+    return module
+
+
+def test_it_is_a_softmax_over_the_legal_actions():
+    game, state = load("leduc"), state_after(load("leduc"), [0, 3])
+    module = torch.nn.Sequential(layer(game), torch.nn.Dropout())
+    logits = module[0](torch.tensor(state.information_state_tensor()))[[1, 2]]
+    expected = dict(zip([1, 2], logits.softmax(0).tolist(), strict=True))
+    assert dls.NetworkPolicy(game, module)(state) == pytest.approx(expected)
+    assert module[1].training
+
+
+def test_rollouts_in_batches_have_the_exact_mean():
+    game, leaf = load("liars_dice"), state_after(load("liars_dice"), [0, 3, 2, 3])
+    policy = dls.NetworkPolicy(game, layer(game))
+    pair, rng = tuple(strategies_of(game, policy, "blueprint")), np.random.default_rng(1)
+    sampled = mean_returns([leaf], np.zeros(1, int), [pair], 0, 4000, rng, NEVER)
+    assert sampled[0, 0] == pytest.approx(policy_value(leaf, [policy, policy])[0], abs=0.04)
+
+
+@pytest.mark.parametrize("name", ["dark_chess(board_size=4)", "goofspiel(num_cards=6)"])
+def test_search_asks_it_for_many_states_at_a_time(name):
+    game, sizes = pyspiel.load_game(name), []
+    named = game.get_type().provides_information_state_tensor
+    module = layer(game, None if named else game.observation_tensor_size())
+    module.register_forward_hook(lambda _, inputs, logits: sizes.append(len(logits)))
+    state = game.new_initial_state()
+    while state.is_chance_node():
+        state.apply_action(0)
+    options = {"seed": 1, "iterations": 10, "leaf_values": dls.Rollouts(12), "depth_limit": 1}
+    bot = dls.SearchBot(game, 1, dls.NetworkPolicy(game, module), roots=4, **options)
+    assert bot.step(state) in state.legal_actions(1)
+    assert bot.last_search and max(sizes) >= 20
+
+
+@pytest.mark.parametrize(
+    ("module", "cause"),
+    [
+        (lambda: torch.nn.Linear(5, 3), "30 features"),
+        (lambda: torch.nn.Linear(30, 7), r"shape \(1, 7\), and \(1, 3\)"),
+        (lambda: print, "not a torch.nn.Module"),
+    ],
+)
+def test_a_module_that_does_not_fit_is_named(module, cause):
+    with pytest.raises(dls.InputError, match=cause):
+        dls.NetworkPolicy(load("leduc"), module())(state_after(load("leduc"), [0, 3]))
