@@ -5,10 +5,12 @@ the leaf values, and from the root histories that a sample left out. With exact 
 root it is zero, and the solve is the paper's.
 """
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.algorithms.search.gadgets import GadgetGame
@@ -32,8 +34,11 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
 
 Anchor = float | str  # Standard errors, or "auto".
 
-OWN, FLAT, OPP, POWER, GADGET = 3.0, 0.1, 1.0, 0.5, 2.5
-LEAST = 0.0
+# Tolls, in standard errors. Uniform play is what a blueprint gives where it knows nothing.
+_OWN, _OWN_IF_UNIFORM, _OPPONENTS = 3.0, 0.1, 1.0
+# Below sampled roots, a choice at a leaf or in the gadget rests on a rollout or two, so the
+# opponent is held harder there. Where they can end the game, which is exact, they are barely held.
+_OPPONENTS_CHOICE, _OPPONENTS_ENDING = 2.5, 0.25
 _TREMBLE = 0.01  # Gives an infoset that the blueprint never reaches an error too.
 
 
@@ -43,7 +48,8 @@ class Noise(NamedTuple):
     masses: Floats  # [entry] the probability in its value
     variances: Floats  # [entry] of its value
     unseen: Floats  # [root] the share of the histories that it stands for that were left out
-    thin: np.ndarray  # [opponent's sequence] whether its choice rests on a root or two
+    # Below sampled roots, by the opponent's sequence above the leaves: whether it ends the game.
+    endings: NDArray[np.bool_] | None
 
 
 class _Sums(NamedTuple):
@@ -91,16 +97,25 @@ def _pulls(
         advantages, variances, weights = _advantages(game, side, priors, noise)
         errors.append(np.sqrt(variances))
         signal, floor = signal + weights @ advantages**2, floor + weights @ variances
-    scale = np.sqrt(ratio(game.entries.values**2, noise.masses).sum() / noise.masses.sum())
-    errors[ROW] = np.hypot(errors[ROW], LEAST * scale * noise.thin.any())
-    own = np.full(len(priors[ROW]), FLAT if anchor == "auto" else anchor)
+    own = np.full(len(priors[ROW]), _OWN_IF_UNIFORM if anchor == "auto" else anchor)
     if anchor == "auto":
         # An equilibrium's own actions have no advantages, beyond what noise makes up. The more
         # the blueprint's stand out from that, the less there is to lose by leaving it.
-        trust = min(1.0, floor / signal if signal else 1.0) ** POWER
-        own[~_is_flat(game.players[ROW], priors[ROW])] = max(FLAT, OWN * trust)
-    opp = np.where(noise.thin, GADGET, OPP)
-    return Pull(priors[ROW], own * errors[ROW]), Pull(priors[COLUMN], opp * errors[COLUMN])
+        trust = math.sqrt(min(1.0, floor / signal)) if signal else 1.0
+        own[~_is_uniform(game.players[ROW], priors[ROW])] = max(_OWN_IF_UNIFORM, _OWN * trust)
+    opponents = _opponents_multiples(game.players[COLUMN], noise.endings)
+    return Pull(priors[ROW], own * errors[ROW]), Pull(priors[COLUMN], opponents * errors[COLUMN])
+
+
+def _opponents_multiples(treeplex: Treeplex, endings: NDArray[np.bool_] | None) -> Floats:
+    if endings is None:
+        return np.full(treeplex.size, _OPPONENTS)
+    multiples, gadget = np.full(treeplex.size, _OPPONENTS_CHOICE), max(len(treeplex.floor), 1)
+    moves = np.arange(gadget, gadget + len(endings) - 1)
+    infosets = _infoset_of(treeplex)[moves]
+    can_end = np.isin(infosets, infosets[endings[1:]])
+    multiples[moves] = np.where(can_end, _OPPONENTS_ENDING, _OPPONENTS)
+    return multiples
 
 
 def _infoset_of(treeplex: Treeplex) -> Ints:
@@ -109,8 +124,7 @@ def _infoset_of(treeplex: Treeplex) -> Ints:
     return np.concatenate([[count], np.repeat(np.arange(count), treeplex.widths)])
 
 
-def _is_flat(treeplex: Treeplex, prior: Floats) -> np.ndarray:
-    """Uniform play is what a blueprint gives where it knows nothing."""
+def _is_uniform(treeplex: Treeplex, prior: Floats) -> NDArray[np.bool_]:
     infoset, widths = _infoset_of(treeplex), np.append(treeplex.widths, 1)
     return sums(infoset, np.abs(prior * widths[infoset] - 1), len(widths))[infoset] < 1e-9
 

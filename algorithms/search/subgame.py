@@ -100,8 +100,9 @@ class Subgame:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether any value is an estimate, or the roots are not the whole public state."""
-        return bool(self._variances.any()) or self.root.unseen is not None
+        """Whether any value is an estimate, or any root stands for others."""
+        unseen = self.root.unseen
+        return bool(self._variances.any() or (unseen is not None and unseen.any()))
 
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
@@ -181,14 +182,11 @@ class Subgame:
             at_leaves = np.repeat(self.leaf_weights_under_model(), own)
             masses += [ends.chance * self._model_reach(ends.root, sequences), at_leaves]
             variances += [0 * ends.chance, at_leaves**2 * self._variances.mean(axis=2).ravel()]
-        unseen = np.zeros(len(weights)) if self.root.unseen is None else self.root.unseen
-        treeplex = gadget.game.players[COLUMN]
-        thin, first = (
-            np.full(treeplex.size, self.root.unseen is not None),
-            max(1, len(treeplex.floor)),
-        )
-        thin[first : first + self.above.players[COLUMN].size - 1] = False
-        return Noise(np.concatenate(masses), np.concatenate(variances), unseen, thin)
+        unseen, endings = np.zeros(len(weights)), None
+        if self.root.unseen is not None:
+            unseen, endings = self.root.unseen, np.zeros(self.above.players[COLUMN].size, bool)
+            endings[self.above.entries.columns] = True
+        return Noise(np.concatenate(masses), np.concatenate(variances), unseen, endings)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""

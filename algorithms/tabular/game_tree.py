@@ -105,8 +105,9 @@ class _GrowingInfosets:
     def visit(self, state: pyspiel.State, parent: int, actions: list[int]) -> int:
         """Returns the first sequence of the state's infoset."""
         key = state.information_state_string(self.player)
-        infoset = self.index.setdefault(key, len(self.parent))
-        if infoset == len(self.parent):
+        infoset = self.index.get(key)
+        if infoset is None:
+            infoset = self.index[key] = len(self.parent)
             self.parent.append(parent)
             self.actions.append(actions)
             self.first.append(self.first[-1] + len(actions))
@@ -164,30 +165,46 @@ class _Walk:
         )
 
     def _descend(self, root: int, top: pyspiel.State) -> None:
-        is_leaf = self.shape.is_leaf
-        stack = [(top, 0, 0, 1.0, 0)]
+        """Depth first, from the last action to the first. Saved solvers depend on that order."""
+        is_leaf, listed, end = self.shape.is_leaf, self.shape.actions, self.terminals.fromlist
+        visits = [player.visit for player in self.players]
+        # Copying a state is half of the cost, so the last child takes over one that is not kept.
+        reuses, nodes = not self.players[0].keep_states, self.nodes
+        stack = [(top.clone() if reuses else top, -1, False, 0, 0, 1.0, 0)]
+        pop, push = stack.pop, stack.append
         while stack:
-            state, s0, s1, chance, moves = stack.pop()
-            self.nodes += 1
-            if not self.nodes % 256:
+            state, action, takes_over, s0, s1, chance, moves = pop()
+            if takes_over:
+                state.apply_action(action)
+            elif action >= 0:
+                state = state.child(action)
+            nodes += 1
+            if not nodes & 255:
+                self.nodes = nodes
                 self._check_limits()
             player = state.current_player()
             if player == TERMINAL:
-                self.terminals.extend((root, s0, s1, chance, *state.returns()))
-            elif moves and is_leaf and is_leaf(state, moves):
+                end([root, s0, s1, chance, *state.returns()])
+            elif is_leaf and moves and is_leaf(state, moves):
                 self.leaves.extend((root, s0, s1, chance))
                 self.leaf_states.append(state)
             elif player == CHANCE:
                 for action, probability in state.chance_outcomes():
-                    stack.append((state.child(action), s0, s1, chance * probability, moves))
+                    push((state, action, False, s0, s1, chance * probability, moves))
             else:
-                actions = self.shape.moves_at(state)
-                first = self.players[player].visit(state, s1 if player else s0, actions)
-                for s, action in enumerate(actions, first):
+                actions = listed(state) if listed else state.legal_actions()
+                s, last, moves = (
+                    visits[player](state, s1 if player else s0, actions),
+                    reuses,
+                    moves + 1,
+                )
+                for action in actions:
                     if player:
-                        stack.append((state.child(action), s0, s, chance, moves + 1))
+                        push((state, action, last, s0, s, chance, moves))
                     else:
-                        stack.append((state.child(action), s, s1, chance, moves + 1))
+                        push((state, action, last, s, s1, chance, moves))
+                    s, last = s + 1, False
+        self.nodes = nodes
 
     def _check_limits(self) -> None:
         self.deadline.check()

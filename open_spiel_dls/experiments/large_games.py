@@ -22,21 +22,22 @@ class LargeGame(NamedTuple):
 
     string: str
     games: int  # In a close match. Long games get fewer, so that each takes about as long.
+    slowness: int = 1  # It gets so many times the budget of a move, if its states are slow.
 
 
 GAMES = {
-    "Dark Hex": LargeGame("dark_hex", 160),
-    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", 160),
-    "Liar's Dice, 5 dice": LargeGame("liars_dice(numdice=5)", 160),
-    "Goofspiel-13": LargeGame("goofspiel(num_cards=13,imp_info=True,points_order=descending)", 60),
+    "Dark Hex": LargeGame("dark_hex", 100),
+    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", 100),
+    "Liar's Dice, 5 dice": LargeGame("liars_dice(numdice=5)", 100),
+    "Goofspiel-13": LargeGame("goofspiel(num_cards=13,imp_info=True,points_order=descending)", 40),
     "Battleship, 4×4": LargeGame(
         "battleship(board_width=4,board_height=4,ship_sizes=[2;3],ship_values=[1;1],num_shots=10,"
         "allow_repeated_shots=False)",
-        60,
+        40,
     ),
-    "Gin Rummy, 28 cards": LargeGame("gin_rummy(num_ranks=7,hand_size=7)", 60),
-    "Dark Chess, 4×4": LargeGame("dark_chess(board_size=4)", 80),
-    "Oshi-Zumo": LargeGame("oshi_zumo", 80),
+    "Gin Rummy, 26 cards": LargeGame("gin_rummy(num_suits=2,hand_size=5)", 40, slowness=3),
+    "Dark Chess, 4×4": LargeGame("dark_chess(board_size=4)", 60),
+    "Oshi-Zumo": LargeGame("oshi_zumo", 60),
 }
 MATCHES = {
     "uniform": "From uniform play, against it",
@@ -51,7 +52,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     own = {"flag_values": values, "lower_bound": 0}
     absl_flags.DEFINE_float("move_seconds", 0.1, "large_games: the budget of a move.", **own)
     absl_flags.DEFINE_integer(
-        "match_games", None, "large_games: games a match; by default, 30 to 160.", **own
+        "match_games", None, "large_games: games a match; by default, 20 to 100.", **own
     )
     absl_flags.DEFINE_integer("training", 50_000, "large_games: iterations of MCCFR.", **own)
     absl_flags.DEFINE_integer(
@@ -77,7 +78,7 @@ def scores_in(
     """The three matches of one game."""
     game = load_game(row.string)
     require_playable(game)
-    kind, budget = game.get_type(), f"seconds={flags.move_seconds:g}"
+    kind, budget = game.get_type(), f"seconds={flags.move_seconds * row.slowness:g}"
     lineups = {"uniform": [f"search:{budget}", "random"]}
     if kind.provides_information_state_string:
         trained = f"search:{budget}:blueprint=mccfr:training={flags.training}"

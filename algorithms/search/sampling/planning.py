@@ -19,9 +19,10 @@ from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 NODE_WORK = 5  # Walking a node, and solving with it.
-DOUBTS = 2  # For each root of the searcher's own, where the opponent has moves to choose.
-NEED = 30  # A deeper tree is worth having only with this many values for each action.
-NARROW = 4
+_CHILD_WORK = 1
+_DOUBTS = 2  # For each root of the searcher's own, where the opponent has moves to choose.
+_LEAST_ROLLOUTS = 100  # A deeper tree is worth having only with this many rollouts for each leaf.
+_NARROW = 4
 _ALL = 10**9
 _PROBED_MOVES = 150
 _SPARE_ROOTS = 1.4  # With a clock: walking a root in vain costs less than running out of them.
@@ -56,6 +57,7 @@ def moves_left(
 class Planner:
     """`trial` walks one root's tree of a given extent, up to a number of nodes."""
 
+    player: int
     options: SearchOptions
     trial: Callable[[Extent, float], SampledWalk]
     work: float  # What the move may cost.
@@ -76,17 +78,17 @@ class Planner:
                     return self._allotment(extent, walk, doubtful=True)
         leaves = self.work / (self.leaf_work + NODE_WORK)
         breadth = int(max(2, min(leaves / 2, 16), 1.5 * math.sqrt(leaves)))
-        extent = Extent(_shape(1, actions), breadth, _ALL)
+        extent = Extent(TreeShape(self._is_quiet, actions), breadth, 1)
         walk = self.trial(extent, math.inf)
         best = self._allotment(extent, walk, doubtful=self.options.roots is not None)
         with suppress(OutOfTime):
             for extent in _deeper(width, actions) if width <= breadth else ():
-                if not walk.leaf_states and extent.breadth == _ALL and best.extent.breadth == _ALL:
+                if not walk.leaf_states and best.extent.breadth == _ALL:
                     break
-                sides = 1 + DOUBTS * self.has_doubts
-                most = self.work / (sides * min(self.particles, NEED) * NODE_WORK)
+                sides = 1 + _DOUBTS * self.has_doubts
+                most = self.work / (sides * min(self.particles, _LEAST_ROLLOUTS / 4) * NODE_WORK)
                 nodes, walk = walk.nodes, self.trial(extent, most)
-                if sides * NEED * len(walk.leaf_states) * self.leaf_work > self.work * (
+                if sides * _LEAST_ROLLOUTS * len(walk.leaf_states) * self.leaf_work > self.work * (
                     1 - walk.nodes / most
                 ):
                     break
@@ -94,6 +96,18 @@ class Planner:
                     break
                 best = self._allotment(extent, walk, doubtful=True)
         return best
+
+    def _is_quiet(self, state: pyspiel.State, moves: int) -> bool:
+        """The shallowest leaves: one move on, or two where the opponent could end the game.
+
+        Rollouts seldom find the one reply that ends it, such as calling a bluff.
+        """
+        if moves > 1 or state.current_player() != 1 - self.player:
+            return True
+        legal = state.legal_actions()
+        if len(legal) * _CHILD_WORK > self.leaf_work:
+            legal = [legal[0], legal[-1]]  # Where games keep such moves as folding and calling.
+        return not any(state.child(action).is_terminal() for action in reversed(legal))
 
     @property
     def _most_nodes(self) -> float:
@@ -114,8 +128,8 @@ class Planner:
         own, doubts = min(self.particles, roots), 0
         if doubtful and self.has_doubts:
             if 2 * self.particles > roots:
-                own = min(own, max(1, roots // (1 + DOUBTS)))
-            doubts = min(roots - own, own * 8 * DOUBTS)
+                own = min(own, max(1, roots // (1 + _DOUBTS)))
+            doubts = min(roots - own, own * 8 * _DOUBTS)
         allotment = Allotment(extent, own, doubts, 1.0)
         if not self.repeats:
             return allotment
@@ -123,8 +137,8 @@ class Planner:
 
 
 def _deeper(width: int, actions: Abstraction | None) -> Iterator[Extent]:
-    if width > 2 * NARROW:
-        yield Extent(_shape(2, actions), _ALL, NARROW)
+    if width > 2 * _NARROW:
+        yield Extent(_shape(2, actions), _ALL, _NARROW)
     for depth in range(2, _MOST_DEPTH):
         yield Extent(_shape(depth, actions), _ALL, _ALL)
 

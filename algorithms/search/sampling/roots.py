@@ -63,34 +63,37 @@ class RootFinder:
             groups.setdefault(theirs, []).append(WeightedRoot(*weighted))
         found = [list(groups.values())[place] for place in rng.permutation(len(groups))]
         with suppress(OutOfTime):
-            for place, group in enumerate(found if self.opponents else ()):
-                if share := -(-doubts // (len(found) - place)):
-                    others = self._doubts(group, share, rng, hurry)
-                    group += others
-                    doubts -= len(others)
+            for place, group in enumerate(found if self.opponents and doubts else ()):
+                share = -(-doubts // (len(found) - place))
+                others, covered = self._doubts(group, share, rng, hurry) if share else ([], 0.0)
+                # The opponent's answer is only as sure as the sample of their doubt.
+                group[:] = [root._replace(included=root.included * covered) for root in group]
+                group += others
+                doubts -= len(others)
         return found
 
     def _doubts(
         self, group: list[WeightedRoot], count: int, rng: np.random.Generator, hurry: Deadline
-    ) -> list[WeightedRoot]:
+    ) -> tuple[list[WeightedRoot], float]:
+        """Also gives the share of the opponent's other histories that these cover."""
         assert self.opponents is not None
         first = group[0]
         legs = self.opponents.trails.to(first.root.state, hurry)
         theirs = self.opponents.particles(legs, hurry.share(0.5), hurry)
         if not theirs.members:
-            return []
+            return [], 0.0
         ours = self.view(first.root.state, self.player)
         views = [self.view(member.state, self.player) for member in theirs.members]
         weights = theirs.weights * [view != ours for view in views]
         kept, chances = thin(weights, count, rng)
         if not len(kept):
-            return []
+            return [], float(theirs.complete)
         # Where the searcher's share of the infoset is not known, it counts as one draw from it.
         share = max(1 - weights.sum(), _LEAST_SHARE if theirs.complete else 1 / (1 + len(kept)))
         others = weights[kept] / chances
         others *= sum(root.weight for root in group) * (1 - share) / share / others.sum()
         label = first.root.infosets[1 - self.player]
-        return [
+        roots = [
             WeightedRoot(
                 self._root(theirs.members[index].state, views[index], label),
                 weight,
@@ -99,6 +102,7 @@ class RootFinder:
             )
             for index, weight, chance in zip(kept, others, chances, strict=True)
         ]
+        return roots, float(np.average([root.included for root in roots], weights=others))
 
     def _root(self, state: object, ours: Hashable, theirs: Hashable) -> SampledRoot:
         held = (ours is not _OWN, self.opponents is None)

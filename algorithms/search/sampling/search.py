@@ -67,6 +67,7 @@ class SampledSearch:
         theirs = Observer(searcher.opponent, viewpoint, searcher.blueprint[self._player])
         opponents = Sampler(game, theirs, _OPPONENTS_PARTICLES, seed, mends=False)
         self._finder = RootFinder(self._player, self._view, None if is_known else opponents)
+        self._repeats = options.leaf_values is None and not setup.options.needs_tree
         self._pace: float | None = None  # Seconds for a unit of work, as lately measured.
 
     def search(self, state: pyspiel.State, deadline: Deadline) -> tuple[Mix, int, int]:
@@ -114,9 +115,10 @@ class SampledSearch:
         work = _UNTIMED_WORK * options.max_nodes
         if options.seconds is not None:
             work = max(deadline.remaining * _VALUING_SHARE / self._pace, 1)
-        repeats = options.leaf_values is None and not self._leaf_options.needs_tree
-        rollouts = 1 if repeats else getattr(searcher.leaf_values, "count", 1)
-        leaf_work = rollouts * length * np.prod(self._matchups.shape)
+        repeats = self._repeats
+        own_width, width = self._matchups.shape
+        rollouts = 1 if repeats else width * getattr(searcher.leaf_values, "count", 1)
+        leaf_work = rollouts * length * own_width
         hurry = deadline.share(_WALKING_SHARE)
 
         def trial(extent: Extent, most_nodes: float) -> SampledWalk:
@@ -125,7 +127,9 @@ class SampledSearch:
             return walk
 
         doubtful = self._finder.opponents is not None
-        planner = Planner(options, trial, work, leaf_work, repeats, len(own.members), doubtful)
+        planner = Planner(
+            self._player, options, trial, work, leaf_work, repeats, len(own.members), doubtful
+        )
         listed = options.action_abstraction
         actions = Abstraction(listed)(root.state) if listed else root.state.legal_actions()
         return planner.allot(len(actions)), leaf_work
@@ -173,7 +177,7 @@ class SampledSearch:
         root = self._root(list(chain(*groups)), count, leaves, valued)
         blueprint = searcher.blueprint[self._player]
         # Rollouts too few to tell the continuations apart say more about the leaf together.
-        pooled = searcher.blueprint[searcher.opponent].uniform or valued.samples.max(initial=2) < 2
+        pooled = searcher.blueprint[searcher.opponent].uniform or valued.in_turn
         subgame = Subgame(
             searcher, leaves, root, blueprint, rng, deadline, first=valued.estimate, pooled=pooled
         )
@@ -191,7 +195,7 @@ class SampledSearch:
         batched = any(strategy.batched for strategy in (*matchups.own, *matchups.opponent))
         parts = 1 if deadline == NEVER else _BATCHED_PARTS if batched else _PARTS
         ends = sorted({*stops[:: -math.ceil(len(stops) / parts)]} - {0})
-        if self._options.leaf_values is None and not self._leaf_options.needs_tree:
+        if self._repeats and len(leaves):
             return value_repeatedly(leaves, ends, allotment.rounds, matchups, rng, deadline)
         return value_once(leaves, ends, self._searcher.leaf_values, matchups, rng, deadline)
 

@@ -16,7 +16,7 @@ from open_spiel_dls.algorithms.tabular.game_checks import View
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, Infosets, endings_of
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL, TreeShape
-from open_spiel_dls.algorithms.tabular.treeplex import Floats, make_treeplex
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, make_treeplex
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _CHANCE_BREADTH = 16
@@ -181,10 +181,11 @@ class SampledLeaves(Leaves):
         known = self.priors.get((strategy, player))
         return super().above(strategy, player) if known is None else known
 
-    def part(self, start: int, stop: int) -> Leaves:
+    def part(self, places: Ints) -> Leaves:
         """Some of them, to be valued apart from the rest."""
         part = copy(self)
-        part.states, part.roots = self.states[start:stop], self.roots[start:stop]
+        part.states = [self.states[place] for place in places.tolist()]
+        part.roots = self.roots[places]
         return part
 
     def _views(self, player: int) -> Sequence[Hashable]:

@@ -1,15 +1,16 @@
 """Values the leaves of a sampled subgame for as long as the budget lasts."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from open_spiel_dls.algorithms.search.leaf_values import Estimate, LeafValues, Matchups, Rollouts
 from open_spiel_dls.algorithms.search.sampling.tree import SampledLeaves
-from open_spiel_dls.algorithms.tabular.treeplex import Ints
+from open_spiel_dls.algorithms.tabular.treeplex import Ints, ratio, sums
 from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 
 _LEAST_PASSES, _MOST_PASSES = 4, 64
@@ -22,6 +23,7 @@ class Valued(NamedTuple):
     estimate: Estimate
     samples: Ints  # [leaf] independent ones; 2 stands for any number if the variances came with it
     tables: float  # The work done, in valuations of one leaf.
+    in_turn: bool = False  # Whether a rollout had only one of the opponent's continuations.
 
 
 def value_once(
@@ -39,7 +41,9 @@ def value_once(
     parts = []
     with suppress(OutOfTime):
         for start, stop in pairwise([0, *stops]):
-            parts.append(values.estimate(leaves.part(start, stop), matchups, rng, deadline))
+            parts.append(
+                values.estimate(leaves.part(np.arange(start, stop)), matchups, rng, deadline)
+            )
     if not parts:
         raise OutOfTime
     done = stops[len(parts) - 1]
@@ -57,23 +61,66 @@ def value_repeatedly(
     deadline: Deadline,
 ) -> Valued:
     """By passes of rollouts: until the deadline, or with none, about `rounds` for each leaf."""
-    rollouts = Rollouts(min(max(1, int(rounds / _LEAST_PASSES)), _MOST_ROLLOUTS))
-    passes = min(max(1, round(rounds / rollouts.count)), _MOST_PASSES)
+    width = len(matchups.opponent)
+    if rounds < _LEAST_PASSES * width:
+        return _value_in_turn(leaves, stops, rounds, matchups, rng, deadline)
+    rollouts = Rollouts(min(int(rounds / (_LEAST_PASSES * width)), _MOST_ROLLOUTS))
     total, squares = np.zeros((2, len(leaves), *matchups.shape))
     samples = np.zeros(len(leaves), np.int64)
-    apart = [matchups]
-    if rounds < _LEAST_PASSES:  # They will be averaged, which gains most from separate luck.
-        apart = [replace(matchups, opponent=[each]) for each in matchups.opponent]
     with suppress(OutOfTime):
-        for _ in range(passes if deadline == NEVER else _MOST_PASSES):
-            for start, stop in pairwise([0, *stops]):
-                part = leaves.part(start, stop)
-                tables = [rollouts.batch(part, each, rng, deadline) for each in apart]
-                table = np.concatenate(tables, axis=2)
-                total[start:stop] += table
-                squares[start:stop] += table**2
-                samples[start:stop] += 1
-    if len(leaves) and not samples.any():
+        for _, part in _passes(stops, rounds / (rollouts.count * width), deadline):
+            table = rollouts.batch(leaves.part(part), matchups, rng, deadline)
+            total[part] += table
+            squares[part] += table**2
+            samples[part] += 1
+    if not samples.any():
         raise OutOfTime
     estimate = Estimate.of_sums(total, squares, samples)
-    return Valued(estimate, samples, float(samples.sum()) * rollouts.count)
+    return Valued(estimate, samples, float(samples.sum()) * rollouts.count * width)
+
+
+def _value_in_turn(
+    leaves: SampledLeaves,
+    stops: list[int],
+    rounds: float,
+    matchups: Matchups,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> Valued:
+    """With few rollouts to spend, the roots take the opponent's continuations in turn.
+
+    That reaches several times the roots. An opponent's leaf infoset still gets a value for each
+    continuation, from those of its leaves that played it.
+    """
+    own, width = matchups.shape
+    total, squares = np.zeros((2, len(leaves), own, width))
+    played = np.zeros((len(leaves), 1, width))
+    with suppress(OutOfTime):
+        for number, part in _passes(stops, rounds, deadline):
+            table, turns = np.zeros((len(part), own, width)), (leaves.roots[part] + number) % width
+            for k, continuation in enumerate(matchups.opponent):
+                some, alone = (
+                    leaves.part(part[turns == k]),
+                    replace(matchups, opponent=[continuation]),
+                )
+                table[turns == k, :, k] = Rollouts(1).batch(some, alone, rng, deadline)[:, :, 0]
+            total[part] += table
+            squares[part] += table**2
+            played[part, 0, turns] += 1
+    samples = played.sum(axis=(1, 2)).astype(np.int64)
+    if not samples.any():
+        raise OutOfTime
+    pooled = Estimate.of_sums(total.sum(2, keepdims=True), squares.sum(2, keepdims=True), samples)
+    infosets = leaves.infosets(1 - matchups.player).of_leaf
+    mean = ratio(sums(infosets, total.sum((1, 2)), 0), sums(infosets, own * 1.0 * samples, 0))
+    mean = mean[infosets][:, None, None]
+    values = mean + width * (total - played * mean) / np.maximum(samples, 1)[:, None, None]
+    variances = np.broadcast_to(width * pooled.variances, values.shape)
+    return Valued(Estimate(values, variances), samples, float(samples.sum()), in_turn=True)
+
+
+def _passes(stops: list[int], count: float, deadline: Deadline) -> Iterator[tuple[int, Ints]]:
+    """The number of each pass, with the leaves of each of its parts."""
+    passes = min(max(1, round(count)), _MOST_PASSES) if deadline == NEVER else _MOST_PASSES
+    for number, (start, stop) in product(range(passes), pairwise([0, *stops])):
+        yield number, np.arange(start, stop)

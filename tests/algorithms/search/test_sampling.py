@@ -102,7 +102,7 @@ def test_it_finishes_every_registered_game_with_hidden_information(name):
         ("liars_dice(numdice=5)", 11),
         ("dark_chess(board_size=4)", 3),
         ("phantom_go(board_size=4)", 5),
-        ("gin_rummy(num_ranks=6,hand_size=5)", 14),
+        ("gin_rummy(num_suits=2,hand_size=5)", 14),
         ("go_fish", 15),
     ],
 )
@@ -150,7 +150,7 @@ def test_a_small_infoset_is_found_whole_with_the_weights_of_bayes_rule():
     assert found == pytest.approx({h: reach / sum(truth.values()) for h, reach in truth.items()})
 
 
-@pytest.mark.parametrize("name", ["gin_rummy(num_ranks=7,hand_size=7)", "go_fish"])
+@pytest.mark.parametrize("name", ["gin_rummy(num_suits=2,hand_size=7)", "go_fish"])
 def test_mending_keeps_a_few_particles_alive_deep_into_a_card_game(name):
     game = load(name)
     state, sampler = random_turn(game, 0, 40, seed=3), sampler_for(game, 0, 4)
