@@ -31,5 +31,4 @@ if __name__ == "__main__":
         if name == "Leduc":
             row(name, solver, solver.average_policy(), both_players=True)
     solver = dls.CFRSolver(pyspiel.load_game("leduc_poker")).solve(5000)
-    for options in ({}, {"leaf_values": dls.Rollouts(3)}):
-        row("Leduc, near-exact blueprint", solver, solver.average_policy(), **options)
+    row("Leduc, near-exact blueprint", solver, solver.average_policy())

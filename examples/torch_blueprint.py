@@ -3,24 +3,8 @@
 import pyspiel
 import torch
 from open_spiel.python.algorithms.exploitability import exploitability
-from open_spiel.python.policy import Policy
 
 import open_spiel_dls as dls
-
-
-class NetworkPolicy(Policy):
-    """A softmax over the legal actions."""
-
-    def __init__(self, game: pyspiel.Game, network: torch.nn.Module) -> None:
-        super().__init__(game, [0, 1])
-        self.network = network
-
-    @torch.no_grad()
-    def action_probabilities(self, state: pyspiel.State, player_id: int | None = None) -> dict:
-        legal = state.legal_actions()
-        logits = self.network(torch.tensor(state.information_state_tensor()))
-        return dict(zip(legal, logits[legal].softmax(0).tolist(), strict=True))
-
 
 torch.manual_seed(1)
 torch.set_num_threads(1)
@@ -38,7 +22,7 @@ for _ in range(200):
     torch.nn.functional.cross_entropy(network(inputs), targets).backward()
     optimizer.step()
 
-blueprint = NetworkPolicy(game, network)
+blueprint = dls.NetworkPolicy(game, network)
 before = exploitability(game, blueprint)
 after = exploitability(game, dls.SearchPolicy(game, blueprint))
 print(f"Exploitability: {before:.3f} as a network, {after:.3f} with search")

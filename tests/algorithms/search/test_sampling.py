@@ -100,7 +100,7 @@ def test_it_finishes_every_registered_game_with_hidden_information(name):
         ("dark_hex", 5),
         ("phantom_ttt", 5),
         ("liars_dice(numdice=5)", 11),
-        ("dark_chess(board_size=4)", 3),
+        ("dark_chess", 2),
         ("phantom_go(board_size=4)", 5),
         ("gin_rummy(num_suits=2,hand_size=5)", 14),
         ("go_fish", 15),
