@@ -78,10 +78,9 @@ def anchored(
     # The alternatives are what an opponent who fits the noise could win. One who is held back
     # wins less, and is paid the difference for entering, or they would always stay out.
     payoffs = game.payoffs(COLUMN, priors[ROW])
-    masses = SequenceGame(game.players, game.entries._replace(values=-noise.masses))
-    held = held_values(
-        game.players[COLUMN], pulls[COLUMN], payoffs, masses.payoffs(COLUMN, priors[ROW])
-    )
+    reaching = SequenceGame(game.players, game.entries._replace(values=-noise.masses))
+    masses = reaching.payoffs(COLUMN, priors[ROW])
+    held = held_values(game.players[COLUMN], pulls[COLUMN], payoffs, masses)
     lost = (best_response(game.players[COLUMN], payoffs)[1] - held)[entrances]
     entries = joined(game.entries, Entries(0 * entrances, entrances, -lost, 0 * entrances))
     masses = np.concatenate([noise.masses, 0 * lost])
@@ -96,7 +95,8 @@ def _pulls(
     for side in (ROW, COLUMN):
         advantages, variances, weights = _advantages(game, side, priors, noise)
         errors.append(np.sqrt(variances))
-        signal, floor = signal + weights @ advantages**2, floor + weights @ variances
+        signal += float(weights @ advantages**2)
+        floor += float(weights @ variances)
     own = np.full(len(priors[ROW]), _OWN_IF_UNIFORM if anchor == "auto" else anchor)
     if anchor == "auto":
         # An equilibrium's own actions have no advantages, beyond what noise makes up. The more
@@ -138,14 +138,15 @@ def _advantages(
         (1 - _TREMBLE) * prior + _TREMBLE / np.append(player.widths, 1)[_infoset_of(player)]
         for player, prior in zip(game.players, priors, strict=True)
     ]
-    reach = plan_of(game.players[1 - side], trembling[1 - side])[entries[1 - side]]
+    sequences = (entries.rows, entries.columns)
+    reach = plan_of(game.players[1 - side], trembling[1 - side])[sequences[1 - side]]
     total = _Sums(*np.zeros((len(_Sums._fields), treeplex.size)))
     _add_up(
         treeplex,
         _infoset_of(treeplex),
         priors[side],
         np.argsort(entries.roots, kind="stable"),
-        entries._replace(rows=entries[side], values=entries.values * reach),
+        entries._replace(rows=sequences[side], values=entries.values * reach),
         (noise.masses * reach, noise.variances * reach**2, noise.unseen),
         total,
     )

@@ -18,7 +18,7 @@ from open_spiel_dls.algorithms.search.sampling.views import Trails, viewpoint_of
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
 from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, require_playable
-from open_spiel_dls.algorithms.tabular.strategies import Mix
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.turn_based import TurnBased
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
@@ -47,6 +47,8 @@ class SeatSearch:
         if setups[False].options.needs_tree:
             _require_strings(game)
         self._blueprint = setups[False].searcher.blueprint[player]
+        if self._blueprint.batched:
+            _ask_once(game, self._blueprint)
         self._sampled = SampledSearch(game, viewpoint, setups[False], options, seed)
         self._listed, self._has_left_lists = None, False
         if viewpoint.listable and options.roots is None and options.sampler is None:
@@ -85,11 +87,11 @@ class SeatSearch:
             # The ranges in the lists will not know what sampled search plays from here on.
             self._has_left_lists = self._options.seconds is not None
         try:
-            mix, *size = self._sampled.search(state, deadline)
+            mix, roots, depth = self._sampled.search(state, deadline)
         except (OutOfTime, TooLargeError, UnlistableError, pyspiel.SpielError) as cause:
             self._warn(cause)
             return fall_back or self._allowed(self._blueprint.mix(state), state), None
-        return mix, SearchRecord.of(state, mix, started, *size, sampled=True)
+        return mix, SearchRecord.of(state, mix, started, roots, depth, sampled=True)
 
     def _allowed(self, mix: Mix, state: pyspiel.State) -> Mix:
         listed = self._options.action_abstraction
@@ -98,6 +100,15 @@ class SeatSearch:
     def _warn(self, cause: Exception) -> None:
         reason = f"seconds={self._options.seconds} ran out before a subgame was built"
         warnings.warn(f"{str(cause) or reason}, so the blueprint stands in", stacklevel=1)
+
+
+def _ask_once(game: pyspiel.Game, blueprint: BehaviorStrategy) -> None:
+    """A network's first call is slow, and shows whether it fits the game. Both come before play."""
+    state = game.new_initial_state()
+    while state.is_chance_node():
+        state.apply_action(state.legal_actions()[0])
+    if not state.is_terminal():
+        blueprint.weights([state], [state.legal_actions()])
 
 
 def _require_strings(game: pyspiel.Game) -> None:

@@ -65,14 +65,15 @@ class GameTree:
     @property
     def depth(self) -> int:
         """The most moves that the players choose on the way to a leaf or a terminal."""
-        ends, moves = (self.terminals, self.leaves), 0
+        ends = (self.terminals, self.leaves)
+        moves = np.zeros(sum(len(end.root) for end in ends), np.int64)
         for player, infosets in enumerate(self.infosets):
             treeplex = infosets.treeplex
             before = np.concatenate([[0], np.repeat(treeplex.parent, treeplex.widths)])
             sequences = np.concatenate([end.sequences[player] for end in ends])
             while sequences.any():
                 moves, sequences = moves + (sequences > 0), before[sequences]
-        return int(np.max(moves))
+        return int(moves.max(initial=0))
 
     def payoffs(self, player: int) -> Floats:
         """What each terminal pays the player."""

@@ -75,7 +75,8 @@ class Mender:
         for leg, planned in zip(self._legs, plan, strict=True):
             if leg.action is not None:
                 state.apply_action(leg.action)
-            place, made = 0 if observer.begins(leg, state) else None, []
+            place = 0 if observer.begins(leg, state) else None
+            made: list[int] = []
             while place is not None and not observer.ends(leg, place, state):
                 deadline.check()
                 self.moves_replayed += 1

@@ -156,7 +156,8 @@ class LegFilter:
         return unfinished
 
     def _begun(self, members: list[Particle], hurry: Deadline, deadline: Deadline) -> list[Placed]:
-        leg, begun = self._leg, []
+        leg = self._leg
+        begun: list[Placed] = []
         share = hurry.share(1 / (1 + len(leg.sights)))
         for done, particle in enumerate(members):
             deadline.check()
@@ -179,7 +180,7 @@ class LegFilter:
             actions, odds = asked[done % batch]
             reports = scouted.setdefault(place, [])
             tries = self._tries(place, (actions, odds), reports, len(going))
-            found = []
+            found: list[Placed] = []
             for tried, (index, chance) in enumerate(tries):
                 deadline.check()
                 if found and hurry.remaining < 0:

@@ -117,7 +117,8 @@ def users_particles(
     hurry: Deadline,
 ) -> Particles:
     """Equal draws from a user's own sampler, checked."""
-    player, members = observer.player, []
+    player = observer.player
+    members: list[Particle] = []
     sight, legal = observer.viewpoint.view(state, player), state.legal_actions()
     while len(members) < count and not (members and hurry.remaining < 0):
         drawn = sampler(state.clone(), player, rng)

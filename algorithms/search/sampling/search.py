@@ -2,6 +2,7 @@
 
 import math
 import time
+from bisect import bisect
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -31,7 +32,7 @@ from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.searcher import Searcher
 from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
-from open_spiel_dls.algorithms.tabular.strategies import Mix
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
 from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 
 _PARTICLES, _OPPONENTS_PARTICLES = 128, 16
@@ -40,6 +41,7 @@ _UNTIMED_WORK = 0.1  # Of `max_nodes`.
 # Each of the time that is then left.
 _SAMPLING_SHARE, _MENDING_SHARE, _PROBING_SHARE, _DOUBTING_SHARE = 0.25, 0.7, 0.1, 0.2
 _WALKING_SHARE, _VALUING_SHARE, _SOLVING_SHARE = 0.6, 0.85, 0.6
+_GAIN_OF_BATCHES = 4  # A cautious one.
 _PARTS, _BATCHED_PARTS = 16, 3  # In which leaves are valued; the deadline costs at most one.
 
 
@@ -111,7 +113,9 @@ class SampledSearch:
         root = self._finder.groups(own, 1, 0, rng, deadline)[0][0].root
         started = time.monotonic()
         length, moves = moves_left(root.state, rng, deadline.share(_PROBING_SHARE))
-        self._pace = self._pace or max(time.monotonic() - started, 1e-6) / moves
+        if self._pace is None:
+            self._pace = max(time.monotonic() - started, 1e-6) / moves
+            self._pace += _seconds_to_answer(searcher.blueprint[self._player], root.state)
         work = _UNTIMED_WORK * options.max_nodes
         if options.seconds is not None:
             work = max(deadline.remaining * _VALUING_SHARE / self._pace, 1)
@@ -161,7 +165,7 @@ class SampledSearch:
                 for weighted in group:
                     walk.add(weighted.root, hurry)
                 stops.append(len(walk.leaf_states))
-        work = walk.nodes * NODE_WORK
+        work = float(walk.nodes * NODE_WORK)
         try:
             if not stops:
                 raise OutOfTime
@@ -172,7 +176,7 @@ class SampledSearch:
             assert self._pace is not None
             pace = min((time.monotonic() - started) / max(work, 1), 8 * self._pace)
             self._pace = (self._pace + pace) / 2
-        done = sum(stop <= np.count_nonzero(valued.samples) for stop in stops)
+        done = bisect(stops, int(np.count_nonzero(valued.samples)))
         count = sum(map(len, groups[:done]))
         root = self._root(list(chain(*groups)), count, leaves, valued)
         blueprint = searcher.blueprint[self._player]
@@ -215,6 +219,13 @@ class SampledSearch:
         has_choice = self._finder.opponents is not None and infosets.max() > 0
         safety = safety_kind(self._options.safety) if has_choice else Safety.UNSAFE
         return Root([root.state for root in sampled], infosets, beliefs, safety, unseen)
+
+
+def _seconds_to_answer(blueprint: BehaviorStrategy, state: pyspiel.State) -> float:
+    """A first guess at what the blueprint adds to a move of a rollout."""
+    started = time.monotonic()
+    blueprint.weights([state], [state.legal_actions()])
+    return (time.monotonic() - started) / (_GAIN_OF_BATCHES if blueprint.batched else 1)
 
 
 def _facing_model(searcher: Searcher) -> Searcher:

@@ -64,13 +64,13 @@ class SampledWalk:
         """Walks the tree below one more root."""
         number, is_leaf = self._roots, self._extent.shape.is_leaf
         self._roots += 1
-        stack = [(root.state, None, 0, 0, 1.0, 0)]
+        stack = [(root.state, -1, 0, 0, 1.0, 0)]
         while stack:
             state, action, s0, s1, chance, moves = stack.pop()
             self.nodes += 1
             if deadline.remaining < 0 or self.nodes > self._most_nodes:
                 raise OutOfTime
-            if action is not None:
+            if action >= 0:
                 state = state.child(action)
             player = state.current_player()
             if player == TERMINAL:
