@@ -38,7 +38,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
         kind(name, default, f"nlfh_off_tree: {text}", flag_values=values)
 
     levels = "in pots: a list for each raise in turn, split by colons. The last list repeats."
-    define(absl_flags.DEFINE_integer, "ranks", 5, "ranks in the deck; 13 is the full game.")
+    define(absl_flags.DEFINE_integer, "ranks", 4, "ranks in the deck; 13 is the full game.")
     define(absl_flags.DEFINE_integer, "suits", 3, "suits in the deck; 4 is the full game.")
     define(absl_flags.DEFINE_integer, "stack", 20000, "each player's chips; blinds are 50 and 100.")
     define(absl_flags.DEFINE_float, "off_tree_size", 0.75, "the off-tree opening raise, in pots.")
