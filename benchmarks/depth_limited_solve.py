@@ -10,11 +10,12 @@ blind at 100 big blinds. The peer's contract is that of poker_engine.py, with th
 """
 
 import argparse
+import itertools
 import json
 import resource
 import shlex
-import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -27,7 +28,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
-from open_spiel_dls.algorithms.poker.spots.round_estimate import BLUEPRINT_ITERATIONS
+from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
@@ -42,7 +43,7 @@ BETS, RAISES = [0.5, 1], [1]
 SIZES = ActionAbstraction.of(BETS, RAISES)
 ONE_SIZE_LATER = ActionAbstraction(((BETS, RAISES), (BETS, RAISES), ([0.75], [])))  # type: ignore
 TARGET = 0.001  # Of the pot, as in `dls solve`.
-METHODS = ("Multi-valued leaves", "One value a leaf", "One size later, at equal time")
+METHODS = OURS, NAIVE, PLAIN = "Multi-valued leaves", "One value a leaf", "One size, equal time"
 ORDINARY_FLOP = {
     "board": "Ks7d2c",
     "pot": 550,
@@ -77,51 +78,46 @@ def warm_up() -> None:
     )
 
 
-def plays(spot: Spot, threads: int | None) -> tuple[float, list[Any]]:
-    """The CPU seconds of the depth-limited solve, and the flop's play by each of `METHODS`."""
-    target, used = TARGET * spot.betting.pot, time.process_time()
-    ours = RoundSolver(spot, SIZES, threads=threads)
-    ours.solve(BLUEPRINT_ITERATIONS)
-    made = {name: table.copy() for name, table in ours.state().items()}
-    ours.solve(target=target)
-    seconds = time.process_time() - used
-
-    naive = RoundSolver(spot, SIZES, threads=threads, portfolio=Naive())
-    naive.restore_blueprint(made)
-    naive.solve(target=target)
-
-    used, tree = time.process_time(), build_betting_tree(spot.betting, ONE_SIZE_LATER)
-    plain = RangeSolver(RangeGame(tree, spot.board, spot.ranges, threads=threads))
-    while time.process_time() - used < seconds:
-        plain.solve(1)
-    found = [play_of(*solver.street()[::2]) for solver in (ours, naive)]
-    return seconds, [*found, play_of(tree, plain.average.street())]
+def judged(spot: Spot, method: str, seconds: float, flags: argparse.Namespace) -> list[float]:
+    """The method's CPU seconds, its true loss, and the judge's error."""
+    used, threads = time.process_time(), flags.threads
+    if method == PLAIN:
+        tree = build_betting_tree(spot.betting, ONE_SIZE_LATER)
+        plain = RangeSolver(RangeGame(tree, spot.board, spot.ranges, threads=threads))
+        while time.process_time() - used < seconds:
+            plain.solve(1)
+        view = plain.average.street()
+    else:
+        portfolio = Naive() if method == NAIVE else Biased()
+        solver = RoundSolver(spot, SIZES, threads=threads, portfolio=portfolio)
+        solver.solve(target=TARGET * spot.betting.pot)
+        tree, _, view = solver.street()
+    used = time.process_time() - used
+    loss = true_loss(spot, play_of(tree, view), SIZES, error=flags.error, threads=threads)
+    return [used, loss.percent, loss.error]
 
 
 def report_losses(flags: argparse.Namespace) -> None:
     path, cases = flags.results, list(map(json.loads, flags.flops.read_text().splitlines()))
     results = json.loads(path.read_text()) if path and path.exists() else {}
-    print("| Flop | Pots behind | Hands | CPU seconds |", " | ".join(METHODS), "|")
-    print("| --- " * (4 + len(METHODS)) + "|")
-    for case in cases:
-        spot = spot_of(case)
-        if case["board"] not in results:
-            seconds, found = plays(spot, flags.threads)
-            losses = [
-                true_loss(spot, play, SIZES, error=flags.error, threads=flags.threads)
-                for play in found
-            ]
-            results[case["board"]] = seconds, [(loss.percent, loss.error) for loss in losses]
+    for method, case in itertools.product(METHODS, cases):
+        found = results.setdefault(case["board"], {})
+        if method not in found:
+            seconds = found[OURS][0] if method == PLAIN else 0
+            found[method] = judged(spot_of(case), method, seconds, flags)
+            print(case["board"], method, found[method], file=sys.stderr, flush=True)
             if path:
                 path.write_text(json.dumps(results))
-        seconds, figures = results[case["board"]]
-        hands = " / ".join(map(str, spot.num_hands))
-        cells = " | ".join(f"{percent:.2f} ± {error:.2f}" for percent, error in figures)
-        row = f"{case['board']} | {case['stack'] / 100:g} | {hands} | {seconds:.1f} | {cells}"
-        print(f"| {row} |", flush=True)
-    by_method = zip(*(results[case["board"]][1] for case in cases), strict=True)
-    means = (map(statistics.mean, zip(*figures, strict=True)) for figures in by_method)
-    print("| Mean | | | |", " | ".join("{:.2f} ± {:.2f}".format(*mean) for mean in means), "|")
+    figures = np.array([[results[case["board"]][method] for method in METHODS] for case in cases])
+    print("| Flop | Pots behind | Hands | CPU seconds |", " | ".join(METHODS), "|")
+    print("| --- " * (4 + len(METHODS)) + "|")
+    names = [
+        "{} | {:g} | {} / {}".format(case["board"], case["stack"] / 100, *spot_of(case).num_hands)
+        for case in cases
+    ]
+    for name, row in zip([*names, "Mean | |"], [*figures, figures.mean(axis=0)], strict=True):
+        cells = " | ".join(f"{percent:.2f} ± {error:.2f}" for _, percent, error in row)
+        print(f"| {name} | {row[0, 0]:.1f} | {cells} |")
 
 
 def report_speed(flags: argparse.Namespace) -> None:

@@ -150,17 +150,13 @@ class RoundSolver:
         return state | self._solver().state() | {"blueprint.iterations": np.array(made)}
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        self.restore_blueprint(arrays)
-        self._solver().restore(arrays)
-
-    def restore_blueprint(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        """Takes only the blueprint from a `state`, which may be of another portfolio."""
         made = int(arrays.get("blueprint.iterations", 0))
         for name, table in self._blueprint.state(with_regrets=made < BLUEPRINT_ITERATIONS).items():
             if name not in arrays or arrays[name].shape != table.shape:
                 raise InputError(f'the stored table "{name}" is not of this game')
             table[...] = arrays[name]
         self._blueprint.iterations, self._leaf_solver, self._resolved = made, None, {}
+        self._solver().restore(arrays)
 
     def _checked(self, lock: Lock) -> Lock:
         node, round = self._tree.find(lock.line), ROUND_NAMES[self._spot.betting.round]
