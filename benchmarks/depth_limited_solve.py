@@ -5,8 +5,7 @@
 
 `loss` takes the flops of depth_limited_flops.jsonl, each with a pot of 100. It holds each
 player's flop strategy fixed and solves the rest exactly. `speed` solves the button against the big
-blind at 100 big blinds. The peer's contract is that of poker_engine.py, with three more fields:
-`bits` (16 or 32), `cpu_seconds` (when to give up) and, in the answer, `reached`.
+blind at 100 big blinds. The peer's contract is that of poker_engine.py, with ranges as text.
 """
 
 import argparse

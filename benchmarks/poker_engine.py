@@ -5,12 +5,14 @@
 The peer is run once a spot. It reads one JSON object from standard input:
 
     {"board": "7s9h9cTc", "pot": 500, "stack": 19750, "bets": [0.5, 1], "raises": [1],
-     "target": 0.1, "threads": 2, "oop": {"AhKh": 0.5, ...}, "ip": {...}}
+     "target": 0.1, "threads": 2, "oop": {"AhKh": 0.5, ...}, "ip": {...},
+     "bits": 32, "cpu_seconds": 1e9}
 
-with the meanings of `dls solve`, and writes one to standard output:
+with the meanings of `dls solve`. `bits` is the width of its tables, and it gives up after the
+iteration that passes `cpu_seconds`. It writes one object to standard output:
 
     {"seconds": 1.0, "cpu_seconds": 2.0, "bytes": 1000, "iterations": 100, "value": 0.6,
-     "decisions": 288, "terminals": 513}
+     "decisions": 288, "terminals": 513, "reached": true}
 
 The times cover building the tree, solving and the checks. `bytes` is the peak heap of that work.
 """
@@ -82,16 +84,18 @@ def read_cases(data: Path) -> Iterator[Case]:
         yield Case(spot["name"], Spot(FULL_DECK, board, root, ranges), spot["bets"], spot["raises"])
 
 
-def new_solver(case: Case, threads: int) -> RangeSolver:
+def new_solver(case: Case, threads: int, bits: int = 32) -> RangeSolver:
     tree = build_betting_tree(case.spot.betting, ActionAbstraction.of(case.bets, case.raises))
-    return RangeSolver(RangeGame(tree, case.spot.board, case.spot.ranges, threads=threads))
+    return RangeSolver(
+        RangeGame(tree, case.spot.board, case.spot.ranges, threads=threads, bits=bits)
+    )
 
 
-def peak_bytes(case: Case, threads: int) -> int:
+def peak_bytes(case: Case, threads: int, bits: int = 32) -> int:
     """From a short run of its own, since tracing is slow."""
-    new_solver(case, threads).solve(1, target=1)  # Compiles, or loads the cache.
+    new_solver(case, threads, bits).solve(1, target=1)  # Compiles, or loads the cache.
     tracemalloc.start()
-    new_solver(case, threads).solve(1, target=1)
+    new_solver(case, threads, bits).solve(1, target=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -106,7 +110,7 @@ def run_ours(case: Case, threads: int, size: int) -> Result:
     return Result(*times, size, solver.iterations, value, tree.num_decisions, tree.num_terminals)
 
 
-def run_peer(case: Case, threads: int, command: str) -> Result:
+def run_peer(case: Case, threads: int, command: str, bits: int = 32, limit: float = 1e9) -> Result:
     spot, deck = case.spot, case.spot.deck
     request: dict[str, Any] = {
         "board": deck.cards_text(spot.board),
@@ -116,6 +120,8 @@ def run_peer(case: Case, threads: int, command: str) -> Result:
         "raises": case.raises,
         "target": TARGET,
         "threads": threads,
+        "bits": bits,
+        "cpu_seconds": limit,
     }
     for seat, weights in zip(("oop", "ip"), spot.ranges, strict=True):
         request[seat] = {deck.hand_text(hand): weights[hand] for hand in np.flatnonzero(weights)}
@@ -169,6 +175,17 @@ def compare(cases: list[Case], threads: int, peer: str | None) -> None:
     if speedups:
         means = [f"**{statistics.geometric_mean(s):.1f}**" for s in zip(*speedups, strict=True)]
         print_row(f"Geometric mean of {len(speedups)} endgames", "", "", "", "", *means)
+
+
+def compare_memory(cases: list[Case], threads: int, peer: str | None) -> None:
+    print_header("Spot", "MB with 32 bits", "MB with 16 bits")
+    for case in cases:
+        cells = []
+        for bits in (32, 16):
+            sizes = [peak_bytes(case, threads, bits)]
+            sizes += [run_peer(case, threads, peer, bits, limit=0.3).bytes] if peer else []
+            cells.append(" / ".join(brief(size / 1e6) for size in sizes))
+        print_row(case.name, *cells)
 
 
 def brief(number: float) -> str:
@@ -267,11 +284,15 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=cores_to_use("threads", None))
     parser.add_argument("--cases", default="", help="parts of names, separated by commas")
     parser.add_argument("--data", type=Path, default=REPOSITORY.parent / "shared" / "data")
+    parser.add_argument("--memory", action="store_true", help="only size the turns and flops")
     flags = parser.parse_args()
     wanted = flags.cases.split(",")
     cases = [case for case in read_cases(flags.data) if any(part in case.name for part in wanted)]
     if not cases:
         sys.exit(f"--cases={flags.cases}: no spot has such a name; try subgame, flop or river")
+    if flags.memory:
+        compare_memory([c for c in cases if len(c.spot.board) < 5], flags.threads, flags.peer)
+        return
     compare(cases, flags.threads, flags.peer)
     report_limits([c for c in cases if c.name.startswith("subgame")] or cases, flags.threads)
 
