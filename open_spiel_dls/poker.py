@@ -23,6 +23,7 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.continuations import Continuation
 from open_spiel_dls.algorithms.poker.leaves.leaf import Leaf
+from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
@@ -55,6 +56,7 @@ __all__ = [
     "RangePolicy",
     "RangeSolver",
     "RangeStrategy",
+    "RoundSolver",
     "Spot",
     "Strategy",
     "agent_profile",

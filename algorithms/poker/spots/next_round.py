@@ -38,7 +38,8 @@ def resolve_safely(
     The opponent may bring hands of `first_ranges` that the spot's range leaves out, and does so
     with those that would win more here than their `alternatives`, [player, hand], in chips.
     """
-    require_room(2 * least_bytes(spot, sizes), f"re-solving the {ROUND_NAMES[spot.betting.round]}")
+    stage = f"re-solving the {ROUND_NAMES[spot.betting.round]}"
+    require_room(2 * least_bytes(spot, sizes), stage)
     tree = build_betting_tree(spot.betting, sizes)
     first_ranges = first_ranges * (spot.ranges > 0)
     came = spot.ranges / spot.ranges.sum(axis=1, keepdims=True)
@@ -64,8 +65,9 @@ def resolve_safely(
     strategies = Strategy(plain, 0), Strategy(plain, 1)
     for player, opponent in ((0, 1), (1, 0)):
         gadget = Gadget(Safety.RESOLVE, opponent, alternatives[opponent], forced[opponent])
-        solver = RangeSolver(game(np.where([[opponent], [player]], came, most), gadget))
-        stage = f"re-solving the {ROUND_NAMES[spot.betting.round]}"
+        ranges = came.copy()
+        ranges[opponent] = most[opponent]
+        solver = RangeSolver(game(ranges, gadget))
         solver.solve(_ITERATIONS[spot.betting.round], progress=_half(progress, stage, player))
         strategies[player].copy_subtree(0, solver.average[player], 0)
         del solver
