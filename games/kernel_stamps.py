@@ -27,8 +27,10 @@ class _StampedLocator:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._locator, name)
 
-    def get_source_stamp(self) -> tuple[Any, bytes]:
-        return self._locator.get_source_stamp(), _stamp(self._module)
+    def get_disambiguator(self) -> str:
+        """Part of the files' names. numba unpickles an index before it reads any stamp inside,
+        and an old index may name classes that have since moved."""
+        return f"{self._locator.get_disambiguator()}-{_stamp(self._module)}"
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], path: str) -> "_StampedLocator | None":
@@ -47,7 +49,7 @@ def stamp_kernels() -> None:
 
 
 @functools.cache
-def _stamp(module: str) -> bytes:
+def _stamp(module: str) -> str:
     """A digest of the module, and of all that it imports from the package, however indirectly."""
     digests, waiting = {}, [module]
     while waiting:
@@ -55,7 +57,7 @@ def _stamp(module: str) -> bytes:
         if name not in digests:
             digests[name], imported = _read(name)
             waiting += imported
-    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).digest()
+    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest()[:12]
 
 
 @functools.cache
