@@ -119,7 +119,8 @@ def judge_player(
     agents = [_agent(each, rules, seed=seed, speed=speed, threads=threads) for each in pair]
     logged = None if logs is None else _shuffled(logged_states(logs, rules, index), seed)
     first = ActionAbstraction(((tuple(bets), _RAISES, ()),))
-    later = [_LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),))), *_COARSE]
+    fine = _LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),)))
+    later: list[Sizes] = [fine, *_COARSE]
     if rules.abstraction is not None:
         first, later = rules.abstraction, [rules.abstraction]
     settings = {

@@ -26,7 +26,7 @@ def logged_states(path: FilePath, game: HoldemGame, round: int) -> list[PublicSt
     files = sorted(f for f in home.iterdir() if f.suffix.lower() == ".log") if home.is_dir() else []
     if home.is_dir() and not files:
         raise InputError(f"{path}: the folder has no .log file")
-    states = []
+    states: list[PublicState] = []
     for file in files or [home]:
         for logged in read_log(file, start=game.start, deck=game.deck):
             decisions = (state for state, _ in PublicState.of(logged.hand).history(game.start))

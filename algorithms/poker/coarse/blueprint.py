@@ -140,8 +140,13 @@ class CoarseBlueprint:
         blocks = max(each.blocks for each in self._meetings)
         rows = blocks * _most_rows([self.first, self.second])
         river_rows = BUCKETS * _most_rows([self.third])
-        sizes = rows, rows, river_rows, river_rows
-        return Workspace(*map(zero_rows, sizes), np.zeros(blocks * LANES + 1, np.uint32))
+        return Workspace(
+            reach=zero_rows(rows),
+            values=zero_rows(rows),
+            river_reach=zero_rows(river_rows),
+            river_values=zero_rows(river_rows),
+            present=np.zeros(blocks * LANES + 1, np.uint32),
+        )
 
     def _run(self, steps: list[Step]) -> None:
         step, work, line = steps[-1], self._root, self.first.lines[0]
@@ -178,7 +183,7 @@ class CoarseBlueprint:
         self, step: Step, deal: Deal, reach: NDArray[np.float32], classes: Any, work: Workspace
     ) -> NDArray[np.float32]:
         """[leaf, class], and a last column of zeros for the hands that have no class."""
-        values = np.zeros((len(reach), deal.card.meetings[step.player].count + 1), np.float32)
+        values = np.zeros((len(reach), deal.card.meetings[step.player].classes + 1), np.float32)
         walks.visit_card(step, (self.second, self.third), deal.card, classes, reach, values, work)
         return values
 

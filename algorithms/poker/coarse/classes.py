@@ -26,7 +26,7 @@ class Meetings(NamedTuple):
 
     chance: Rows  # That the two hands share no card.
     net_equity: Rows  # That they share none and ours wins, less that they share none and it loses.
-    count: int
+    classes: int
     blocks: int  # An even number.
 
 
@@ -116,7 +116,7 @@ def pair_weights(
 
 def _sum_by(classes: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.float64]:
     held = classes != NO_CLASS
-    return np.bincount(classes[held], weights[held])
+    return np.bincount(classes[held], weights[held]).astype(np.float64)
 
 
 def _kinds_of_river(deck: Deck, board: Sequence[int]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:

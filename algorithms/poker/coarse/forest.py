@@ -53,7 +53,10 @@ def forests_of(tree: BettingTree) -> list[Forest]:
 
 
 def _forest(tree: BettingTree, openings: list[int]) -> tuple[Forest, list[int]]:
-    lines, decisions, ends, next_openings = [], [], [], []
+    decisions: list[Any] = []
+    ends: list[Any] = []
+    next_openings: list[int] = []
+    lines = []
     table = np.zeros(2, np.int64)
     for opening in openings:
         own: tuple[list[Any], list[Any]] = ([], [])

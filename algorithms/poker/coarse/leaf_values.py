@@ -74,7 +74,7 @@ def leaf_chips(
             weights = pair_weights(deck, np.array([groups, groups]), held, shape)
             total += weights
             first, second = (_classes_of(groups, classes[p], shape[p]) for p in (0, 1))
-            places = first[:, None] * deal.card.meetings[1].count + second
+            places = first[:, None] * deal.card.meetings[1].classes + second
             cards.append((places.ravel(), weights.ravel().astype(np.float32)))
         showdowns = _net_equity(deal.card), _river_gains(blueprint, index)
         by_class = zero_rows(showdowns[0].size)
@@ -85,8 +85,8 @@ def leaf_chips(
                 for p in (0, 1)
             )
             pairings.value_line(forest, line, first, second, *showdowns, by_class)
-            for places, weights in cards:
-                pairings.add_to_groups(by_class, places, weights, sums[leaf, panel])
+            for places, shares in cards:
+                pairings.add_to_groups(by_class, places, shares, sums[leaf, panel])
     sums /= np.maximum(total, 1e-36).astype(np.float32).reshape(-1, 1)
     chips = sums.transpose(0, 1, 3, 2).reshape(len(sums), -1, *shape)[:, : len(pairs)]
     return chips.reshape(len(sums), *map(len, continuations), *shape)
@@ -131,8 +131,8 @@ def _classes_of(groups: NDArray[np.int32], classes: NDArray[np.intp], count: int
 def _net_equity(card: NextCard) -> NDArray[np.float32]:
     """[player 0's class, player 1's], given that the hands meet."""
     chance, net_equity, count, blocks = card.meetings[1]
-    shape = card.meetings[0].count, blocks * LANES
-    return -(net_equity / np.maximum(chance, 1e-30)).reshape(shape)[:, :count].copy()
+    shape = card.meetings[0].classes, blocks * LANES
+    return -(net_equity / np.maximum(chance, 1e-30)).reshape(shape)[:, :count].astype(np.float32)
 
 
 def _reach(

@@ -151,7 +151,7 @@ def value_end(player: int, end: Any, own: Meetings, other: Meetings, work: Works
     Returns how many opposing classes come there, which it lists in `work.present`.
     """
     reach, count = at(work.reach, end.rows[1 - player] * other.blocks), 0
-    for index in range(other.count):
+    for index in range(other.classes):
         work.present[count] = index
         count += reach[index] > _NO_REACH
     table = own.chance if end.fold else own.net_equity
@@ -207,7 +207,7 @@ def visit_card(
             if count and end.next_line >= 0:
                 _visit_rivers(step, river, end, card, count, river_tables, work)
         gather(step, forest, line, line.table[player] * own.blocks, own.blocks, work.values)
-        for each in range(own.count):
+        for each in range(own.classes):
             values[index, each] = at(work.values, 0)[each]
     restore_denormals(mode)
 

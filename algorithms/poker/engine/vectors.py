@@ -244,8 +244,8 @@ def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
             for up in (0, 2)
         ]
 
-    even, odd = (pairs(*rows[i : i + 2], [0, 16, 1, 17]) for i in (0, 2))
-    return [row for pair in zip(even, odd, strict=True) for row in pairs(*pair, [0, 1, 16, 17])]
+    even, odd = (pairs(rows[i], rows[i + 1], [0, 16, 1, 17]) for i in (0, 2))
+    return [row for i in (0, 1) for row in pairs(even[i], odd[i], [0, 1, 16, 17])]
 
 
 def _columns(builder: Any, rows: Any, first: Any, group: int) -> list[Any]:

@@ -171,7 +171,7 @@ def _add_flops(flops: _Flops, endings: _Endings, num_cards: int, total: NDArray)
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
-def _unless_tiny(probability: float) -> float:
+def _unless_tiny(probability: np.float32) -> np.float32:
     return probability if probability > _LEAST_REACH else np.float32(0)
 
 
