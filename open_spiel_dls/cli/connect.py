@@ -15,6 +15,7 @@ from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent, parse_player
 from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
+from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.evaluation.estimates import mean_and_ci95
 from open_spiel_dls.games.errors import InputError
@@ -46,6 +47,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     number("seed", None, "Seed of the player's choices. By default they cannot be foreseen.")
     text("game", "hunl", "acpc: the dealer's game, as in hunl(stack=10000) or nlfh.")
     text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
+    define_seconds(flag_values)
     text("output_dir", "results", "Where the ACPC-format log of the hands goes.")
     number("timeout", 600, "Seconds to wait for the server.")
     absl_flags.DEFINE_float(
@@ -66,7 +68,13 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         seconds = DEALERS_SECONDS_PER_HAND if protocol == "acpc" else 0
     real_number("--seconds_per_hand", seconds, 0, 10**6)
     play = _acpc(flags) if protocol == "acpc" else _slumbot(flags)
-    agent = make_agent(flags.player, holdem_game(flags.game), seed=flags.seed, speed=flags.speed)
+    agent = make_agent(
+        flags.player,
+        holdem_game(flags.game),
+        seed=flags.seed,
+        speed=flags.speed,
+        seconds=flags.seconds,
+    )
     name = f"{protocol}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
     path = Path(flags.output_dir).expanduser() / name
     with new_log(path) as log:

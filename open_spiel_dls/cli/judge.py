@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
+from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.evaluation.judge import BETS, LATER_BETS, Judgement, judge_player
 from open_spiel_dls.games.errors import InputError
@@ -28,6 +29,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     number("spots", 30, "How many.")
     number("seed", 0, "Seed of the spots and the players.")
     text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
+    define_seconds(flag_values)
     text("game", "hunl", "hunl or nlfh, with any parameters: hunl(ranks=6,suits=2,stack=2000).")
     text("opponent", None, "The player whose range it meets. By default, its own.")
     text(
@@ -58,6 +60,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
                 spots=flags.spots,
                 seed=flags.seed,
                 speed=flags.speed,
+                seconds=flags.seconds,
                 opponent=flags.opponent or None,
                 logs=logs,
                 bets=_sizes(flags, "bets"),

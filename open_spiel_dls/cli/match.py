@@ -10,6 +10,7 @@ from rich import box
 from rich.table import Table
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
+from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.evaluation.any_game.players import SEARCHERS
 from open_spiel_dls.evaluation.hand_records import LOG_NAME
@@ -31,6 +32,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     number("seed", 0, "Seed of the deals and the players.")
     text("game", "hunl", "Any two-player zero-sum game, such as dark_hex or hunl(ranks=6,suits=2).")
     text("speed", "default", f"For the hold'em players that search: {', '.join(SPEEDS)}.")
+    define_seconds(flag_values)
     text("output_dir", None, "Keep a checkpoint and a log here, and resume from them.")
     number("workers", None, "Local processes. By default, one for each core.")
     text("scheduler", None, "Play on the Dask cluster at this address, such as tcp://HOST:8786.")
@@ -48,6 +50,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
                 hands=flags.hands,
                 seed=flags.seed,
                 speed=flags.speed,
+                seconds=flags.seconds,
                 output_dir=flags.output_dir or None,
                 workers=flags.workers,
                 scheduler=flags.scheduler,

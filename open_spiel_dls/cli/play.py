@@ -13,6 +13,7 @@ from rich.text import Text
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent
 from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
+from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.tables.any_game import AnyGameTable
 from open_spiel_dls.cli.tables.holdem import HoldemTable
 from open_spiel_dls.cli.tables.table import PlayTable
@@ -42,6 +43,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
         **own,
     )
     absl_flags.DEFINE_string("speed", "default", f"In hold'em: {', '.join(SPEEDS)}.", **own)
+    define_seconds(values)
     absl_flags.DEFINE_integer("hands", None, "Stop after so many.", lower_bound=1, **own)
     absl_flags.DEFINE_integer("seed", None, "Repeats the same deals.", lower_bound=0, **own)
     absl_flags.DEFINE_bool("reasoning", False, "Show the agent's reasoning after each hand.", **own)
@@ -80,12 +82,12 @@ def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> PlayT
     name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
     if name.lower() != "search":
         # The agent keeps its own seed, under which its solutions are cached.
-        agent = make_agent(name, game, speed=flags.speed)
+        agent = make_agent(name, game, speed=flags.speed, seconds=flags.seconds)
         with terminal.progress() as progress:
             warm_up(agent, progress)
         return HoldemTable(agent, name, seed)
     with terminal.progress() as progress:
-        return AnyGameTable(game, seed, progress)
+        return AnyGameTable(game, seed, progress, flags.seconds)
 
 
 def _play_one(

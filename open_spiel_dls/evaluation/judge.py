@@ -83,6 +83,7 @@ def judge_player(
     spots: int,
     seed: int = 0,
     speed: str = "default",
+    seconds: float | None = None,
     opponent: str | Agent | None = None,
     logs: FilePath | None = None,
     bets: Sequence[float] = BETS,
@@ -101,6 +102,7 @@ def judge_player(
         spots: How many.
         seed: Of the spots and the named players.
         speed: For named players that search.
+        seconds: The most that those take for a move. Results then depend on the machine.
         opponent: Whose play gives the other range; the player is then judged in each seat by
             turns. By default it meets itself, and is judged in both seats of every spot.
         logs: An ACPC log, or a folder of them, whose boards and betting are followed. Without
@@ -115,8 +117,10 @@ def judge_player(
     rules = holdem_game(game)
     spots, seed = whole_number("spots", spots), whole_number("seed", seed, 0)
     error, index = real_number("error", error, 1e-4), _round_index(round, rules)
+    options = {"seed": seed, "speed": speed, "seconds": seconds, "threads": threads}
     pair = [player, player if opponent is None else opponent]
-    agents = [_agent(each, rules, seed=seed, speed=speed, threads=threads) for each in pair]
+    agents = [_agent(player, rules, **options)]
+    agents.append(agents[0] if opponent is None else _agent(opponent, rules, **options))
     logged = None if logs is None else _shuffled(logged_states(logs, rules, index), seed)
     first = ActionAbstraction(((tuple(bets), _RAISES, ()),))
     fine = _LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),)))

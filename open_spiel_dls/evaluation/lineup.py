@@ -35,13 +35,17 @@ def seat_players(
     return DuplicateTable(game, (made[0], made[1]), _names(players), seed)
 
 
-def seat_in_any_game(game: pyspiel.Game, players: Sequence[Player], seed: int) -> GameTable:
+def seat_in_any_game(
+    game: pyspiel.Game, players: Sequence[Player], seed: int, seconds: float | None = None
+) -> GameTable:
     """The same for a game other than our hold'em."""
     made: dict[int, BotMaker] = {}
     for who in _in_order_of_making(players):
         player = players[who]
         made[who] = (
-            _seated(player) if is_live_bot(player) else make_player(player, made.get(1 - who))
+            _seated(player)
+            if is_live_bot(player)
+            else make_player(player, made.get(1 - who), seconds)
         )
     return GameTable(game, (made[0], made[1]), _names(players), seed)
 
@@ -72,7 +76,7 @@ def _make(
 ) -> Agent | BotMaker:
     if _kind(player) in SEARCHERS:
         known = make_player(AgentPolicy(opponent)) if isinstance(opponent, Agent) else opponent
-        return make_player(player, known)
+        return make_player(player, known, options.get("seconds"))
     if _kind(player) == "lbr":
         if not isinstance(opponent, Agent):
             raise InputError(

@@ -20,7 +20,7 @@ from open_spiel_dls.evaluation.table import DuplicateTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import load_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
-from open_spiel_dls.runtime.arguments import whole_number
+from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.parallel.workers import open_workers
@@ -67,6 +67,7 @@ def play_match(
     hands: int,
     seed: int = 0,
     speed: str = "default",
+    seconds: float | None = None,
     output_dir: FilePath | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -81,6 +82,7 @@ def play_match(
         hands: How many. Each deal is played twice, so an odd number is rounded up.
         seed: Of the deals, the players' choices and the named players themselves.
         speed: `fast`, `default` or `paper`, for named players that search.
+        seconds: The most that those take for a move. Results then depend on the machine.
         output_dir: Where to keep a checkpoint and an ACPC log. A match that is found there is
             resumed, or extended to `hands`.
         workers: Local processes; by default one for each core.
@@ -89,6 +91,7 @@ def play_match(
     """
     hands, seed = whole_number("hands", hands), whole_number("seed", seed, 0)
     hands += hands % 2
+    seconds = None if seconds is None else real_number("seconds", seconds)
     require_memory(hands * _BYTES_PER_HAND, f"a match of {hands:,} hands", "play fewer")
     if isinstance(players, Sequence) and any(map(is_live_bot, players)):
         if scheduler is not None or cores_to_use("workers", workers or 1) > 1:
@@ -104,13 +107,14 @@ def play_match(
     require_playable(game)
     table: DuplicateTable | GameTable
     if isinstance(game, HoldemGame):
-        table = seat_players(game, players, seed, speed=speed, threads=threads)
+        table = seat_players(game, players, seed, speed=speed, seconds=seconds, threads=threads)
     else:
-        table = seat_in_any_game(game, players, seed)
+        table = seat_in_any_game(game, players, seed, seconds)
     with contextlib.ExitStack() as stack:
         folder = None
         if output_dir is not None:
-            folder = stack.enter_context(open_folder(output_dir, _settings(table, speed)))
+            settings = _settings(table, speed) | ({} if seconds is None else {"seconds": seconds})
+            folder = stack.enter_context(open_folder(output_dir, settings))
         tally = _Tally(folder)
         stack.callback(tally.save)
         if tally.hands < hands:

@@ -27,5 +27,8 @@ class Recent(Generic[T]):
                 self._values.popitem(last=False)
         return self._values[key]
 
+    def forget(self, key: Hashable) -> None:
+        self._values.pop(key, None)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._size,)

@@ -1,9 +1,12 @@
 """The named players. A name may carry options, as in `modicum:speed=fast:folder=runs/long`."""
 
+import contextlib
 import importlib
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import pyspiel
@@ -29,7 +32,7 @@ PLAYERS = {
 }
 
 # Options that any player may be given. One that has no use for them never sees them.
-_SHARED_OPTIONS = ("seed", "speed", "threads")
+_SHARED_OPTIONS = ("seed", "speed", "seconds", "threads")
 
 
 def make_bot(
@@ -45,8 +48,8 @@ def make_agent(name: str, game: pyspiel.Game, **options: Any) -> Agent:
     Args:
         name: One of `PLAYERS`, with any options after it. These win over the keywords.
         game: `hunl` or `nlfh`.
-        **options: `seed`, `speed` and `threads` for any player; `folder`, the output of
-            `dls train`, for those that have a blueprint.
+        **options: `seed`, `speed`, `seconds` (the most for a move) and `threads` for any player;
+            `folder`, the output of `dls train`, for those that have a blueprint.
     """
     player, written = parse_player(name)
     if player == "lbr":
@@ -82,8 +85,19 @@ def accepted_options(
             raise InputError(f"{player} has no option {key}; it takes {', '.join(known) or 'none'}")
     whole_number("seed", given.get("seed", 0), 0)
     whole_number("threads", given.get("threads", 1))
+    if "seconds" in given:
+        given["seconds"] = _seconds(given["seconds"])
     if "speed" in given:
         given["speed"] = str(given["speed"]).strip().lower()
         if given["speed"] not in SPEEDS:
             raise InputError(f"speed: {quoted(given['speed'])} is not one of {', '.join(SPEEDS)}")
     return {key: value for key, value in given.items() if key in known}
+
+
+def _seconds(given: object) -> float:
+    if isinstance(given, str):
+        with contextlib.suppress(ValueError):
+            given = float(given.strip().lower().removesuffix("s"))
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < math.inf:
+        raise InputError(f"seconds: {given!r} is not a time for a move; give a number above 0")
+    return float(given)

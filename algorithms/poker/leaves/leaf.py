@@ -5,7 +5,7 @@ of continuations. Here it stands for every deal, so each value is a table over b
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ class RangeLeaves:
     start: Betting
     states: tuple[Betting, ...]
     groups: HandGroups
+    deadline: Deadline = NEVER  # While they are being valued.
 
     @classmethod
     def of(cls, tree: BettingTree, start: Betting, groups: HandGroups) -> "RangeLeaves":
@@ -112,7 +113,7 @@ class RangeValues(LeafValues):
     def table(  # type: ignore[override]
         self, leaves: RangeLeaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Chips:
-        chips = self.first_players_chips(leaves, matchups)
+        chips = self.first_players_chips(replace(leaves, deadline=deadline), matchups)
         chips = chips.reshape(len(leaves), *matchups.shape, *chips.shape[-2:])
         return other_side(chips) if matchups.player else chips
 

@@ -18,6 +18,7 @@ from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, 
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import TooLargeError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
+from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.recent import Recent
 
@@ -40,10 +41,12 @@ class _PlayedOut(RangeValues):
             require_memory(size, "valuing these leaves", _WHAT_TO_CUT)
         mapping = LeafMapping(self.blueprint, leaves.states, leaves.start)
         nodes, of_leaf = np.unique(mapping.nodes, return_inverse=True)
-        pots = self._pots(nodes, leaves.groups, matchups)
+        pots = self._pots(nodes, leaves.groups, matchups, leaves.deadline)
         return mapping.chips(pots[of_leaf], leaves.groups.net_equity)
 
-    def _pots(self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups) -> Pots:
+    def _pots(
+        self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups, deadline: Deadline
+    ) -> Pots:
         raise NotImplementedError
 
 
@@ -75,20 +78,25 @@ class SampledValues(_PlayedOut):
         self._samples: Recent[rollouts.Samples] = Recent(2)
         self._openings: Recent[Pots] = Recent(2)
 
-    def _pots(self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups) -> Pots:
+    def _pots(
+        self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups, deadline: Deadline
+    ) -> Pots:
         if not isinstance(groups, BoardGroups):
             key = (matchups.player, tuple(matchups.own), tuple(matchups.opponent))
-            pots = self._openings.fetch(key, lambda: self._preflop(groups, matchups))
+            pots = self._openings.fetch(key, lambda: self._preflop(groups, matchups, deadline))
             return pots[np.searchsorted(flop_openings(self.blueprint), nodes)]
+        deadline.check()
         abstractions = abstractions_of(matchups)
         samples = self._samples.fetch(
             (groups.board, len(groups), *abstractions),
             lambda: groups.samples(self.runouts, self._seed, abstractions),
         )
-        sums = rollouts.roll_out(playbook_of(matchups), nodes, samples, self._seed)
+        sums = rollouts.roll_out(
+            playbook_of(matchups), nodes, samples, self._seed, deadline=deadline
+        )
         return sums.values(groups.net_equity)
 
-    def _preflop(self, groups: HandGroups, matchups: Matchups) -> Pots:
+    def _preflop(self, groups: HandGroups, matchups: Matchups, deadline: Deadline) -> Pots:
         """At each of `flop_openings`."""
         plain, opponent = matchups.own[0], list(matchups.opponent)
         has_blueprint = opponent[0].checksum == plain.checksum  # type: ignore[attr-defined]
@@ -99,7 +107,9 @@ class SampledValues(_PlayedOut):
         def batch(first: int) -> rollouts.Sums:
             count, seeds = min(_BOARDS_A_BATCH, self.boards - first), rng.integers(2**63, size=2)
             samples = groups.samples(count, seeds[0], abstractions_of(played))
-            return rollouts.roll_out(playbook, nodes, samples, seeds[1], preflop_rollouts.THRESHOLD)
+            return rollouts.roll_out(
+                playbook, nodes, samples, seeds[1], preflop_rollouts.THRESHOLD, deadline
+            )
 
         batches = map(batch, range(0, self.boards, _BOARDS_A_BATCH))
         sums = functools.reduce(rollouts.Sums.plus, batches)
@@ -127,17 +137,21 @@ class EnumeratedValues(_PlayedOut):
             )
         self._known: Recent[Pots] = Recent(4)
 
-    def _pots(self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups) -> Pots:
+    def _pots(
+        self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups, deadline: Deadline
+    ) -> Pots:
         key = (groups.board, *nodes, matchups.player, tuple(matchups.own), tuple(matchups.opponent))
-        return self._known.fetch(key, lambda: self._enumerated(nodes, groups, matchups))
+        return self._known.fetch(key, lambda: self._enumerated(nodes, groups, matchups, deadline))
 
-    def _enumerated(self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups) -> Pots:
+    def _enumerated(
+        self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups, deadline: Deadline
+    ) -> Pots:
         playbook, hands = playbook_of(matchups), np.arange(groups.deck.num_hands)
         rng = np.random.default_rng(0)  # With one hand in each group, there is nothing to draw.
 
         def batch(boards: list[tuple[int, ...]]) -> rollouts.Sums:
             samples = samples_on(boards, abstractions_of(matchups), hands, rng)
-            return rollouts.roll_out(playbook, nodes, samples, 0, threshold=0)
+            return rollouts.roll_out(playbook, nodes, samples, 0, threshold=0, deadline=deadline)
 
         boards = _runouts(groups.deck, groups.board, self.blueprint.start.num_rounds)
         sums = functools.reduce(rollouts.Sums.plus, map(batch, _batches(boards)))

@@ -18,6 +18,7 @@ from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
 SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the winner's way too.
@@ -107,6 +108,7 @@ def roll_out(
     samples: Samples,
     seed: int,
     threshold: float = THRESHOLD,
+    deadline: Deadline = NEVER,
 ) -> Sums:
     """Plays every sample from each of these nodes. A leaf's result ignores the other leaves."""
     own, groups = playbook.own, samples.weight.shape[1]
@@ -118,6 +120,7 @@ def roll_out(
     room = _room(playbook, groups)
     totals = np.zeros((len(leaves), own * groups, opposing * groups), np.float32)
     for leaf, total in zip(leaves, totals, strict=True):
+        deadline.check()
         room.random[0] = seed
         _roll_out(playbook, int(leaf), own_view, np.float32(threshold), room, total)
         total /= 2 * playbook.stake[leaf]

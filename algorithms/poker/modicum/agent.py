@@ -1,5 +1,6 @@
 """Modicum's nested solving (section 5 and appendix A): which subgame to solve, and when."""
 
+import contextlib
 import dataclasses
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
+from open_spiel_dls.algorithms.poker.modicum import belief
 from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, RoundSolution
@@ -18,15 +20,15 @@ from open_spiel_dls.algorithms.safety import Safety, offers
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
 _LEAST_PRIOR = 0.1  # Likewise of what the opponent may bring through a gadget.
-_SLACK_WEIGHT = 0.5  # Of a hand that loses nothing by an action, against the action's frequency,
-_RAREST = 1e-3  # which counts as no less than this.
 _MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
+_SHARE_OF_A_SOLVE = 0.7  # Of a move's remaining time. Reading the solution takes some of the rest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +59,25 @@ class Modicum(Agent):
         super().__init__(solver.game)
         self.solver, self._blueprint = solver, BlueprintAgent(solver.blueprint, solver.game)
         self.fingerprint = solver.fingerprint
-        self._situations: Recent[_Knowledge] = Recent(_KEPT_SITUATIONS)
+        self._deadline = NEVER
+        self._forget()
+
+    def _forget(self) -> None:
+        self._situations = [Recent[_Knowledge](_KEPT_SITUATIONS) for _ in range(2)]  # By seat.
         self._openings: Recent[_Knowledge] = Recent(_KEPT_OPENINGS)
+        self._was_hurried = False
+
+    def _start_clock(self, state: PublicState) -> None:
+        """A hurried solution serves the rest of its hand, which it has shaped, and no other."""
+        self._deadline = Deadline.after(self.seconds)
+        self._check(state)
+        steps = state.history(self.game.start)
+        if self._was_hurried and all(at.betting.player != state.betting.player for at, _ in steps):
+            self._forget()
 
     def strategy(self, state: PublicState) -> RangeStrategy:
-        situation = self._situations.fetch(
+        self._start_clock(state)
+        situation = self._situations[state.betting.player].fetch(
             state, lambda: self._covering(self._arrival(state, state.betting.player), state)
         )
         solution, node = situation.solution, situation.node(state)
@@ -80,6 +96,7 @@ class Modicum(Agent):
         steps = list(state.history(self.game.start))
         if not steps or steps[-1][1] <= CALL:
             return self.strategy(state)
+        self._deadline = Deadline.after(self.seconds)
         earlier, action = steps[-1]
         situation = self._covering(self._arrival(earlier, state.betting.player), earlier)
         solution, node = situation.solution, situation.node(earlier)
@@ -100,7 +117,8 @@ class Modicum(Agent):
         hands = self.game.deck.num_hands
         situation = _Knowledge(searcher, np.ones((2, hands)), np.zeros(hands))
         own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
-        first = max((place for place in own if self._situations.keep(steps[place][0])), default=0)
+        kept = self._situations[searcher]
+        first = max((place for place in own if kept.keep(steps[place][0])), default=0)
         for earlier, action in steps[first:]:
             if earlier.betting.player == searcher:
                 situation = self._acted(self._decision(situation, earlier), earlier, action)
@@ -121,7 +139,8 @@ class Modicum(Agent):
 
     def _decision(self, situation: _Knowledge, state: PublicState) -> _Knowledge:
         """With a solution for the searcher's decision."""
-        return self._situations.fetch(state, lambda: self._covering(situation, state))
+        kept = self._situations[situation.searcher]
+        return kept.fetch(state, lambda: self._covering(situation, state))
 
     def _acted(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         solution, node = situation.solution, situation.node(state)
@@ -136,17 +155,24 @@ class Modicum(Agent):
         """After the opponent's action, which is solved for if it is off-tree."""
         betting, after, node = state.betting, state.play(action), situation.node(state)
         goes_on = after.betting.round == betting.round
-        if node is None:
-            if not goes_on:
-                return situation
+        method, safety = self.solver.method, self.solver.safety(betting.round)
+        is_part = betting.round == PREFLOP and not method.solves_preflop_whole
+        is_part &= method.safety != Safety.UNSAFE
+        if node is None and not goes_on:
+            return situation
+        if node is None and not is_part:
             return self._updated(self._solved(situation, state, action), state, action)
-        assert situation.solution is not None
-        again = self.solver.method.solves_every_action and goes_on and betting.round != PREFLOP
-        if action in situation.solution.tree.actions(node) and not again:
+        situation = self._covering(situation, state)  # Before the flop, this one is in the cache.
+        solution, node = situation.solution, situation.node(state)
+        assert solution is not None and node is not None
+        again = method.solves_every_action and goes_on and betting.round != PREFLOP
+        if action in solution.tree.actions(node) and not again:
             return self._updated(situation, state, action)
-        if self.solver.safety(betting.round) != Safety.UNSAFE:
-            return self._solved_safely(situation, state, action)
-        if betting.round == PREFLOP and betting.raises < _MOST_PREFLOP_RAISES:
+        if is_part and method.safety is None:
+            safety = Safety.REACH
+        if safety != Safety.UNSAFE and solution.has_values:
+            return self._solved_safely(situation, state, action, safety)
+        if betting.round == PREFLOP and betting.raises < _MOST_PREFLOP_RAISES and not is_part:
             return self._updated(self._preflop_again(situation, state, action), state, action)
         return self._updated(self._solved(situation, state, action), state, action)
 
@@ -159,33 +185,25 @@ class Modicum(Agent):
         return situation.weighted(state.betting.player, likelihood)
 
     def _likelihood(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
-        """How likely each opposing hand is believed to take an action that the solution offers.
-
-        Unsafe solving is exploited by hands that it has ruled out, and that lose little by coming.
-        """
-        solution, node = situation.solution, situation.node(state)
+        """How likely each opposing hand is believed to take an action that the solution offers."""
+        solution, node, method = situation.solution, situation.node(state), self.solver.method
         assert solution is not None and node is not None
-        solved = solution.strategy(node)[solution.tree.actions(node).index(action)]
-        if not (slack := self.solver.method.slack * state.betting.pot):
-            return solved
-        # With a depth limit, the solution's opponent preys on our blueprint, and is a poor model.
-        is_whole = self.solver.reaches_end(state.betting.round)
-        expected = solved if is_whole else self._looked_up(state, action)
-        usual = max(np.average(expected, weights=situation.ranges[state.betting.player]), _RAREST)
-        losses = _rounded(self._losses(situation, state, action))
-        return expected + _SLACK_WEIGHT * usual * np.exp(-losses / slack)
-
-    def _looked_up(self, state: PublicState, action: int) -> ByHand:
-        """How likely the blueprint is to take the action, or the sizes on either side of it."""
-        found, readings = self._blueprint.strategy(state), {action: 1.0}
-        if action > CALL and action not in found.actions and max(found.actions) > CALL:
-            readings = translation_probabilities(state.betting, action, found.actions)
-        return np.sum([chance * found.probability(each) for each, chance in readings.items()], 0)
+        expected = solution.strategy(node)[solution.tree.actions(node).index(action)]
+        if method.blueprint_share and not self.solver.reaches_end(state.betting.round):
+            usual = belief.looked_up(self._blueprint, state, action)
+            expected = expected + method.blueprint_share * (usual - expected)
+        if not method.slack:
+            return expected
+        lost = _rounded(self._losses(situation, state, action)) / state.betting.pot
+        weights = situation.ranges[state.betting.player]
+        return expected + method.slack * belief.careless(expected, weights, lost)
 
     def _losses(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
         """The chips that each opposing hand gives up by the action."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
+        if not solution.has_values:
+            return np.zeros(self.game.deck.num_hands)
         child = solution.tree.children(node)[solution.tree.actions(node).index(action)]
         before, after = (self._opposing_values(situation, each) for each in (node, child))
         return np.maximum(before - after, 0, dtype=np.float64)
@@ -201,16 +219,19 @@ class Modicum(Agent):
 
         def solve() -> _Knowledge:
             subgame = self._subgame(situation, state, off_tree)
-            if earlier is not None and earlier.tree.round[0] < betting.round:
+            if earlier and earlier.has_values and earlier.tree.round[0] < betting.round:
                 safety = self.solver.safety(betting.round - 1)
                 if safety != Safety.UNSAFE:
-                    values = self.solver.opposing_values(earlier, subgame)
-                    subgame = self._guarded(subgame, safety, values, situation.gifts)
+                    with contextlib.suppress(OutOfTime):
+                        values = self.solver.opposing_values(earlier, subgame)
+                        subgame = self._guarded(subgame, safety, values, situation.gifts)
             return self._with_solution(situation, subgame)
 
         return self._openings.fetch((situation.searcher, state, off_tree), solve)
 
-    def _solved_safely(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
+    def _solved_safely(
+        self, situation: _Knowledge, state: PublicState, action: int, safety: Safety
+    ) -> _Knowledge:
         """Safe subgame solving: after its action, the opponent may do no better than before."""
         solution, node = situation.solution, situation.node(state)
         assert solution is not None and node is not None
@@ -221,10 +242,7 @@ class Modicum(Agent):
         likelihood = sum(
             chance * self._likelihood(situation, state, each) for each, chance in readings.items()
         )
-        values, safety = (
-            self._opposing_values(situation, node),
-            self.solver.safety(state.betting.round),
-        )
+        values = self._opposing_values(situation, node)
         situation = situation.weighted(state.betting.player, np.asarray(likelihood))
         subgame = self._subgame(situation, state.play(action))
         return self._with_solution(
@@ -245,7 +263,9 @@ class Modicum(Agent):
         }
         played = {line: each / each.sum(axis=0) for line, each in played.items()}
         off_tree = (*subgame.off_tree, (state.betting.line, action))
-        subgame = dataclasses.replace(subgame, off_tree=off_tree, played=played)
+        subgame = dataclasses.replace(
+            subgame, off_tree=off_tree, played=played, deadline=self._next_deadline()
+        )
         ranges = situation.ranges.copy()
         ranges[state.betting.player] = subgame.ranges[state.betting.player]
         situation = self._with_solution(dataclasses.replace(situation, ranges=ranges), subgame)
@@ -260,24 +280,35 @@ class Modicum(Agent):
         live = self.game.deck.live_hands(root.board)
         ranges = np.maximum(situation.ranges, 1e-200) * live
         ranges = np.maximum(ranges / ranges.max(axis=1, keepdims=True), _LEAST_WEIGHT) * live
-        return RoundSubgame(root, situation.searcher, ranges, off_tree)
+        return RoundSubgame(
+            root, situation.searcher, ranges, off_tree, deadline=self._next_deadline()
+        )
+
+    def _next_deadline(self) -> Deadline:
+        return self._deadline.share(_SHARE_OF_A_SOLVE)
 
     def _guarded(
         self, subgame: RoundSubgame, safety: Safety, values: ByHand, gifts: ByHand
     ) -> RoundSubgame:
         """With a gadget, through which the opponent may bring any hand."""
         opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
-        belief = subgame.ranges[opponent]
-        ranges[opponent] = np.where(belief > 0, np.maximum(belief, _LEAST_PRIOR), 0)
-        forced = self.solver.method.forced_entry * belief / np.maximum(belief, _LEAST_PRIOR)
+        believed = subgame.ranges[opponent]
+        ranges[opponent] = np.where(believed > 0, np.maximum(believed, _LEAST_PRIOR), 0)
+        forced = (
+            self.solver.method.forced_entry[subgame.root.betting.opened]
+            * believed
+            / np.maximum(believed, _LEAST_PRIOR)
+        )
         alternatives = _rounded(offers(safety, values, gifts))
         gadget = Gadget(safety, opponent, alternatives, forced=forced)
-        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=belief)
+        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=believed)
 
     def _with_solution(self, situation: _Knowledge, subgame: RoundSubgame) -> _Knowledge:
         ranges = situation.ranges * self.game.deck.live_hands(subgame.root.board)
         gifts = np.zeros_like(situation.gifts)  # The new solution may have spent them.
-        return _Knowledge(situation.searcher, ranges, gifts, subgame, self.solver.solve(subgame))
+        solution = self.solver.solve(subgame)
+        self._was_hurried |= solution.effort.was_hurried
+        return _Knowledge(situation.searcher, ranges, gifts, subgame, solution)
 
     def _opposing_values(self, situation: _Knowledge, node: int) -> ByHand:
         assert situation.solution is not None

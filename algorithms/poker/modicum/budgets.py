@@ -1,4 +1,4 @@
-"""How hard Modicum thinks. Budgets are in iterations, so that its play is the same everywhere."""
+"""How hard Modicum thinks. Budgets are not in seconds, so that its play is the same everywhere."""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +30,9 @@ class Budget:
     """How much work goes into a search, whatever its method.
 
     Attributes:
-        iterations: By round, of a solve for all hands at once.
+        iterations: By round, of a solve for all hands at once. With a target, the least.
+        targets: On the turn and on the river, the exploitability to reach, in pots.
+        after_raise: The iterations of a solve that starts after a raise before the flop.
         deals: For the first two rounds, if the method samples them instead.
         turn_bets: The sizes in a solve from the turn on. None is the blueprint's, which the
             first two rounds always use.
@@ -41,6 +43,8 @@ class Budget:
     """
 
     iterations: tuple[Iterations, ...]
+    targets: tuple[float, float] | None
+    after_raise: int
     deals: tuple[Iterations, ...]
     turn_bets: ActionAbstraction | None
     river_bets: ActionAbstraction | None
@@ -76,7 +80,9 @@ def _by_round(*spans: tuple[int, int]) -> tuple[Iterations, ...]:
 
 BUDGETS = {
     "fast": Budget(
-        iterations=_by_round((300, 300), (72, 160), (40, 200), (800, 1200)),
+        iterations=_by_round((300, 300), (72, 160), (50, 200), (250, 600)),
+        targets=(0.006, 0.002),
+        after_raise=150,
         deals=_by_round((1_000_000, 1_000_000), (50_000, 150_000)),
         turn_bets=_turn_bets((0.7,), (0.75,)),
         river_bets=ActionAbstraction((((0.33, 0.75, 1.5, 3), (0.5, 1), (1,), ()),)),
@@ -85,7 +91,9 @@ BUDGETS = {
         boards=192,
     ),
     "default": Budget(
-        iterations=_by_round((1000, 1000), (150, 500), (100, 400), (1200, 2500)),
+        iterations=_by_round((1000, 1000), (150, 500), (100, 400), (500, 1200)),
+        targets=(0.003, 0.001),
+        after_raise=300,
         deals=_by_round((4_000_000, 4_000_000), (200_000, 600_000)),
         turn_bets=_turn_bets((0.5, 1), (0.5, 1.25)),
         river_bets=ActionAbstraction((((0.25, 0.5, 1, 2, 4), (0.5, 1), (1,), ()),)),
@@ -95,6 +103,8 @@ BUDGETS = {
     ),
     "paper": Budget(
         iterations=_by_round((1000, 1000), (150, 500), (150, 1000), (300, 2000)),
+        targets=None,
+        after_raise=300,
         deals=_by_round((20_000_000, 20_000_000), (1_000_000, 3_000_000)),
         turn_bets=None,
         river_bets=None,

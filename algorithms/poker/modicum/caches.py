@@ -14,6 +14,7 @@ from open_spiel_dls.runtime.recent import Recent
 from open_spiel_dls.runtime.storage import FileFormat
 
 CACHE_BYTES = 64 * 2**20
+HURRIED = "hurried"  # Marks a solution that the clock cut short, which is not kept.
 
 _FORMAT = FileFormat("preflop solution", 1)
 _KEPT_IN_MEMORY = 32
@@ -35,7 +36,10 @@ class SolutionCache:
         """`key` must hold all that the solution depends on, as values whose `repr` is whole."""
         text = repr(key).replace("folded=", "folder=")  # As version 1 spelled a `Betting`.
         digest = hashlib.sha256(text.encode()).hexdigest()[:32]
-        return self._recent.fetch(digest, lambda: self._stored(digest, solve))
+        arrays = self._recent.fetch(digest, lambda: self._stored(digest, solve))
+        if HURRIED in arrays:
+            self._recent.forget(digest)
+        return arrays
 
     def _stored(self, digest: str, solve: Callable[[], Arrays]) -> Arrays:
         if self._folder is None:
@@ -47,6 +51,8 @@ class SolutionCache:
                 os.utime(path)
             return arrays
         arrays = solve()
+        if HURRIED in arrays:
+            return arrays
         with contextlib.suppress(InputError, OSError):
             _FORMAT.save(path, arrays, {})
             self._trim(self._folder)

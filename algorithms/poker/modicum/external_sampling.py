@@ -23,11 +23,12 @@ from open_spiel_dls.games.poker.betting_tree import (
     SHOWDOWN,
     BettingTree,
 )
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 ROLLOUTS = 3
 PERIODS = 50  # Of equal length. Regrets count in proportion to the number of their period.
 
-_ITERATIONS_A_CALL = 50_000  # Ctrl-C is heard between calls.
+_ITERATIONS_A_CALL = 2000  # Ctrl-C and the clock are heard between calls.
 _step = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
@@ -100,6 +101,7 @@ def solve_by_sampling(
     iterations: int,
     seed: int,
     fixed: Mapping[int, NDArray[np.floating]] | None = None,
+    deadline: Deadline = NEVER,
 ) -> dict[int, NDArray[np.float64]]:
     """The average strategy, [action, hand] for each decision. `fixed` has the same form."""
     count = leaves.chips.shape[1] or len(leaves.playbook.source) - 1
@@ -131,6 +133,7 @@ def solve_by_sampling(
     ends = [iterations * period // PERIODS for period in range(PERIODS + 1)]
     for period, (start, stop) in enumerate(itertools.pairwise(ends), 1):
         for done in range(start, stop, _ITERATIONS_A_CALL):
+            deadline.check()
             batch = min(_ITERATIONS_A_CALL, stop - done)
             _iterate(game, holdings, running, live, leaves, walk, batch)
         game.regrets[:] *= period / (period + 1)

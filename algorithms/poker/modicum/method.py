@@ -19,10 +19,14 @@ class SearchMethod:
         best_response_alternatives: A gadget offers the opponent what they could have won at
             best; False offers what they won in the last solution.
         forced_entry: The part of the range that we expect of the opponent that must enter a
-            gadget. Without it, any strategy that meets the margins would do.
-        slack: In pots. The opponent is believed to play the blueprint before the turn, and also
-            to take an action with hands that lose about this little by it. 0 believes the
-            solution alone, as the paper does.
+            gadget: at a round's start, and after a bet, of which the belief knows less. Without
+            it, any strategy that meets the margins would do.
+        solves_preflop_whole: After an off-tree raise, solves the first round again from its start,
+            and not just what follows the raise, safely.
+        blueprint_share: Before the turn, the opponent is believed to play the blueprint this
+            often, and otherwise our solution, in which they prey on our continuations.
+        slack: They are also believed to take an action with hands that lose little by it, this
+            many times as often as the action is taken at all.
         least_probability: Rarer actions, which are mostly left by early iterations, are dropped.
     """
 
@@ -31,8 +35,10 @@ class SearchMethod:
     samples: bool = False
     solves_every_action: bool = False
     best_response_alternatives: bool = True
-    forced_entry: float = 0.1
-    slack: float = 0.3
+    forced_entry: tuple[float, float] = (0.5, 0.1)
+    solves_preflop_whole: bool = False
+    blueprint_share: float = 0.5
+    slack: float = 0.5
     least_probability: float = 0.01
 
 
@@ -43,7 +49,9 @@ METHODS = {
         samples=True,
         solves_every_action=True,
         best_response_alternatives=False,
-        forced_entry=0,
+        forced_entry=(0, 0),
+        solves_preflop_whole=True,
+        blueprint_share=0,
         slack=0,
         least_probability=0,
     ),

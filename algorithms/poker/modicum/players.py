@@ -7,6 +7,8 @@ from typing import Any
 
 import platformdirs
 
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState
+from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
 from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
 from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork
@@ -35,6 +37,7 @@ def _load(
     *,
     folder: FilePath | None = None,
     speed: str = "default",
+    seconds: float | None = None,
     method: str | None = None,
     portfolio: Any = None,
     leaf_values: Any = None,
@@ -62,7 +65,7 @@ def _load(
     if portfolio is None and kind == "naive":
         portfolio = Naive()
     search = _named("method", method or ("paper" if speed == "paper" else "default"), METHODS)
-    return modicum_of(
+    agent = modicum_of(
         sources,
         dataclasses.replace(search, safety=None if safety is None else safety_kind(safety)),
         portfolio=portfolio,
@@ -71,6 +74,20 @@ def _load(
         threads=threads,
         cache=SolutionCache(_cache_folder(cache)),
     )
+    if seconds is not None:
+        _prepare(agent)
+        agent.seconds, agent.fingerprint = seconds, f"{agent.fingerprint} in {seconds:g} s"
+    return agent
+
+
+def _prepare(agent: Modicum) -> None:
+    """Does before the clock starts what is done only once: compiling, and the first round.
+
+    Sampled solves take minutes, and are left to the clock.
+    """
+    if not agent.solver.method.samples:
+        warm_up(agent)
+        agent.strategy(PublicState(agent.game.start))
 
 
 def modicum_of(

@@ -12,11 +12,10 @@ from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.leaves.leaf import Chips, RangeLeaves, name_of
-from open_spiel_dls.algorithms.poker.modicum.solutions import (
-    ByHand,
-)
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand
 from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
 from open_spiel_dls.games.poker.betting_tree import BettingTree
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,7 @@ class RoundSubgame:
         off_tree: Raises to offer beside the usual ones, as in `ActionAbstraction.off_tree`.
         belief: [hand]. Under a gadget, the opponent's range as we believe it, for our own values.
         played: Before the flop, the searcher's earlier decisions by line, which stay as they are.
+        deadline: When the solve must end.
     """
 
     root: PublicState
@@ -37,6 +37,7 @@ class RoundSubgame:
     gadget: Gadget | None = None
     belief: NDArray[np.float64] | None = None
     played: Mapping[str, ByHand] = field(default_factory=dict)
+    deadline: Deadline = NEVER
 
     @property
     def key(self) -> Hashable:
@@ -58,10 +59,11 @@ class SubgameLeaves:
     values: LeafValues
     matchups: Matchups
     rng: np.random.Generator
+    deadline: Deadline = NEVER
 
     @functools.cached_property
     def chips(self) -> Chips:
-        return self.leaves.valued(self.values, self.matchups, self.rng)
+        return self.leaves.valued(self.values, self.matchups, self.rng, self.deadline)
 
     def table(self) -> LeafTable:
         return self.leaves.for_engine(self.chips, self.matchups.player)

@@ -7,9 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays
+from open_spiel_dls.algorithms.poker.modicum.stopping import Effort
+from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
@@ -23,9 +26,11 @@ class RoundSolution(abc.ABC):
     Attributes:
         reasoning: How it was found, for people.
         matchups: The continuations at its leaves; None if it goes to the end of the game.
+        effort: What the solve did.
     """
 
     reasoning = ""
+    effort = Effort(0)
     matchups: Matchups | None = None
 
     def __init__(self, tree: BettingTree) -> None:
@@ -34,6 +39,10 @@ class RoundSolution(abc.ABC):
     def node(self, betting: Betting) -> int | None:
         """The decision that this is, if it is one of the round's."""
         return self.tree.find(betting.line) if betting.round == self.tree.round[0] else None
+
+    @property
+    def has_values(self) -> bool:
+        return True
 
     @abc.abstractmethod
     def strategy(self, node: int) -> ByHand:
@@ -89,16 +98,50 @@ class TabledSolution(RoundSolution):
         super().__init__(tree)
         self._arrays, self._columns = arrays, column_of_hand
 
+    @property
+    def has_values(self) -> bool:
+        return "values" in self._arrays
+
     def strategy(self, node: int) -> ByHand:
         return self._arrays["probability"][self.tree.children(node)][:, self._columns]
 
     def values(self, node: int) -> ByHand | None:
-        return self._arrays["values"][node][:, self._columns] if "values" in self._arrays else None
+        return self._arrays["values"][node][:, self._columns] if self.has_values else None
 
     def choice(self, leaf: int, searcher: int) -> ByHand:
         if "choices" not in self._arrays:
             return np.ones((1, len(self._columns)))
         return self._arrays["choices"][np.searchsorted(self.tree.leaves, leaf)][:, self._columns]
+
+
+class LookedUpSolution(RoundSolution):
+    """An agent's play, translated to the tree's sizes, for when there is no time to solve."""
+
+    reasoning = "looked up in the blueprint, for lack of time"
+    effort = Effort(0, was_hurried=True)
+
+    def __init__(self, tree: BettingTree, board: tuple[int, ...], agent: Agent) -> None:
+        super().__init__(tree)
+        self._board, self._agent = board, agent
+
+    @property
+    def has_values(self) -> bool:
+        return False
+
+    def strategy(self, node: int) -> ByHand:
+        betting, offered = self.tree.states[node], self.tree.actions(node)
+        found = self._agent.strategy(PublicState(betting, self._board))
+        rows = np.zeros((len(offered), found.probabilities.shape[1]))
+        for action in found.actions:
+            for reading, chance in translation_probabilities(betting, action, offered).items():
+                rows[offered.index(reading)] += chance * found.probability(action)
+        return rows
+
+    def values(self, node: int) -> None:
+        return None
+
+    def choice(self, leaf: int, searcher: int) -> ByHand:
+        return np.ones((1, self._agent.game.deck.num_hands))
 
 
 def arrays_of(solution: EngineSolution, searcher: int) -> Arrays:

@@ -1,6 +1,7 @@
 """Solves one subgame: to the end of its round before the turn, and else to the end of the game."""
 
 import functools
+import time
 import zlib
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
+from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
@@ -21,8 +23,9 @@ from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook, pla
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, TableValues
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import SampledValues
 from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingSubgame, extend, grows
+from open_spiel_dls.algorithms.poker.modicum import stopping
 from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP, RIVER, TURN, Budget
-from open_spiel_dls.algorithms.poker.modicum.caches import Arrays, SolutionCache
+from open_spiel_dls.algorithms.poker.modicum.caches import HURRIED, Arrays, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     PERIODS,
     Holdings,
@@ -39,6 +42,7 @@ from open_spiel_dls.algorithms.poker.modicum.round_subgame import (
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
     ByHand,
     EngineSolution,
+    LookedUpSolution,
     RoundSolution,
     TabledSolution,
     arrays_of,
@@ -53,7 +57,7 @@ from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_t
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
-from open_spiel_dls.runtime.deadline import NEVER
+from open_spiel_dls.runtime.deadline import OutOfTime
 from open_spiel_dls.runtime.recent import Recent
 
 
@@ -72,6 +76,7 @@ class SubgameSolver:
     cache: SolutionCache = field(default_factory=SolutionCache)
     _groups: Recent[HandGroups] = field(default_factory=lambda: Recent(3), init=False)
     _grown: Recent[Matchups] = field(default_factory=lambda: Recent(4), init=False)
+    _grouping: stopping.SetUpTime = field(default_factory=stopping.SetUpTime, init=False)
 
     @property
     def fingerprint(self) -> str:
@@ -100,12 +105,22 @@ class SubgameSolver:
         return self.game.abstraction or later or self.blueprint.actions
 
     def solve(self, subgame: RoundSubgame) -> RoundSolution:
-        betting = subgame.root.betting
+        """If the deadline leaves no time for a solution, the blueprint stands in."""
+        betting, board = subgame.root
         bets = self.bets(betting.round)
         for line, amount in subgame.off_tree:
             bets = bets.with_off_tree(line, amount)
+        try:
+            return self._solved(subgame, bets)
+        except OutOfTime:
+            tree = _tree(betting, bets, betting.round)
+            return LookedUpSolution(tree, board, BlueprintAgent(self.blueprint, self.game))
+
+    def _solved(self, subgame: RoundSubgame, bets: ActionAbstraction) -> RoundSolution:
+        betting = subgame.root.betting
         solution: RoundSolution
         if self.reaches_end(betting.round):
+            subgame.deadline.check()
             solution, limit = self._by_ranges(subgame, _tree(betting, bets, None), None), None
         else:
             tree = _tree(betting, bets, betting.round)
@@ -118,7 +133,7 @@ class SubgameSolver:
             else:
                 solution = self._by_ranges(subgame, tree, limit.table())
             solution.matchups = limit.matchups
-        solution.reasoning = self._reasoning(subgame, limit)
+        solution.reasoning = self._reasoning(subgame, limit, solution.effort)
         return solution
 
     def opposing_values(self, earlier: RoundSolution, subgame: RoundSubgame) -> ByHand:
@@ -137,8 +152,8 @@ class SubgameSolver:
         values, matchups = rule.values, earlier.matchups
         if rule.once_dealt is not None:
             values, matchups = rule.once_dealt.values, rule.once_dealt.matchups[searcher]
-        leaves = RangeLeaves(self.game.start, (betting,), self._groups_on(board))
-        chips = leaves.valued(values, matchups, subgame.root.generator(self.seed))
+        leaves = RangeLeaves(self.game.start, (betting,), self._groups_on(subgame))
+        chips = leaves.valued(values, matchups, subgame.root.generator(self.seed), subgame.deadline)
         choice = earlier.choice(node, searcher)
         if chips.shape[1] != len(choice):
             raise InputError(
@@ -150,7 +165,7 @@ class SubgameSolver:
     def _depth_limit(self, subgame: RoundSubgame, tree: BettingTree) -> SubgameLeaves:
         (betting, board), rng = subgame.root, subgame.root.generator(self.seed)
         rule = self.leaves[betting.round]
-        leaves = RangeLeaves.of(tree, self.game.start, self._groups_on(board))
+        leaves = RangeLeaves.of(tree, self.game.start, self._groups_on(subgame))
         matchups = rule.matchups[subgame.searcher]
 
         def grown() -> Matchups:
@@ -165,19 +180,28 @@ class SubgameSolver:
                 rng=subgame.root.generator(self.seed + 1),
             )
             extend(
-                rule.portfolio, growing, self.budget.iterations[betting.round].at(betting), NEVER
+                rule.portfolio,
+                growing,
+                self.budget.iterations[betting.round].at(betting),
+                subgame.deadline,
             )
             return growing.matchups
 
         if grows(rule.portfolio) and len(leaves):
             matchups = grown() if board else self._grown.fetch(subgame.key, grown)
-        return SubgameLeaves(leaves, rule.values, matchups, rng)
+        return SubgameLeaves(leaves, rule.values, matchups, rng, subgame.deadline)
 
-    def _groups_on(self, board: tuple[int, ...]) -> HandGroups:
+    def _groups_on(self, subgame: RoundSubgame) -> HandGroups:
+        board = subgame.root.board
+
         def make() -> HandGroups:
-            if board:
-                return BoardGroups(self.blueprint.cards, board, self.budget.groups)
-            return HandGroups.preflop(self.game.deck, self.table.net_equity)
+            if not board:
+                return HandGroups.preflop(self.game.deck, self.table.net_equity)
+            self._grouping.check(subgame.deadline)
+            began = time.monotonic()
+            groups = BoardGroups(self.blueprint.cards, board, self.budget.groups)
+            self._grouping.record(time.monotonic() - began)
+            return groups
 
         return self._groups.fetch(board, make)
 
@@ -187,25 +211,49 @@ class SubgameSolver:
             return False
         return self.method.samples and self.safety(round) == Safety.UNSAFE
 
-    def _iterations(self, betting: Betting) -> int:
+    def _iterations(self, subgame: RoundSubgame) -> int:
+        betting = subgame.root.betting
         if self._samples(betting.round):
             return self.budget.deals[betting.round].at(betting)
         is_last = betting.round == betting.num_rounds - 1
-        return self.budget.iterations[RIVER if is_last else min(betting.round, TURN)].at(betting)
+        count = self.budget.iterations[RIVER if is_last else min(betting.round, TURN)].at(betting)
+        is_part = betting.round == PREFLOP and subgame.gadget is not None
+        return min(count, self.budget.after_raise) if is_part else count
+
+    def _target(self, subgame: RoundSubgame) -> float | None:
+        """Maxmargin's game is not measured, and a rule that halves its average needs a count."""
+        betting, gadget = subgame.root.betting, subgame.gadget
+        if self.budget.targets is None or not self.reaches_end(betting.round):
+            return None
+        if self.method.rule.skips_first_half or (gadget and gadget.safety == Safety.MAXMARGIN):
+            return None
+        return self.budget.targets[betting.round == betting.num_rounds - 1]
 
     def _by_ranges(
         self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None
     ) -> EngineSolution:
         """All hands at once, in the engine."""
         betting, ranges = subgame.root.betting, subgame.ranges.copy()
-        profile = self._profile(subgame, tree, leaves, self._iterations(betting))
+        solver, target = self._solver(subgame, tree, leaves), self._target(subgame)
+        effort = stopping.run(solver, self._iterations(subgame), target, subgame.deadline)
         if subgame.belief is not None:
             ranges[1 - subgame.searcher] = subgame.belief
-        return EngineSolution(profile, self._wants_best_values(betting.round), ranges)
+        solution = EngineSolution(solver.average, self._wants_best_values(betting.round), ranges)
+        solution.effort = effort
+        return solution
 
     def _profile(
         self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None, iterations: int
     ) -> Profile:
+        solver = self._solver(subgame, tree, leaves)
+        if stopping.run(solver, iterations, None, subgame.deadline).was_hurried:
+            raise OutOfTime
+        return solver.average
+
+    def _solver(
+        self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None
+    ) -> RangeSolver:
+        subgame.deadline.check()
         game = RangeGame(
             tree,
             subgame.root.board,
@@ -221,8 +269,7 @@ class SubgameSolver:
             for node, probabilities in played.items():
                 earlier.set(node, probabilities)
             solver.fix(earlier, played)
-        solver.solve(iterations)
-        return solver.average
+        return solver
 
     def _wants_best_values(self, round: int) -> bool:
         return self.method.best_response_alternatives and (
@@ -239,9 +286,9 @@ class SubgameSolver:
         """One pair of hands at a time, as appendix A does."""
         holdings = Holdings(subgame.ranges, hand_bits(self.game.deck), infosets)
         seed = int(subgame.root.generator(self.seed).integers(2**63))
-        deals, leaves = self._iterations(subgame.root.betting), self._sampled_leaves(limit)
+        deals, leaves = self._iterations(subgame), self._sampled_leaves(limit)
         strategies = solve_by_sampling(
-            tree, holdings, leaves, deals, seed, subgame.played_nodes(tree)
+            tree, holdings, leaves, deals, seed, subgame.played_nodes(tree), subgame.deadline
         )
         return {"probability": probability_table(tree, strategies.__getitem__)}
 
@@ -264,14 +311,22 @@ class SubgameSolver:
         classes = hand_classes(self.game.deck)
 
         def solve() -> Arrays:
+            subgame.deadline.check()
+            mark = {}
             if self._samples(PREFLOP):
                 arrays = self._by_deals(subgame, tree, limit, classes.of_hand)
             else:
-                arrays = arrays_of(self._by_ranges(subgame, tree, limit.table()), subgame.searcher)
-            return {name: array[..., classes.first_hand] for name, array in arrays.items()}
+                solved = self._by_ranges(subgame, tree, limit.table())
+                arrays = arrays_of(solved, subgame.searcher)
+                if solved.effort.was_hurried:
+                    mark[HURRIED] = np.array(solved.effort.iterations, np.float32)
+            return {name: array[..., classes.first_hand] for name, array in arrays.items()} | mark
 
         arrays = self.cache.fetch(self._key(subgame, tree, limit), solve)
-        return TabledSolution(tree, arrays, classes.of_hand)
+        solution = TabledSolution(tree, arrays, classes.of_hand)
+        if HURRIED in arrays:
+            solution.effort = stopping.Effort(int(arrays[HURRIED]), was_hurried=True)
+        return solution
 
     def _key(
         self, subgame: RoundSubgame, tree: BettingTree, limit: SubgameLeaves
@@ -286,7 +341,7 @@ class SubgameSolver:
             "leaves": (self.blueprint.checksum, self.table.checksum, leaves, subgame.searcher),
             "tree": (self.game.start, tree.states[0], checksum(tree.parent, tree.action)),
             "hands": (checksum(subgame.ranges, *played.values()), list(played)),
-            "solver": (self._iterations(subgame.root.betting), solver),
+            "solver": (self._iterations(subgame), solver),
         }
         depths = LeafMapping(self.blueprint, limit.leaves.states, self.game.start).depths
         if (depths < 1).any():
@@ -298,15 +353,19 @@ class SubgameSolver:
             key["gadget"] = (gadget.safety, digest(terms))
         return key
 
-    def _reasoning(self, subgame: RoundSubgame, limit: SubgameLeaves | None) -> str:
-        betting = subgame.root.betting
+    def _reasoning(
+        self, subgame: RoundSubgame, limit: SubgameLeaves | None, effort: stopping.Effort
+    ) -> str:
+        betting, count = subgame.root.betting, effort.iterations or self._iterations(subgame)
         parts = [
             f"solved the {ROUND_NAMES[betting.round]} {'safely' if subgame.gadget else 'unsafely'}",
             str(limit or "to the end of the game"),
-            f"{self._iterations(betting):,} {'sampled ' * self._samples(betting.round)}iterations",
+            f"{count:,} {'sampled ' * self._samples(betting.round)}iterations",
             *(f"with a raise to {amount} added" for _, amount in subgame.off_tree),
         ]
-        return ", ".join(parts)
+        if effort.exploitability is not None:
+            parts.append(f"exploitable by {max(effort.exploitability, 0):.2%} of the pot")
+        return ", ".join(parts + ["cut short by the clock"] * effort.was_hurried)
 
 
 @functools.lru_cache(maxsize=64)

@@ -25,7 +25,9 @@ class AnyGameTable(PlayTable):
 
     unit = "Game"
 
-    def __init__(self, game: pyspiel.Game, seed: int, progress: Progress) -> None:
+    def __init__(
+        self, game: pyspiel.Game, seed: int, progress: Progress, seconds: float | None = None
+    ) -> None:
         require_playable(game)
         self.game, named = game, game.get_type().provides_information_state_string
         # A person remembers, and where a string counts hidden moves they should not be shown it.
@@ -39,7 +41,7 @@ class AnyGameTable(PlayTable):
             with suppress(UnlistableError):
                 blueprint = CFRSolver(game).solve(progress=progress).average_policy()
                 basis = "a solution of the whole game"
-        budget = {"iterations": 1000, "seconds": _SECONDS_A_MOVE}
+        budget = {"iterations": 1000, "seconds": _SECONDS_A_MOVE if seconds is None else seconds}
         self._bots = [SearchBot(game, seat, blueprint, seed=seed, **budget) for seat in (0, 1)]
         self.welcome = f"{game.get_type().long_name}, against a search that builds on {basis}."
 

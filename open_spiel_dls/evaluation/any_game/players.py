@@ -50,11 +50,14 @@ class Searching:
         return SearchBot(game, seat, policy, seed=seed, **options)
 
 
-def make_player(player: Any, opponent: Any = None) -> Maker:
-    """From a name, a policy or a function. An exploiter needs its `opponent`, already made."""
+def make_player(player: Any, opponent: Any = None, seconds: float | None = None) -> Maker:
+    """From a name, a policy or a function. An exploiter needs its `opponent`, already made.
+
+    `seconds` is for a named searcher whose name gives it no budget.
+    """
     if isinstance(player, str):
         if not is_function(player):
-            return _named(player, opponent)
+            return _named(player, opponent, seconds or _SECONDS)
         player = imported(player.strip())
     if hasattr(player, "action_probabilities"):
         return Following(_Given(player))
@@ -66,7 +69,7 @@ def make_player(player: Any, opponent: Any = None) -> Maker:
     return Following(_Made(player)) if _takes_only_the_game(player) else player
 
 
-def _named(text: str, opponent: Any) -> Maker:
+def _named(text: str, opponent: Any, usual_seconds: float) -> Maker:
     name, written = parse_player(text)
     options = {key: _typed(value) for key, value in written.items()}
     if name in ITERATIONS:
@@ -77,7 +80,7 @@ def _named(text: str, opponent: Any) -> Maker:
         names = ", ".join([*SEARCHERS, *ITERATIONS])
         raise InputError(f"{quoted(text)} is not a player of this game; choose from {names}")
     if not {"seconds", "iterations", "simulations"} & options.keys():
-        options["seconds"] = _SECONDS
+        options["seconds"] = usual_seconds
     if name == "ismcts":
         seconds, simulations = options.pop("seconds", None), options.pop("simulations", None)
         _refuse_the_rest(name, options, "seconds and simulations")

@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pickle
 
@@ -13,9 +14,10 @@ from open_spiel_dls.algorithms.poker.agents.exact import agent_profile
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
+from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.method import METHODS, SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
@@ -136,7 +138,19 @@ def test_the_subgames_are_those_of_appendix_a(make_modicum, solved):
         ("cr250c/cr383c/cr544c/", (), True),
         ("cr250c/cr383c/cr544c/cr655", (), True),
     ]
-    solved.clear()
+
+
+def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solved):
+    agent = make_modicum(iterations=300)
+    agent.strategy(state_of(agent, "r777"))
+    (first, _), (second, solution) = solved
+    assert (first.root.betting.line, first.off_tree, second.root.betting.line) == ("", (), "r777")
+    assert (solution.values(0)[1] - second.gadget.alternatives).max() < 5
+
+
+def test_the_papers_method_solves_the_whole_first_round_again(make_modicum, solved):
+    method = dataclasses.replace(METHODS["default"], solves_preflop_whole=True)
+    agent = Modicum(dataclasses.replace(make_modicum(iterations=10).solver, method=method))
     agent.strategy(state_of(agent, "r300r777"))
     assert [(each.root.betting.line, each.off_tree, list(each.played)) for each, _ in solved] == [
         ("", (), []),
@@ -237,7 +251,7 @@ def test_a_state_that_cannot_be_is_refused(make_modicum):
 def test_preflop_solutions_come_back_from_disk_and_damage_is_mended(make_modicum, tmp_path):
     def answer(**options):
         agent = make_modicum(iterations=20, cache=SolutionCache(tmp_path), **options)
-        return agent.strategy(state_of(agent, "r250")).probabilities
+        return agent.strategy(state_of(agent, "r300")).probabilities
 
     first = answer()
     (path,) = tmp_path.iterdir()
@@ -295,5 +309,5 @@ def test_values_and_a_slack_belief_each_make_the_whole_agent_less_exploitable():
 
     found = exploitability()
     assert found < exploitability(portfolio=Naive())
-    assert found < exploitability(slack=0)
+    assert found < exploitability(slack=0, blueprint_share=0)
     assert found < profile_of(blueprint).exploitability()
