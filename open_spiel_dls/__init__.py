@@ -7,10 +7,12 @@ import importlib
 from typing import Any
 
 from open_spiel_dls.kernel_cache import ensure_kernel_cache
+from open_spiel_dls.kernel_stamps import stamp_kernels
 from open_spiel_dls.moved import forward_moved
 
 forward_moved()
 ensure_kernel_cache()
+stamp_kernels()
 for _game in ("hunl", "nlfh", "rps_plus"):
     importlib.import_module(f"{__name__}.games.{_game}")
 

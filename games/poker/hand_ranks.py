@@ -14,10 +14,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from open_spiel_dls.games.kernel_stamps import stamp_kernels
 from open_spiel_dls.games.poker.cards import Deck
-
-stamp_kernels()
 
 CLASS_NAMES = (
     "high card",

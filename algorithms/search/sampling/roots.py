@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyspiel
 
 from open_spiel_dls.algorithms.search.sampling.particles import Particles
 from open_spiel_dls.algorithms.search.sampling.sampler import Sampler
@@ -57,7 +58,7 @@ class RootFinder:
         for index, chance in zip(kept.tolist(), chances.tolist(), strict=True):
             member = own.members[index]
             likelihood = max(np.exp(member.log_other - likeliest), _LEAST_LIKELIHOOD)
-            theirs = self.view(member.state, 1 - self.player)
+            theirs = self._opponents_infoset(member.state)
             root = self._root(member.state, _OWN, theirs)
             weighted = (root, weights[index] / chance, likelihood, member.included * chance)
             groups.setdefault(theirs, []).append(WeightedRoot(*weighted))
@@ -71,6 +72,12 @@ class RootFinder:
                 group += others
                 doubts -= len(others)
         return found
+
+    def _opponents_infoset(self, state: pyspiel.State) -> Hashable:
+        """They recall their own moves, whether or not the game's string shows them."""
+        opponent = 1 - self.player
+        made = (move.action for move in state.full_history() if move.player == opponent)
+        return self.view(state, opponent), *made
 
     def _doubts(
         self, group: list[WeightedRoot], count: int, rng: np.random.Generator, hurry: Deadline
@@ -104,7 +111,7 @@ class RootFinder:
         ]
         return roots, float(np.average([root.included for root in roots], weights=others))
 
-    def _root(self, state: object, ours: Hashable, theirs: Hashable) -> SampledRoot:
+    def _root(self, state: pyspiel.State, ours: Hashable, theirs: Hashable) -> SampledRoot:
         held = (ours is not _OWN, self.opponents is None)
         if self.player:
             return SampledRoot(state, (theirs, ours), held[::-1])

@@ -81,7 +81,7 @@ def test_the_default_agent_solves_for_an_odd_raise_and_says_so(play, tmp_path, m
     result, screen = play(["r 12345", "c", "c", "c"], "--speed=fast", "--hands=1", "--reasoning")
     assert result["hands"] == 1 and "On the button" in screen
     assert screen.index("warming up") < screen.index("Hand 1")
-    assert "10 values a leaf" in screen and "with a raise to 12345 added" in screen
+    assert "10 values a leaf" in screen and "solved the preflop safely" in screen
 
 
 def test_folding_the_small_blind_loses_it_and_shows_no_cards_until_asked(play):

@@ -125,7 +125,7 @@ def test_a_full_disk_loses_only_the_work_since_the_checkpoint(
     write = storage.save_file
 
     def run_out(arrays, path, metadata):
-        if not path.name.startswith(f".{victim}"):
+        if not path.parent.name.startswith(f".{victim}"):
             return write(arrays, path, metadata)
         path.write_bytes(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -7,15 +7,18 @@ constants that it took from other files, so after an upgrade it would run their 
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from types import ModuleType
 from typing import Any
-
-from numba.core.caching import CacheImpl
 
 _PACKAGE = "open_spiel_dls"
 _IMPORT = re.compile(rf"^\s*from ({_PACKAGE}[\w.]*) import (\([^)]*\)|.*)".encode(), re.MULTILINE)
-_FOLDER = Path(__file__).parent.parent
+_FOLDER = Path(__file__).parent
+_CACHING = "numba.core.caching"
 
 
 class _StampedLocator:
@@ -37,15 +40,40 @@ class _StampedLocator:
         module = function.__module__ or ""
         if not module.startswith(f"{_PACKAGE}."):
             return None
-        others = (kind for kind in CacheImpl._locator_classes if kind is not cls)
+        others = (kind for kind in _locators() if kind is not cls)
         found = next(filter(None, (kind.from_function(function, path) for kind in others)), None)
         return found and cls(found, module)
 
 
+class _AwaitingNumba(MetaPathFinder):
+    """Importing numba takes a third of a second, which a command with no kernels can spare."""
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(fullname, path) if fullname == _CACHING else None
+        if spec is not None:
+            loader: Any = spec.loader
+            execute = loader.exec_module
+
+            def execute_and_stamp(module: ModuleType) -> None:
+                execute(module)
+                stamp_kernels()
+
+            loader.exec_module = execute_and_stamp
+        return spec
+
+
 def stamp_kernels() -> None:
     """Takes effect for the package's kernels that are defined from now on, and for no others."""
-    if _StampedLocator not in CacheImpl._locator_classes:
-        CacheImpl._locator_classes.insert(0, _StampedLocator)
+    if _CACHING not in sys.modules:
+        sys.meta_path.insert(0, _AwaitingNumba())
+    elif _StampedLocator not in _locators():
+        _locators().insert(0, _StampedLocator)
+
+
+def _locators() -> list[Any]:
+    return sys.modules[_CACHING].CacheImpl._locator_classes
 
 
 @functools.cache
