@@ -8,7 +8,7 @@ NESTED = ("games", "algorithms")
 
 setup(
     name="open_spiel_dls",
-    version="0.1.0",
+    version="0.2.0",
     description="Depth-limited solving for imperfect-information games, as an OpenSpiel plugin",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

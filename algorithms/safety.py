@@ -32,7 +32,10 @@ class Safety:
     def alternatives(
         self, values: NDArray[np.floating], gifts: NDArray[np.floating]
     ) -> NDArray[np.floating]:
-        """The opponent's offers, in the shape and the units of both arguments.
+        """The opponent's offers, in the game's own units.
+
+        There is one entry for each root history, and an infoset is offered their mean. In poker
+        there is one for each hand, which is zero if the board blocks it.
 
         Args:
             values: What they could have won against the last solution.
@@ -63,6 +66,8 @@ def safety_kind(given: str | Safety) -> Safety:
         return given
     if isinstance(given, str) and given in _KINDS:
         return _KINDS[given]
+    if isinstance(given, type) and issubclass(given, Safety):
+        raise InputError(f"safety: give an instance, {given.__name__}(), and not the class")
     raise InputError(
         f"safety: {given!r} is unknown; choose from {', '.join(_KINDS)}, or give a Safety()"
     )

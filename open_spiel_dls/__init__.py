@@ -16,7 +16,7 @@ stamp_kernels()
 for _game in ("hunl", "nlfh", "rps_plus"):
     importlib.import_module(f"{__name__}.games.{_game}")
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that a command loads only the engine that it runs.
 _HOMES = {

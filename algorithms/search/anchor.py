@@ -36,8 +36,8 @@ Anchor = float | str  # Standard errors, or "auto".
 
 # Tolls, in standard errors. Uniform play is what a blueprint gives where it knows nothing.
 _OWN, _OWN_IF_UNIFORM, _OPPONENTS = 3.0, 0.1, 1.0
-# Below sampled roots, a choice at a leaf or in the gadget rests on a rollout or two, so the
-# opponent is held harder there. Where they can end the game, which is exact, they are barely held.
+# Where most roots are left out, a choice at a leaf or in the gadget rests on a rollout or two, so
+# the opponent is held harder. Where they can end the game, which is exact, they are barely held.
 _OPPONENTS_CHOICE, _OPPONENTS_ENDING = 2.5, 0.25
 _TREMBLE = 0.01  # Gives an infoset that the blueprint never reaches an error too.
 
@@ -103,14 +103,15 @@ def _pulls(
         # the blueprint's stand out from that, the less there is to lose by leaving it.
         trust = math.sqrt(min(1.0, floor / signal)) if signal else 1.0
         own[~_is_uniform(game.players[ROW], priors[ROW])] = max(_OWN_IF_UNIFORM, _OWN * trust)
-    opponents = _opponents_multiples(game.players[COLUMN], noise.endings)
+    opponents = _opponents_multiples(game.players[COLUMN], noise)
     return Pull(priors[ROW], own * errors[ROW]), Pull(priors[COLUMN], opponents * errors[COLUMN])
 
 
-def _opponents_multiples(treeplex: Treeplex, endings: NDArray[np.bool_] | None) -> Floats:
-    if endings is None:
+def _opponents_multiples(treeplex: Treeplex, noise: Noise) -> Floats:
+    if (endings := noise.endings) is None:
         return np.full(treeplex.size, _OPPONENTS)
-    multiples, gadget = np.full(treeplex.size, _OPPONENTS_CHOICE), max(len(treeplex.floor), 1)
+    choice = _OPPONENTS + (_OPPONENTS_CHOICE - _OPPONENTS) * noise.unseen.mean()
+    multiples, gadget = np.full(treeplex.size, choice), max(len(treeplex.floor), 1)
     moves = np.arange(gadget, gadget + len(endings) - 1)
     infosets = _infoset_of(treeplex)[moves]
     can_end = np.isin(infosets, infosets[endings[1:]])

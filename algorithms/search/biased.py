@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache, partial, singledispatch
 from itertools import chain
 from operator import mul
+from typing import Any
 
 import numpy as np
 import pyspiel
@@ -46,17 +47,23 @@ class Biased(Portfolio):
     def known(
         self, game: pyspiel.Game, seat: int, blueprint: BehaviorStrategy
     ) -> list[BehaviorStrategy]:
-        groups: list[_Members]
-        if self.groups is not None:
-            groups = [partial(_users_group, group) for group in self.groups]
-        elif game.get_type().short_name in _POKER_GAMES:
-            groups = [partial(_poker_group, kind) for kind in LEANINGS.values()]
-        elif game.get_type().short_name == "kuhn_poker":
-            groups = [partial(_kuhn_group, kind) for kind in LEANINGS.values()]
-        else:
-            thirds = (_LeaningToThird(blueprint, third, self.factor) for third in range(3))
-            return [blueprint, *thirds]
-        return [blueprint, *(_Leaning(blueprint, members, self.factor) for members in groups)]
+        return leaning_copies(blueprint, self, game)
+
+
+@singledispatch
+def leaning_copies(blueprint: Any, portfolio: Biased, game: pyspiel.Game) -> list[Any]:
+    """The blueprint and its biased copies. The poker engine registers its own kind of blueprint."""
+    groups: list[_Members]
+    if portfolio.groups is not None:
+        groups = [partial(_users_group, group) for group in portfolio.groups]
+    elif game.get_type().short_name in _POKER_GAMES:
+        groups = [partial(_poker_group, kind) for kind in LEANINGS.values()]
+    elif game.get_type().short_name == "kuhn_poker":
+        groups = [partial(_kuhn_group, kind) for kind in LEANINGS.values()]
+    else:
+        thirds = (_LeaningToThird(blueprint, third, portfolio.factor) for third in range(3))
+        return [blueprint, *thirds]
+    return [blueprint, *(_Leaning(blueprint, members, portfolio.factor) for members in groups)]
 
 
 class _Leaning(BehaviorStrategy):

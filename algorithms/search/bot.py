@@ -21,7 +21,10 @@ _HISTORIES_A_BOT_REMEMBERS = 200_000
 
 
 class SearchBot(pyspiel.Bot):
-    """Plays one seat by nested depth-limited solving. `options` are those of `SearchOptions`.
+    """Plays one seat by nested depth-limited solving.
+
+    The usual option is `seconds`, for each move. `help(SearchOptions)`, from
+    `open_spiel_dls.algorithms.search.search_options`, describes them all.
 
     It works out what it has seen from the state given to `step`, so it needs no `inform_action`,
     and can take over a game at any point.
@@ -84,7 +87,10 @@ class SearchBot(pyspiel.Bot):
 
     def _strategy_at(self, state: pyspiel.State) -> Mix:
         if state.current_player() != self._player and not state.is_simultaneous_node():
-            raise InputError(f"it is not player {self._player}'s turn after {state.history()}")
+            advice = "; first apply one of state.chance_outcomes()" * state.is_chance_node()
+            raise InputError(
+                f"it is not player {self._player}'s turn after {state.history()}{advice}"
+            )
         self.last_search = None
         mix, self.last_search = self._search.decide(state)
         return mix

@@ -16,9 +16,10 @@ from open_spiel_dls.algorithms.search.leaf_values import (
     ValueFunction,
     leaf_values_from,
 )
-from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio, portfolio_from
+from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio, known_to, portfolio_from
 from open_spiel_dls.algorithms.search.searcher import Handicap, OpponentModel, Searcher
 from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.tabular.policies import continuation_of
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number
@@ -93,9 +94,9 @@ class LeafOptions:
         if both_players:
             if isinstance(self.portfolio, AllPure):
                 raise InputError("both_players: AllPure() is for the opponent alone")
-            known = self.portfolio.known(game, player, blueprint[player])
+            known = self._known(game, player, blueprint[player])
             own = [strategy for strategy in known if strategy is not blueprint[player]]
-        opponent = self.portfolio.known(game, 1 - player, blueprint[1 - player])
+        opponent = self._known(game, 1 - player, blueprint[1 - player])
         exempt = blueprint[1 - player] in opponent and not isinstance(self.portfolio, AllPure)
         if self.handicap and not exempt:
             raise InputError("handicap: it favours the blueprint, which this portfolio lacks")
@@ -107,3 +108,9 @@ class LeafOptions:
         return Searcher(
             player, blueprint, self.leaf_values, opponent, own, self.weaken, self.handicap, model
         )
+
+    def _known(
+        self, game: pyspiel.Game, seat: int, blueprint: BehaviorStrategy
+    ) -> list[BehaviorStrategy]:
+        known = known_to(self.portfolio, game, seat, blueprint)
+        return [continuation_of(game, seat, each, name) for name, each in known.items()]

@@ -1,5 +1,7 @@
 """A torch network as an OpenSpiel policy that search can ask for many states at a time."""
 
+import reprlib
+import warnings
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any
@@ -22,12 +24,15 @@ class NetworkPolicy(Policy):
     """
 
     def __init__(self, game: pyspiel.Game, module: Any) -> None:
+        if not isinstance(game, pyspiel.Game):
+            raise InputError("game: it is not an OpenSpiel game; write NetworkPolicy(game, module)")
         super().__init__(game, list(range(game.num_players())))
         kind = game.get_type()
         if not (kind.provides_information_state_tensor or kind.provides_observation_tensor):
             raise InputError(f"{game} has no tensors for a network to read")
-        if not (callable(module) and hasattr(module, "parameters")):
-            raise InputError(f"module: {module!r} is not a torch.nn.Module")
+        if isinstance(module, type) or not (callable(module) and hasattr(module, "parameters")):
+            advice = "; load a state_dict into its module first" * isinstance(module, dict)
+            raise InputError(f"module: {reprlib.repr(module)} is not a torch.nn.Module{advice}")
         self.module, self._recalls = module, kind.provides_information_state_tensor
 
     def action_probabilities(
@@ -83,10 +88,25 @@ class NetworkPolicy(Policy):
             raise InputError(
                 f"module: it fails on the {features.shape[1]} features of {self.game}: {error}"
             ) from error
+        except TypeError as error:
+            raise InputError(
+                f"module: it must take one tensor, of features; search masks the illegal actions "
+                f"itself: {error}"
+            ) from error
         finally:
             for part in training:
                 part.training = True
+        if not isinstance(logits, torch.Tensor):
+            raise InputError(
+                f"module: it gives a {type(logits).__name__}; wrap it in a module that returns "
+                "the logits alone"
+            )
         wanted = (len(features), self.game.num_distinct_actions())
-        if (shape := tuple(getattr(logits, "shape", ()))) != wanted:
+        if (shape := tuple(logits.shape)) != wanted:
             raise InputError(f"module: its logits have shape {shape}, and {wanted} is needed")
-        return logits.float().cpu().numpy()
+        found = logits.float().cpu().numpy()
+        if found.min() >= 0 and np.abs(found.sum(axis=1) - 1).max() < 1e-5:
+            warnings.warn(
+                "module: it seems to give probabilities; leave out its softmax", stacklevel=1
+            )
+        return found

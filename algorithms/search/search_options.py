@@ -96,6 +96,8 @@ class SearchOptions:
         names = [field.name for field in fields(cls)]
         for name in given.keys() - names:
             close = difflib.get_close_matches(name, [*names, "seed"], 1)
+            if any(word in name for word in ("time", "budget", "sec")):
+                close = ["seconds"]
             hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(names)}"
             raise _UnknownOptionError(f"{name} is not an option of the search; {hint}")
         return cls(**given)

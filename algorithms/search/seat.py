@@ -17,7 +17,11 @@ from open_spiel_dls.algorithms.search.sampling.search import SampledSearch
 from open_spiel_dls.algorithms.search.sampling.views import Trails, viewpoint_of
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
-from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, require_playable
+from open_spiel_dls.algorithms.tabular.game_checks import (
+    UnlistableError,
+    require_playable,
+    require_true_to_type,
+)
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.turn_based import TurnBased
@@ -37,6 +41,7 @@ class SeatSearch:
         remembered: float,
     ) -> None:
         require_playable(game)
+        require_true_to_type(game)
         self._player, self._turns = player, TurnBased(game)
         game = self._turns.game
         if game is not self._turns.original:
@@ -98,8 +103,9 @@ class SeatSearch:
         return mix.within(Abstraction(listed)(state)) if listed else mix
 
     def _warn(self, cause: Exception) -> None:
-        reason = f"seconds={self._options.seconds} ran out before a subgame was built"
-        warnings.warn(f"{str(cause) or reason}, so the blueprint stands in", stacklevel=1)
+        reason = str(cause) or f"seconds={self._options.seconds} ran out before a subgame was built"
+        advice = "" if str(cause) else "; give it more"
+        warnings.warn(f"{reason}, so the blueprint stands in{advice}", stacklevel=1)
 
 
 def _ask_once(game: pyspiel.Game, blueprint: BehaviorStrategy) -> None:

@@ -9,6 +9,7 @@ from open_spiel.python.policy import Policy
 
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
+from open_spiel_dls.algorithms.search.growing import GrowingSubgame
 from open_spiel_dls.algorithms.search.leaf_options import (
     LeafOptions,
     LeafValuesOption,
@@ -124,6 +125,6 @@ def opening_subgames(
     subgames = []
     for searcher in searchers:
         rng = np.random.default_rng([seed, searcher.player])
-        subgames.append(Subgame(searcher, leaves, root, strategies[searcher.player], rng))
+        subgames.append(GrowingSubgame(searcher, leaves, root, strategies[searcher.player], rng))
         options.portfolio.extend(subgames[-1], _GENERATING_ITERATIONS, NEVER)
     return subgames

@@ -10,6 +10,7 @@ import pyspiel
 
 from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
+from open_spiel_dls.algorithms.search.growing import GrowingSubgame
 from open_spiel_dls.algorithms.search.leaf_setups import LeafSetup
 from open_spiel_dls.algorithms.search.leaves import Leaves
 from open_spiel_dls.algorithms.search.off_tree import Abstraction, OffTree
@@ -96,7 +97,7 @@ class SubgameSearch:
             leaves = Leaves(self._game, root.states, shape, exact=exact, deadline=deadline)
             if not leaves.one_depth_each:
                 raise UnlistableError(f"{self._game} hides how many moves were made")
-            return Subgame(setup.searcher, leaves, root, plan, rng, deadline)
+            return GrowingSubgame(setup.searcher, leaves, root, plan, rng, deadline)
 
         if not enumerable:
             self._require_room(root, TreeShape(None if exact else leaf_test(limit), actions), exact)

@@ -1,5 +1,7 @@
 """What a game must offer to be solved, and what each player can see of it."""
 
+import math
+import random
 from collections.abc import Callable
 
 import pyspiel
@@ -9,6 +11,7 @@ from open_spiel_dls.games.errors import InputError
 View = Callable[[pyspiel.State, int], str]
 
 _Type = pyspiel.GameType
+_TRIED_GAMES, _TRIED_MOVES = 8, 200
 
 
 class UnlistableError(InputError):
@@ -30,6 +33,36 @@ def require_playable(game: pyspiel.Game) -> None:
         raise InputError(f"{game} is constant-sum, but its GameInfo gives no utility_sum")
     if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
         raise InputError(f"{game} samples its own chance events; solving needs them listed")
+
+
+def require_true_to_type(game: pyspiel.Game) -> None:
+    """Plays a game written in Python at random, for slips that sampled search would not notice."""
+    if type(game).__module__ == "pyspiel":
+        return
+    rng, state, games = random.Random(0), game.new_initial_state(), 0
+    for _ in range(_TRIED_MOVES):
+        if state.is_terminal():
+            returns = [float(each) for each in state.returns()]
+            if not math.isclose(sum(returns), utility_sum(game), abs_tol=1e-6):
+                raise InputError(
+                    f"{game} returns {returns} after {state.history()}, but its type says that "
+                    f"they sum to {utility_sum(game):g}"
+                )
+            if (games := games + 1) == _TRIED_GAMES:
+                return
+            state = game.new_initial_state()
+        elif state.is_simultaneous_node():
+            state.apply_actions([rng.choice(state.legal_actions(p) or [0]) for p in (0, 1)])
+        elif state.is_chance_node():
+            outcomes, chances = zip(*state.chance_outcomes(), strict=True)
+            if not math.isclose(sum(chances), 1, abs_tol=1e-4):
+                raise InputError(
+                    f"{game}: after {state.history()} the chance outcomes' probabilities sum to "
+                    f"{sum(chances):g}, and not to 1"
+                )
+            state.apply_action(rng.choices(outcomes, chances)[0])
+        else:
+            state.apply_action(rng.choice(state.legal_actions()))
 
 
 def require_solvable(game: pyspiel.Game) -> None:

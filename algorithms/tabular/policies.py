@@ -1,6 +1,7 @@
 """OpenSpiel policies as strategies, and strategies as OpenSpiel policies."""
 
 import math
+import reprlib
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, chain
@@ -50,13 +51,19 @@ def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorSt
     return [TabularStrategy(tree.infosets[p], seats[p].over(tree, p), Uniform()) for p in (0, 1)]
 
 
+def continuation_of(game: pyspiel.Game, seat: int, given: Any, name: str) -> BehaviorStrategy:
+    """One seat of a policy, or a strategy as it is."""
+    return given if isinstance(given, BehaviorStrategy) else strategies_of(game, given, name)[seat]
+
+
 class UserStrategy(BehaviorStrategy):
     """One seat of any OpenSpiel policy, checked. It is uniform where the policy has no entry."""
 
     def __init__(self, game: pyspiel.Game, policy: Any, name: str) -> None:
         super().__init__()
-        if not hasattr(policy, "action_probabilities"):
-            raise InputError(f"{name}: {policy!r} is not an OpenSpiel policy")
+        if isinstance(policy, type) or not hasattr(policy, "action_probabilities"):
+            shown = reprlib.repr(policy)
+            raise InputError(f"{name}: {shown} is not an OpenSpiel policy; {_way_to_one(policy)}")
         if isinstance(policy, openspiel_policy.TabularPolicy | StrategyPolicy):
             _require_same_game(policy.game, game, name)
         self._policy, self._name = policy, name
@@ -130,6 +137,18 @@ class UserStrategy(BehaviorStrategy):
 
     def _error(self, state: pyspiel.State, fault: str) -> InputError:
         return InputError(f"{self._name}: at {self._place(state)!r} it {fault}")
+
+
+def _way_to_one(given: Any) -> str:
+    if isinstance(given, type):
+        return f"give an instance of {given.__name__}, and not the class"
+    if hasattr(given, "average_policy"):
+        return "give the solver's average_policy()"
+    if hasattr(given, "parameters") and callable(given):
+        return "give dls.NetworkPolicy(game, module)"
+    if callable(given):
+        return "put the function in a class, as its method action_probabilities(state)"
+    return "with none yet, give pyspiel.UniformPolicy()"
 
 
 def _by_action(answer: Any) -> Mapping[int, float]:

@@ -13,6 +13,7 @@ from open_spiel_dls.algorithms.poker.agents.players import (
     make_agent,
     parse_player,
 )
+from open_spiel_dls.algorithms.search.bot import SearchBot
 from open_spiel_dls.evaluation.any_game.players import SEARCHERS, make_player
 from open_spiel_dls.evaluation.any_game.table import GameTable
 from open_spiel_dls.evaluation.imports import imported, is_function
@@ -104,6 +105,11 @@ def _make(
 
 
 def _seated(player: Any) -> BotMaker:
+    if isinstance(player, SearchBot):
+        raise InputError(
+            "players: a SearchBot keeps to one seat, and a match exchanges them; give "
+            "dls.SearchPolicy(game, blueprint, ...), or a bot for each seat"
+        )
     bots = player if isinstance(player, list | tuple) else (player, player)
     return functools.partial(_bot_for_seat, bots)
 

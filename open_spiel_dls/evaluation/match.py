@@ -52,6 +52,10 @@ class MatchResult:
     mean_return: float = math.nan  # In the game's own units, as it was won.
     return_ci95: float = math.nan
 
+    def __repr__(self) -> str:
+        known = (f"{k}={v!r}" for k, v in vars(self).items() if v == v)  # Leaves out NaN.
+        return f"MatchResult({', '.join(known)})"
+
     def to_json(self) -> dict[str, Any]:
         """Its fields, with `None` for a figure that is not finite, which JSON cannot hold."""
         return {
@@ -115,7 +119,7 @@ def play_match(
         if output_dir is not None:
             settings = _settings(table, speed) | ({} if seconds is None else {"seconds": seconds})
             folder = stack.enter_context(open_folder(output_dir, settings))
-        tally = _Tally(folder)
+        tally = _Tally(folder, hands)
         stack.callback(tally.save)
         if tally.hands < hands:
             with open_workers(table, workers=workers, scheduler=scheduler) as spread:
@@ -135,9 +139,9 @@ def _chunks(done: int, hands: int) -> list[range]:
 class _Tally:
     """The hands played so far, always the first ones of the match."""
 
-    def __init__(self, folder: MatchFolder | None) -> None:
+    def __init__(self, folder: MatchFolder | None, wanted: int) -> None:
         self._folder = folder
-        stored = folder.load() if folder else None
+        stored = folder.load(wanted) if folder else None
         self._parts, self.seconds = ([stored[0]], stored[1]) if stored else ([], 0.0)
         self.hands = sum(map(len, self._parts))
         self._clock = time.monotonic()

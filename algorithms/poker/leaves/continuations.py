@@ -21,9 +21,9 @@ from open_spiel_dls.algorithms.poker.blueprint.strategy_table import (
     table_offsets,
 )
 from open_spiel_dls.algorithms.poker.translation.trees import nearest_child
-from open_spiel_dls.algorithms.search.biased import Biased
+from open_spiel_dls.algorithms.search.biased import Biased, leaning_copies
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
-from open_spiel_dls.algorithms.search.portfolios import Policies, Portfolio
+from open_spiel_dls.algorithms.search.portfolios import Policies, Portfolio, known_to
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
@@ -119,20 +119,15 @@ def matchups_of(
 def _known(
     portfolio: Portfolio, game: HoldemGame, seat: int, blueprint: Blueprint
 ) -> list[Continuation]:
-    given: Any
-    if isinstance(portfolio, Biased) and type(portfolio).known is Biased.known:
-        given = _biased(portfolio, blueprint)
-    elif isinstance(portfolio, Policies):
-        given = portfolio.policies
+    if isinstance(portfolio, Policies):
+        given = {f"portfolio[{k}]": each for k, each in enumerate(portfolio.policies)}
     else:
-        given = portfolio.known(game, seat, blueprint)  # type: ignore[arg-type]
-    name = "portfolio" if isinstance(portfolio, Policies) else f"{type(portfolio).__name__}.known()"
-    if not isinstance(given, list | tuple) or not given:
-        raise InputError(f"portfolio: {name} must give a list of one or more continuations")
-    return [continuation_from(each, blueprint, f"{name}[{k}]") for k, each in enumerate(given)]
+        given = known_to(portfolio, game, seat, blueprint)
+    return [continuation_from(each, blueprint, name) for name, each in given.items()]
 
 
-def _biased(portfolio: Biased, blueprint: Blueprint) -> list[Continuation]:
+@leaning_copies.register
+def _biased(blueprint: Blueprint, portfolio: Biased, game: HoldemGame) -> list[Continuation]:
     """A group that is a function is shown the `Betting`, since one answer serves every hand."""
     if portfolio.groups is None:
         return leanings(blueprint, portfolio.factor)

@@ -14,24 +14,18 @@ from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.playbook import abstractions_of
 from open_spiel_dls.algorithms.poker.leaves.responses import Responder
+from open_spiel_dls.algorithms.search.growing import require_chooser
 from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
 from open_spiel_dls.algorithms.search.portfolios import Portfolio
-from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
-from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.memory import require_memory
 
 # Of a range, added to its reach at each leaf, so that a response is sensible where play never goes.
 _TREMBLE = 0.01
 
 
-class GrowingSubgame:
-    """What `Portfolio.extend` is given in poker: a subgame whose leaves can take more values.
-
-    Attributes:
-        matchups: The continuations so far.
-        choosers: The players who pick among them: the opponent, and perhaps the searcher.
-    """
+class GrowingRound:
+    """`Growing` in poker. `matchups` holds the continuations so far."""
 
     def __init__(
         self,
@@ -53,13 +47,15 @@ class GrowingSubgame:
     def continuations(self, player: int) -> list[Any]:
         return list(self.matchups.own if player == self.matchups.player else self.matchups.opponent)
 
-    def solve(self, iterations: int) -> Profile:
-        """The subgame's solution with the continuations so far."""
-        chips = self.leaves.valued(self._values, self.matchups, self._rng)
+    def first_responses(self) -> list[Continuation]:
+        """None: here a gadget's alternatives come from the last solution."""
+        return []
+
+    def solve(self, iterations: int, deadline: Deadline = NEVER) -> Profile:
+        chips = self.leaves.valued(self._values, self.matchups, self._rng, deadline)
         return self._solve(self.leaves.for_engine(chips, self.matchups.player), iterations)
 
     def best_response(self, solution: Profile, player: int) -> Continuation:
-        """Below the leaves, to the other player's solution and the continuations that it picks."""
         blueprint, abstractions = self._blueprint, abstractions_of(self.matchups)
         seed, groups = int(self._rng.integers(2**63)), self.leaves.groups
         require_memory(
@@ -78,11 +74,11 @@ class GrowingSubgame:
             responder.respond(node, faced[here].sum(axis=0), own[here].sum(axis=(0, 1)))
         return responder.continuation()
 
-    def add(self, player: int, continuation: Continuation | Blueprint) -> bool:
-        """Offers a player one more continuation. False if they have it already."""
-        if player not in self.choosers:
-            raise InputError(f"portfolio: player {player} has no choice; give both_players=True")
-        added: Any = continuation_from(continuation, self._blueprint, "portfolio: the one added")
+    def offer(
+        self, player: int, continuation: Continuation | Blueprint, deadline: Deadline = NEVER
+    ) -> bool:
+        require_chooser(self, player)
+        added: Any = continuation_from(continuation, self._blueprint, "portfolio: the offer")
         known = self.continuations(player)
         if added.checksum in (each.checksum for each in known):
             return False
@@ -109,20 +105,3 @@ class GrowingSubgame:
 def grows(portfolio: Portfolio) -> bool:
     """Whether it makes continuations for each subgame."""
     return type(portfolio).extend is not Portfolio.extend
-
-
-def extend(
-    portfolio: Portfolio, subgame: GrowingSubgame, iterations: int, deadline: Deadline
-) -> None:
-    """`Portfolio.extend`, with `SelfGenerated` in poker's terms."""
-    if not (
-        isinstance(portfolio, SelfGenerated) and type(portfolio).extend is SelfGenerated.extend
-    ):
-        portfolio.extend(subgame, iterations, deadline)  # type: ignore[arg-type]
-        return
-    for _ in range(portfolio.size - len(subgame.matchups.opponent)):
-        solution = subgame.solve(portfolio.iterations or iterations)
-        responses = {player: subgame.best_response(solution, player) for player in subgame.choosers}
-        added = [subgame.add(player, response) for player, response in responses.items()]
-        if not any(added) or deadline.remaining <= 0:
-            break

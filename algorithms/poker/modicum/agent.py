@@ -299,7 +299,7 @@ class Modicum(Agent):
             * believed
             / np.maximum(believed, _LEAST_PRIOR)
         )
-        alternatives = _rounded(offers(safety, values, gifts))
+        alternatives = _rounded(offers(safety, *np.where(believed > 0, [values, gifts], 0)))
         gadget = Gadget(safety, opponent, alternatives, forced=forced)
         return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=believed)
 

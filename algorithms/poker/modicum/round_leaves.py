@@ -40,12 +40,18 @@ class RoundLeaves:
 
     @property
     def description(self) -> list[Any]:
-        """Tells it from other leaves. A user's code is known by its name alone."""
+        """Tells it from other leaves. A user's code is known by its `mark`."""
         sides = [side for each in self.matchups for side in (each.own, each.opponent)]
         checksums = [[getattr(each, "checksum", each) for each in side] for side in sides]
-        portfolio = self.portfolio if isinstance(self.portfolio, SelfGenerated) else None
+        portfolio = mark(self.portfolio) if grows(self.portfolio) else None
         details = self.values.settings if isinstance(self.values, RangeValues) else None
         return [portfolio, name_of(self.values), details, checksums, self.both_players]
+
+
+def mark(given: object) -> tuple[str, dict[str, Any]]:
+    """An object's class, and those of its attributes that read the same in every process."""
+    fields = getattr(given, "__dict__", {}).items()
+    return type(given).__name__, {k: v for k, v in fields if isinstance(v, str | int | float)}
 
 
 @dataclass(frozen=True, kw_only=True)

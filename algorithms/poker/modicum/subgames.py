@@ -22,7 +22,7 @@ from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.playbook import biased_playbook, playbook_of
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, TableValues
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import SampledValues
-from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingSubgame, extend, grows
+from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingRound, grows
 from open_spiel_dls.algorithms.poker.modicum import stopping
 from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP, RIVER, TURN, Budget
 from open_spiel_dls.algorithms.poker.modicum.caches import HURRIED, Arrays, SolutionCache
@@ -33,7 +33,7 @@ from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     solve_by_sampling,
 )
 from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
-from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves, mark
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import (
     RoundSubgame,
     SubgameLeaves,
@@ -83,7 +83,7 @@ class SubgameSolver:
         """Changes when its play does."""
         leaves = [each.description for each in self.leaves]
         safety = self.method.safety
-        method = vars(self.method) | {"safety": safety if isinstance(safety, str) else type(safety)}
+        method = vars(self.method) | {"safety": safety if isinstance(safety, str) else mark(safety)}
         play = [self.blueprint.checksum, self.table.checksum, leaves, method, self.budget]
         return f"{zlib.crc32(repr(play).encode()):08x}"
 
@@ -169,7 +169,7 @@ class SubgameSolver:
         matchups = rule.matchups[subgame.searcher]
 
         def grown() -> Matchups:
-            growing = GrowingSubgame(
+            growing = GrowingRound(
                 self.blueprint,
                 leaves,
                 rule.values,
@@ -179,12 +179,9 @@ class SubgameSolver:
                 runouts=self.budget.runouts if board else self.budget.boards,
                 rng=subgame.root.generator(self.seed + 1),
             )
-            extend(
-                rule.portfolio,
-                growing,
-                self.budget.iterations[betting.round].at(betting),
-                subgame.deadline,
-            )
+            iterations = self.budget.iterations[betting.round].at(betting)
+            rule.portfolio.extend(growing, iterations, subgame.deadline)
+            subgame.deadline.check()  # A portfolio that was cut short is not kept.
             return growing.matchups
 
         if grows(rule.portfolio) and len(leaves):

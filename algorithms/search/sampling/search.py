@@ -12,6 +12,7 @@ import pyspiel
 
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.algorithms.search.boundaries import numbered
+from open_spiel_dls.algorithms.search.growing import GrowingSubgame
 from open_spiel_dls.algorithms.search.leaf_setups import LeafSetup
 from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.algorithms.search.off_tree import Abstraction
@@ -182,7 +183,7 @@ class SampledSearch:
         blueprint = searcher.blueprint[self._player]
         # Rollouts too few to tell the continuations apart say more about the leaf together.
         pooled = searcher.blueprint[searcher.opponent].uniform or valued.in_turn
-        subgame = Subgame(
+        subgame = GrowingSubgame(
             searcher, leaves, root, blueprint, rng, deadline, first=valued.estimate, pooled=pooled
         )
         return subgame, count

@@ -58,8 +58,22 @@ def test_search_asks_it_for_many_states_at_a_time(name):
         (lambda: torch.nn.Linear(5, 3), "30 features"),
         (lambda: torch.nn.Linear(30, 7), r"shape \(1, 7\), and \(1, 3\)"),
         (lambda: print, "not a torch.nn.Module"),
+        (lambda: torch.nn.Linear(30, 3).state_dict(), "load a state_dict"),
+        (lambda: torch.nn.GRU(30, 3), "gives a tuple"),
+        (lambda: torch.nn.Bilinear(30, 3, 3), "must take one tensor"),
     ],
 )
 def test_a_module_that_does_not_fit_is_named(module, cause):
     with pytest.raises(dls.InputError, match=cause):
         dls.NetworkPolicy(load("leduc"), module())(state_after(load("leduc"), [0, 3]))
+
+
+def test_a_module_that_ends_in_a_softmax_gets_a_warning():
+    module = torch.nn.Sequential(layer(load("leduc")), torch.nn.Softmax(1))
+    with pytest.warns(UserWarning, match="leave out its softmax"):
+        dls.NetworkPolicy(load("leduc"), module)(state_after(load("leduc"), [0, 3]))
+
+
+def test_a_bare_module_as_the_blueprint_is_pointed_to_the_wrapper():
+    with pytest.raises(dls.InputError, match=r"dls.NetworkPolicy\(game, module\)"):
+        dls.SearchBot(load("leduc"), 0, layer(load("leduc")))

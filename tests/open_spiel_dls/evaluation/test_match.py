@@ -129,6 +129,25 @@ def test_an_agent_that_has_changed_cannot_resume(tmp_path):
         play(4, tmp_path, players=[agent, "lbr"])
 
 
+def test_a_match_of_an_earlier_releases_player_opens_but_does_not_grow(tmp_path, monkeypatch):
+    agent = RandomAgent(pyspiel.load_game(GAME))
+    with monkeypatch.context() as patch:
+        patch.setattr(hand_records, "__version__", "0.1.0")
+        played = play(4, tmp_path, players=[agent, "lbr"])
+    agent.fingerprint = "stronger"
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="version 0.1.0's players"):
+            assert figures(play(4, tmp_path, players=[agent, "lbr"])) == figures(played)
+    with pytest.raises(dls.InputError, match="ask for no more than those"):
+        play(6, tmp_path, players=[agent, "lbr"])
+
+
+def test_one_search_bot_for_both_seats_is_refused():
+    game = pyspiel.load_game("kuhn_poker")
+    with pytest.raises(dls.InputError, match="SearchPolicy"):
+        dls.play_match(game, [dls.SearchBot(game, 0, pyspiel.UniformPolicy()), "random"], hands=2)
+
+
 def test_a_folder_in_use_or_with_a_foreign_log_is_left_alone(tmp_path):
     with pytest.raises(dls.InputError, match="another match is running"):
         play(2, tmp_path, progress=lambda *_: play(2, tmp_path))

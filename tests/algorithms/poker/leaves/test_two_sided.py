@@ -19,7 +19,7 @@ from open_spiel_dls.algorithms.poker.leaves.continuations import matchups_of
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import HandGroups
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import EnumeratedValues
-from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingSubgame, extend
+from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingRound
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.search.depth_limits import leaf_test
 from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
@@ -193,10 +193,10 @@ def test_self_generation_for_both_sides_approaches_the_games_value(leaves):
     for size in (1, 8):
         matchups = matchups_of(dls.Naive(), GAME, blueprint, True)[0]
         values = EnumeratedValues(blueprint, 0)
-        subgame = GrowingSubgame(
+        subgame = GrowingRound(
             blueprint, leaves, values, matchups, solve, both_players=True, runouts=200, rng=RNG
         )
-        extend(dls.SelfGenerated(size), subgame, 300, NEVER)
+        dls.SelfGenerated(size).extend(subgame, 300, NEVER)
         solution, held = subgame.solve(1000), poker.RangeSolver(exact.game)
         opening = poker.Strategy(exact.game, 0)
         nodes = [whole.find(TREE.states[node].line) for node in TREE.decisions(0)]

@@ -141,7 +141,9 @@ def test_the_subgames_are_those_of_appendix_a(make_modicum, solved):
 
 
 def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solved):
-    agent = make_modicum(iterations=300)
+    # With no hand forced to enter, the gadget's margins must all hold.
+    method = dataclasses.replace(METHODS["default"], forced_entry=(0, 0))
+    agent = Modicum(dataclasses.replace(make_modicum(iterations=300).solver, method=method))
     agent.strategy(state_of(agent, "r777"))
     (first, _), (second, solution) = solved
     assert (first.root.betting.line, first.off_tree, second.root.betting.line) == ("", (), "r777")

@@ -262,3 +262,20 @@ class Empty(dls.Portfolio):
 def test_what_cannot_serve_is_named(make, options, message):
     with pytest.raises(dls.InputError, match=message):
         play(make(**options), "")
+
+
+def test_a_subclass_of_biased_can_build_on_its_continuations(make):
+    class FoldsOrCalls(dls.Biased):
+        def known(self, game, seat, blueprint):
+            return super().known(game, seat, blueprint)[:3]
+
+    assert "3 values a leaf" in play(make(portfolio={"flop": FoldsOrCalls()}), "cc/").reasoning
+
+
+def test_a_users_gadget_is_told_from_another_by_its_numbers(make):
+    class Slack(dls.Safety):
+        def __init__(self, chips):
+            self.chips = chips
+
+    prints = [make(safety=Slack(chips)).fingerprint for chips in (1, 1, 2)]
+    assert prints[0] == prints[1] != prints[2]
