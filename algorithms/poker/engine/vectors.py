@@ -3,9 +3,6 @@
 Kernels keep their data in C-contiguous float32 arrays of shape [row, 16], and a vector is one
 row. `at` gives a bare pointer to a row, which serves as an array that starts there. A tile is
 16 vectors. Nothing here checks bounds.
-
-Numba does not notice an edit to a kernel's callee in another file: after one, delete this
-package's `__pycache__`.
 """
 
 import inspect
