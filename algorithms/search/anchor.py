@@ -39,6 +39,9 @@ _OWN, _OWN_IF_UNIFORM, _OPPONENTS = 3.0, 0.1, 1.0
 # Where most roots are left out, a choice at a leaf or in the gadget rests on a rollout or two, so
 # the opponent is held harder. Where they can end the game, which is exact, they are barely held.
 _OPPONENTS_CHOICE, _OPPONENTS_ENDING = 2.5, 0.25
+# Below sampled roots, how often the opponent is taken to play as expected, if the blueprint is
+# uniform. With none, guarding uniform play's values cost half of what the rollouts showed to gain.
+_HABIT = 0.75
 _TREMBLE = 0.01  # Gives an infoset that the blueprint never reaches an error too.
 
 
@@ -84,6 +87,13 @@ def anchored(
     lost = (best_response(game.players[COLUMN], payoffs)[1] - held)[entrances]
     entries = joined(game.entries, Entries(0 * entrances, entrances, -lost, 0 * entrances))
     masses = np.concatenate([noise.masses, 0 * lost])
+    knows_nothing = _is_uniform(game.players[ROW], priors[ROW])[1]  # At the searcher's root.
+    if anchor == "auto" and noise.endings is not None and knows_nothing:
+        # A restricted Nash response: the part of the opponent that keeps to the prior has no moves.
+        odds = _HABIT / (1 - _HABIT) * plan_of(game.players[COLUMN], priors[COLUMN])
+        rows, columns, values, roots = game.entries
+        entries = joined(entries, Entries(rows, 0 * columns, odds[columns] * values, roots))
+        masses = np.concatenate([masses, odds[columns] * noise.masses])
     return AnchoredCFR(SequenceGame(game.players, entries), rule, pulls, masses)
 
 

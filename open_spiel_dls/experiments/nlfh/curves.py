@@ -12,7 +12,7 @@ Curves = dict[str, tuple[int, ...]]  # A field of the results, and its numbers o
 
 MOST_VALUES = 16
 DEFAULT_CURVES: Curves = {
-    "both_players": (2, 4, 8),
+    "both_players": (2, 4, 8, 16),
     "by_values": (1, 2, 4, 8, MOST_VALUES),
     "weakened": (1, 4, MOST_VALUES),
     "biased": (1, 4),

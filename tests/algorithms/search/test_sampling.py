@@ -226,3 +226,11 @@ def test_with_no_time_it_warns_and_plays_the_blueprint():
     with pytest.warns(UserWarning, match="blueprint stands in"):
         assert bot.step(game.new_initial_state()) == 4
     assert bot.last_search is None
+
+
+def test_from_uniform_play_it_bids_high_for_the_highest_prize_of_goofspiel():
+    """Against random bids, it is best to match the prize (Ross, 1971)."""
+    game = pyspiel.load_game("goofspiel(num_cards=10,imp_info=True,points_order=descending)")
+    bot = dls.SearchBot(game, 1, UNIFORM, seed=1)
+    played = dict(bot.get_policy(game.new_initial_state()))
+    assert played[7] + played[8] + played[9] > 0.85
