@@ -11,7 +11,7 @@ import warnings
 
 import open_spiel.python.games  # noqa: F401  Registers OpenSpiel's games in Python.
 import pyspiel
-from absl import app, flags
+from absl import app, flags, logging
 
 import open_spiel_dls as dls
 
@@ -95,6 +95,7 @@ def row(name: str) -> None:
 def main(_: list[str]) -> None:
     """Prints the table."""
     warnings.filterwarnings("ignore", ".*the blueprint stands in")
+    logging.set_verbosity(logging.ERROR)  # The pokerkit wrappers log at every move.
     print("| Game | Moves searched | Longest move, in budgets | Peak memory so far, GB |")
     for name in _GAMES.value or [*registered(), *SETTINGS]:
         row(name)

@@ -104,6 +104,8 @@ def _play_out(
                 apply_action(pyspiel.sample_action(state.chance_outcomes(), draws[0])[0])
             elif len(legal := legal_actions()) == 1:
                 apply_action(legal[0])
+            elif not legal:  # A dead end, as small decks of gin_rummy have, counts as an end.
+                break
             elif len(pairs) == 1 or agree[player]:
                 apply_action(seats[player][pairs[0]].draw(state, legal, draws))
             else:
@@ -155,6 +157,10 @@ def _play_in_step(
             deadline.check()
             movers = [states[game] for game in games]
             legal = [state.legal_actions() for state in movers]
+            if not all(legal):
+                stuck = {game for game, actions in zip(games, legal, strict=True) if not actions}
+                unfinished = [game for game in unfinished if game not in stuck]
+                continue  # The others move in the next step.
             places = _picks(strategy.weights(movers, legal), list(map(len, legal)), draws[games])
             for state, actions, place in zip(movers, legal, places.tolist(), strict=True):
                 state.apply_action(actions[place])

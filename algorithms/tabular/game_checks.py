@@ -61,8 +61,10 @@ def require_true_to_type(game: pyspiel.Game) -> None:
                     f"{sum(chances):g}, and not to 1"
                 )
             state.apply_action(rng.choices(outcomes, chances)[0])
-        else:
-            state.apply_action(rng.choice(state.legal_actions()))
+        elif legal := state.legal_actions():
+            state.apply_action(rng.choice(legal))
+        else:  # A dead end, which search takes for an end.
+            state = game.new_initial_state()
 
 
 def require_solvable(game: pyspiel.Game) -> None:

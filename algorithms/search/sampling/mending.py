@@ -82,6 +82,8 @@ class Mender:
                 self.moves_replayed += 1
                 by_chance = state.current_player() == CHANCE
                 actions, odds = observer.odds([state])[0]
+                if not actions:
+                    return None
                 wanted = planned[len(made)] if len(made) < len(planned) else None
                 if wanted is not None and wanted not in actions:
                     wanted = freed  # The change took its action, so the two trade places.

@@ -13,7 +13,7 @@ import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.search.sampling.thinning import thin
-from open_spiel_dls.algorithms.search.sampling.views import Leg, Viewpoint
+from open_spiel_dls.algorithms.search.sampling.views import WIDE, Leg, Viewpoint
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
@@ -82,7 +82,9 @@ class Observer:
                 continue
             listed = next(actions)
             part, start = weights[start : start + len(listed)], start + len(listed)
-            found.append((listed, part * ((1 - _TREMBLE) / part.sum()) + _TREMBLE / len(listed)))
+            if listed:  # Else it is a dead end.
+                part = part * ((1 - _TREMBLE) / part.sum()) + _TREMBLE / len(listed)
+            found.append((listed, part))
         return found
 
     def place_after(self, leg: Leg, place: int, state: pyspiel.State) -> int | None:
@@ -202,7 +204,8 @@ class LegFilter:
         """The places of the actions to try, each with the chance that it was picked."""
         actions, probabilities = odds
         fitted = {action for found, _ in reports for action in found}
-        only, count = self._leg.seen.get(place + 1), len(actions)
+        # Hidden moves, such as the other's cards, may come before the wide one that was seen.
+        only, count = self._leg.seen.get(place + 1) if len(actions) > WIDE else None, len(actions)
         if len(reports) == _SCOUTS and parents * len(actions) > _TRIED_IN_FULL:
             if only is None and len(fitted) == 1:
                 (only,) = fitted

@@ -46,8 +46,7 @@ def moves_left(
     moves = games = 0
     while (moves < _PROBED_MOVES or not games) and not (games and hurry.remaining < 0):
         probe, games = state.clone(), games + 1
-        while not probe.is_terminal() and not (moves and hurry.remaining < 0):
-            legal = probe.legal_actions()
+        while (legal := probe.legal_actions()) and not (moves and hurry.remaining < 0):
             probe.apply_action(legal[int(rng.random() * len(legal))])
             moves += 1
     return moves / games, moves
@@ -105,7 +104,7 @@ class Planner:
         if moves > 1 or state.current_player() != 1 - self.player:
             return True
         legal = state.legal_actions()
-        if len(legal) * _CHILD_WORK > self.leaf_work:
+        if legal and len(legal) * _CHILD_WORK > self.leaf_work:
             legal = [legal[0], legal[-1]]  # Where games keep such moves as folding and calling.
         return not any(state.child(action).is_terminal() for action in reversed(legal))
 

@@ -73,9 +73,10 @@ class SampledWalk:
             if action >= 0:
                 state = state.child(action)
             player = state.current_player()
-            if player == TERMINAL:
+            stops = player != TERMINAL and moves and is_leaf and is_leaf(state, moves)
+            if not stops and not state.legal_actions():  # The end, or a dead end.
                 self._terminals.extend((number, s0, s1, chance, state.returns()[0]))
-            elif moves and is_leaf and is_leaf(state, moves):
+            elif stops:
                 self._leaves.extend((number, s0, s1, chance))
                 self.leaf_states.append(state)
                 self._leaf_roots.append(root)

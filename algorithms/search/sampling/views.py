@@ -11,7 +11,7 @@ from itertools import groupby, product
 import pyspiel
 
 from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
-from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
+from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
@@ -190,7 +190,8 @@ def _openings(game: pyspiel.Game) -> Iterator[pyspiel.State]:
     turns = 0
     for _ in range(_PROBES):
         state, moves = game.new_initial_state(), 0
-        while (mover := state.current_player()) != TERMINAL and moves < _PROBED_MOVES:
+        while state.legal_actions() and moves < _PROBED_MOVES:
+            mover = state.current_player()
             if turns == _PROBES or time.process_time() > stop:
                 return
             if mover != CHANCE:

@@ -111,9 +111,10 @@ class _RandomRollout(mcts.RandomRolloutEvaluator):
         while not state.is_terminal():
             if state.is_chance_node():
                 state.apply_action(pyspiel.sample_action(state.chance_outcomes(), draw())[0])
-            else:
-                legal = state.legal_actions()
+            elif legal := state.legal_actions():
                 state.apply_action(legal[int(draw() * len(legal))])
+            else:
+                break
         return list(state.returns())
 
 

@@ -1,6 +1,7 @@
 """Plays a chunk of a match in any game, from the match's seed and the games' numbers."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -103,8 +104,11 @@ def _play_game(
         mover = state.current_player()
         if state.is_chance_node():
             action = pyspiel.sample_action(state.chance_outcomes(), luck.random())[0]
-        else:
+        elif state.legal_actions():
             action = decide(mover)
+        else:
+            warnings.warn(f"{game} came to a turn with no actions, and ends there", stacklevel=1)
+            break
         for seat, bot in enumerate(bots):
             if seat != mover:
                 bot.inform_action(state, mover, action)

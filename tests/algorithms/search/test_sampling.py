@@ -15,7 +15,14 @@ from open_spiel_dls.algorithms.search.sampling.sampler import Sampler
 from open_spiel_dls.algorithms.search.sampling.thinning import thin
 from open_spiel_dls.algorithms.search.sampling.views import viewpoint_of
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
-from tests.algorithms.small_games import FunctionPolicy, load, rough, state_after
+from tests.algorithms.small_games import (
+    FunctionPolicy,
+    Pennies,
+    PenniesState,
+    load,
+    rough,
+    state_after,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the blueprint stands in")
 
@@ -234,3 +241,24 @@ def test_from_uniform_play_it_bids_high_for_the_highest_prize_of_goofspiel():
     bot = dls.SearchBot(game, 1, UNIFORM, seed=1)
     played = dict(bot.get_policy(game.new_initial_state()))
     assert played[7] + played[8] + played[9] > 0.85
+
+
+def test_a_bet_that_it_sees_may_follow_cards_that_it_does_not():
+    game = load("nlfh")
+    state, sampler = state_after(game, [0, 9, 20, 30, 8556]), sampler_for(game, 0, 4)
+    found = sampler.particles(sampler.trails.to(state)).members
+    assert {each.state.information_state_string() for each in found} == {"0:4d2c:r8556:"}
+
+
+class DeadEnd(PenniesState):
+    def _legal_actions(self, player):
+        return [] if self.moves == [1, 1, 1] else [0, 1]
+
+
+@pytest.mark.parametrize("depth", [1, 3, 4])
+def test_a_turn_with_no_legal_action_counts_as_an_end(depth, monkeypatch):
+    """OpenSpiel's gin_rummy has such turns on small decks."""
+    game = Pennies()
+    monkeypatch.setattr(Pennies, "new_initial_state", lambda game: DeadEnd(game))
+    bot = dls.SearchBot(game, 0, UNIFORM, depth_limit=depth, **SMALL)
+    assert bot.step(game.new_initial_state()) in (0, 1) and bot.last_search
