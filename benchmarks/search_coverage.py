@@ -24,6 +24,7 @@ _GAMES = flags.DEFINE_multi_string("game", None, "Only these.")
 
 FULL_BOARDS = ("battleship", "dark_chess", "kriegspiel", "phantom_go", "rbc")
 SETTINGS = (
+    "battleship",  # It is registered as general-sum, though its defaults are zero-sum.
     "liars_dice(numdice=3)",
     "liars_dice(numdice=5)",
     "goofspiel(num_cards=8,imp_info=True)",

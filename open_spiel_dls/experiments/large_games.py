@@ -110,7 +110,8 @@ def scores_in(
 def _cell(score: dict[str, Any] | None) -> str:
     if score is None:
         return "-"
-    return f"{score['won']:+.2f} ± {score['ci95'] or np.inf:.2f} ({score['games']})"
+    ci95 = np.inf if score["ci95"] is None else score["ci95"]
+    return f"{score['won']:+.2f} ± {ci95:.2f} ({score['games']})"
 
 
 def _figure(scores: _Scores) -> Figure:

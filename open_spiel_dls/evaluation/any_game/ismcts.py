@@ -57,17 +57,17 @@ class TimedISMCTS(pyspiel.Bot):
         """It keeps nothing that a new game would spoil."""
 
     def step(self, state: pyspiel.State) -> int:
-        """A random action where there is no choice, or no history to start from."""
-        legal, deadline = state.legal_actions(self._player), Deadline.after(self._seconds)
-        with suppress(OutOfTime):
-            if len(legal) > 1:
-                actions, odds = zip(*self._search(state, deadline), strict=True)
-                return int(self._rng.choices(actions, odds)[0])
-        return self._rng.choice(legal)
+        """A draw from `get_policy`."""
+        actions, odds = zip(*self.get_policy(state), strict=True)
+        return int(self._rng.choices(actions, odds)[0])
 
     def get_policy(self, state: pyspiel.State) -> list[tuple[int, float]]:
-        """What one search gives."""
-        return self._search(state, Deadline.after(self._seconds))
+        """What one search gives; uniform play where it had no history, or no time, to start."""
+        legal = state.legal_actions(self._player)
+        with suppress(OutOfTime):
+            if len(legal) > 1:
+                return self._search(state, Deadline.after(self._seconds))
+        return [(action, 1 / len(legal)) for action in legal]
 
     def _search(self, state: pyspiel.State, deadline: Deadline) -> list[tuple[int, float]]:
         state, bot = self._turns.state(state, self._player), self._bot

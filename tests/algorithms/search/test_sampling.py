@@ -84,7 +84,7 @@ def sampler_for(game, player, count):
     return Sampler(game, Observer(player, viewpoint_of(game), Uniform()), count, seed=1)
 
 
-@pytest.mark.parametrize("name", sorted(games_with_hidden_information()))
+@pytest.mark.parametrize("name", sorted([*games_with_hidden_information(), "battleship"]))
 def test_it_finishes_every_registered_game_with_hidden_information(name):
     game, rng = pyspiel.load_game(name), random.Random(1)
     if game.num_players() != 2:
