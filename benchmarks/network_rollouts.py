@@ -39,5 +39,6 @@ if __name__ == "__main__":
         )
         batched = dls.NetworkPolicy(game, module)
         single = SimpleNamespace(action_probabilities=batched.action_probabilities)
-        slow, fast = rate(game, single, 100), rate(game, batched, 1000)
+        rate(game, batched, 20)  # The first calls of torch are slow.
+        slow, fast = rate(game, single, 300), rate(game, batched, 2000)
         print(f"| `{game}` | {slow:,.0f} | {fast:,.0f} | {fast / slow:.1f} |")

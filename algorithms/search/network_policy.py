@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pyspiel
 from numpy.typing import NDArray
+from open_spiel.python import observation
 from open_spiel.python.policy import Policy
 
 from open_spiel_dls.games.errors import InputError
+
+_WORTH_AN_OBSERVER = 16  # States.
 
 
 class NetworkPolicy(Policy):
@@ -52,17 +55,26 @@ class NetworkPolicy(Policy):
             return []
         players = player_ids or [state.current_player() for state in states]
         legal = [state.legal_actions(p) for state, p in zip(states, players, strict=True)]
-        widths = np.fromiter(map(len, legal), np.int64)
+        flat = iter(self.end_to_end(states, players, legal).tolist())
+        return [dict(zip(actions, islice(flat, len(actions)), strict=False)) for actions in legal]
+
+    def end_to_end(
+        self,
+        states: Sequence[pyspiel.State],
+        players: Sequence[int],
+        actions: Sequence[Sequence[int]],
+    ) -> NDArray[np.float64]:
+        """For each state in turn, the softmax over those actions. Rollouts need no dictionaries."""
+        widths = np.fromiter(map(len, actions), np.int64)
         rows = np.repeat(np.arange(len(states)), widths)
-        columns = np.fromiter(chain.from_iterable(legal), np.int64)
+        columns = np.fromiter(chain.from_iterable(actions), np.int64)
         logits = self._logits(self.features(states, players))[rows, columns].astype(np.float64)
         starts = np.cumsum(widths) - widths
         highest = np.maximum.reduceat(logits, starts)
         if not np.isfinite(highest).all():
             raise InputError("module: it gave a logit that is infinite or not a number")
         weights = np.exp(logits - highest[rows])
-        flat = iter((weights / np.add.reduceat(weights, starts)[rows]).tolist())
-        return [dict(zip(actions, islice(flat, len(actions)), strict=False)) for actions in legal]
+        return weights / np.add.reduceat(weights, starts)[rows]
 
     def features(
         self, states: Sequence[pyspiel.State], players: Sequence[int]
@@ -71,8 +83,29 @@ class NetworkPolicy(Policy):
         read = pyspiel.State.observation_tensor
         if self._recalls:
             read = pyspiel.State.information_state_tensor
-        tensors = chain.from_iterable(map(read, states, players))
-        return np.fromiter(tensors, np.float32).reshape(len(states), -1)
+        first = read(states[0], players[0])
+        features = np.empty((len(states), len(first)), np.float32)
+        features[0] = first
+        if len(states) < _WORTH_AN_OBSERVER or not self._observe(states, players, features):
+            for row in range(1, len(states)):
+                features[row] = read(states[row], players[row])
+        return features
+
+    def _observe(
+        self, states: Sequence[pyspiel.State], players: Sequence[int], out: NDArray[np.float32]
+    ) -> bool:
+        """Fills `out` with no lists between, if the game's observer agrees with its first row."""
+        kind = observation.INFO_STATE_OBS_TYPE if self._recalls else None
+        observer = observation.make_observation(states[0].get_game(), kind)
+        if observer is None or observer.tensor is None:
+            return False
+        observer.set_from(states[0], players[0])
+        if not np.array_equal(observer.tensor, out[0]):
+            return False
+        for row, (state, player) in enumerate(zip(states, players, strict=True)):
+            observer.set_from(state, player)
+            out[row] = observer.tensor
+        return True
 
     def _logits(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
         import torch

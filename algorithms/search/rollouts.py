@@ -143,14 +143,14 @@ def _play_in_step(
         deadline.check()
         draws = _spread((count, root_of[-1] + 1), rng)[rollout_of, root_of]
         asking: dict[BehaviorStrategy, list[int]] = {}
-        unfinished = []
+        unfinished, listed = [], draws.tolist()
         for game in going:
             state = states[game]
             if (player := state.current_player()) == TERMINAL:
                 continue
             unfinished.append(game)
             if player == CHANCE:
-                state.apply_action(pyspiel.sample_action(state.chance_outcomes(), draws[game])[0])
+                state.apply_action(pyspiel.sample_action(state.chance_outcomes(), listed[game])[0])
             else:
                 asking.setdefault(strategies[player][game], []).append(game)
         for strategy, games in asking.items():

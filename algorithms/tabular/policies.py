@@ -74,6 +74,10 @@ class UserStrategy(BehaviorStrategy):
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         if not (self.batched and states):
             return super().weights(states, actions)
+        # A subclass that answers in its own way must be asked in that way.
+        if "end_to_end" in vars(type(self._policy)):
+            players = [state.current_player() for state in states]
+            return self._policy.end_to_end(states, players, actions)
         answers = self._policy.batch_action_probabilities(list(states))
         if len(answers) != len(states):
             raise InputError(

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pyspiel
 import pytest
@@ -7,7 +9,7 @@ import open_spiel_dls as dls
 from open_spiel_dls.algorithms.search.rollouts import mean_returns
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.runtime.deadline import NEVER
-from tests.algorithms.small_games import load, state_after
+from tests.algorithms.small_games import all_states, load, state_after
 
 torch = pytest.importorskip("torch")
 
@@ -77,3 +79,12 @@ def test_a_module_that_ends_in_a_softmax_gets_a_warning():
 def test_a_bare_module_as_the_blueprint_is_pointed_to_the_wrapper():
     with pytest.raises(dls.InputError, match=r"dls.NetworkPolicy\(game, module\)"):
         dls.SearchBot(load("leduc"), 0, layer(load("leduc")))
+
+
+@pytest.mark.parametrize("name", ["leduc", "liars_dice", "goofspiel", "battleship"])
+def test_a_large_batch_reads_openspiels_own_tensors(name):
+    turns = (state for state in all_states(load(name)) if state.current_player() >= 0)
+    states = list(itertools.islice(turns, 40))
+    policy = dls.NetworkPolicy(load(name), layer(load(name)))
+    found = policy.features(states, [state.current_player() for state in states])
+    assert found.tolist() == [state.information_state_tensor() for state in states]
