@@ -210,13 +210,14 @@ class Cluster:
     def _naming_failures(self) -> Iterator[None]:
         from distributed import KilledWorker
         from distributed.client import ClosedClientError, FutureCancelledError
+        from distributed.comm import CommClosedError  # It may come before the client knows.
 
         try:
             yield
         except KilledWorker:
             raise InputError("scheduler: one task killed several workers; see their logs") from None
         except Exception as error:
-            is_dasks = isinstance(error, FutureCancelledError | ClosedClientError)
+            is_dasks = isinstance(error, FutureCancelledError | ClosedClientError | CommClosedError)
             if self._client.status == "running" and not is_dasks:
                 raise  # It is the task's own.
             raise InputError("scheduler: the connection to the cluster was lost") from None
