@@ -77,11 +77,16 @@ class _LockReader:
         actions = self._setup.sizes.actions(line.betting)
         held = (spot.ranges[line.betting.player] > 0) & spot.deck.live_hands(line.board)
         lock = self.probabilities.setdefault(line, np.zeros((len(actions), len(held))))
-        strangers = []
+        strangers: list[str] = []
+        named: list[str] = []
+        holder = np.full(len(held), None)  # The entry that each hand follows.
         for key, shares in _entries(entries, "hands"):
             hands = self._named_hands(key) & held
             lock[:, hands] = self._shares(key, shares, line, actions)[:, None]
-            strangers += [] if hands.any() else [key]
+            holder[hands] = key
+            (named if hands.any() else strangers).append(key)
+        if void := sorted(set(named) - set(holder)):
+            self._notify(f"at {quoted(text)}, later entries override all of {quoted(void[0])}")
         seat = SEAT_NAMES[line.betting.player]
         if not lock.any():
             raise InputError(f"{seat} acts there, and holds none of the hands that are named")

@@ -152,3 +152,8 @@ def test_a_stored_solution_opens_and_can_be_solved_further(solve, stored, name):
 def test_a_released_strategy_file_serves_as_locks(solve, stored):
     fields = solve(*POLAR, f"--lock={stored / 'first_street_strategy.json'}")
     assert fields["locks"] == ["", "r100"] and fields["value"] == pytest.approx(25, abs=0.2)
+
+
+def test_an_entry_that_later_ones_wholly_override_gets_a_notice(solve):
+    solve(*POLAR, lock({"r100": {"QQ": {"c": 1}, "random": {"f": 1}}}))
+    assert 'later entries override all of "QQ"' in solve.said
