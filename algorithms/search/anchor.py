@@ -87,8 +87,8 @@ def anchored(
     lost = (best_response(game.players[COLUMN], payoffs)[1] - held)[entrances]
     entries = joined(game.entries, Entries(0 * entrances, entrances, -lost, 0 * entrances))
     masses = np.concatenate([noise.masses, 0 * lost])
-    knows_nothing = _is_uniform(game.players[ROW], priors[ROW])[1]  # At the searcher's root.
-    if anchor == "auto" and noise.endings is not None and knows_nothing:
+    is_sampled = noise.endings is not None  # Then sequence 1 is at the searcher's root.
+    if anchor == "auto" and is_sampled and _is_uniform(game.players[ROW], priors[ROW])[1]:
         # A restricted Nash response: the part of the opponent that keeps to the prior has no moves.
         odds = _HABIT / (1 - _HABIT) * plan_of(game.players[COLUMN], priors[COLUMN])
         rows, columns, values, roots = game.entries
