@@ -122,7 +122,7 @@ def opening_subgames(
     searchers = [options.searcher(game, player, strategies) for player in players]
     root = Root.of_game(game)
     leaves = Leaves(game, root.states, TreeShape(leaf_test(depth_limit)), exact=options.needs_tree)
-    subgames = []
+    subgames: list[Subgame] = []
     for searcher in searchers:
         rng = np.random.default_rng([seed, searcher.player])
         subgames.append(GrowingSubgame(searcher, leaves, root, strategies[searcher.player], rng))
