@@ -34,7 +34,7 @@ class Growing(Protocol):
 
     @property
     def leaves(self) -> Sized:
-        """None, if the game ends above the depth limit."""
+        """Empty if the game ends above the depth limit."""
 
     @property
     def choosers(self) -> Sequence[int]:
