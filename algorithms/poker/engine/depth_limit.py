@@ -53,22 +53,24 @@ class DepthLimit:
         self._values[:] = 0
 
         def work(worker: int) -> None:
+            room = self._sides[player].room() if self._sides else None
             for panel in remaining:
                 values = self._values[(panel - self._panels.start) * size :]
-                self._value_panel(player, panel, panels[(panel + 1) * size :], values)
+                self._value_panel(player, panel, panels[(panel + 1) * size :], values, room)
 
         heavy = len(self._panels) * size > _ROWS_WORTH_A_THREAD
         run_together(work, min(threads, len(self._panels)) if heavy else 1)
         panels[self._panels.start * size : self._panels.stop * size] = self._values
 
-    def _value_panel(self, player: int, panel: int, reach: Rows, values: Rows) -> None:
+    def _value_panel(
+        self, player: int, panel: int, reach: Rows, values: Rows, room: Rows | None
+    ) -> None:
         if panel < self._first_leaf:
             stakes = self._layout.payoffs[3 * panel + 2 :]
             value_all_ins(self._net_equity[player], stakes, reach, values)
         else:
-            side = self._sides[player]
-            room = zero_rows(side.num_groups + side.num_opposing_groups)
-            value_leaves(side, panel - self._first_leaf, reach, values, room)
+            assert room is not None
+            value_leaves(self._sides[player], panel - self._first_leaf, reach, values, room)
 
     def _merged(self, table: NDArray[np.floating], player: int) -> NDArray[np.float32]:
         """[slot, opposing slot]: the table, summed over the hands in the opposing slot."""
@@ -84,12 +86,7 @@ class DepthLimit:
         return net_equity
 
     def _side(self, leaves: LeafTable, groups: NDArray[Any], player: int) -> LeafSide:
-        runouts, deck = self._runouts, self._runouts.deck
-        low, high = deck.hands[self._hands[player]].T
-        with_low, with_high = deck.hand_indices[low], deck.hand_indices[high]
-        with_high[np.arange(len(low)), low] = -1  # The hand itself is among those with `low`.
-        slot_of_hand = np.append(runouts.root.slots[1 - player], runouts.slots.absent)
-        blocked = slot_of_hand[np.hstack([with_low, with_high])].astype(np.uint16)
+        runouts, hands = self._runouts, self._hands[player]
         by_slot = groups[0, self._hands[0]], groups[1, self._hands[1]]
-        sizes = np.bincount(slot_of_hand)[: len(self._hands[1 - player])].astype(np.float32)
-        return leaf_side(leaves, player, by_slot, sizes, blocked, runouts.slots.absent)
+        opposing, absent = runouts.root.slots[1 - player], runouts.slots.absent
+        return leaf_side(leaves, player, by_slot, runouts.deck, hands, opposing, absent)

@@ -81,6 +81,20 @@ class LeafTable:
         return groups
 
 
+class Blockers(NamedTuple):
+    """Card removal by groups. Hands that hold a card and share a group are one *cell*.
+
+    What a card blocks is then summed once for each of the player's cells, over the opponent's.
+    """
+
+    holders: NDArray[np.uint16]  # The opposing slot of each hand in each opposing cell,
+    first_holder: NDArray[np.uint32]  # and [opposing cell + 1], where those begin.
+    opposing_groups: NDArray[np.uint16]  # [opposing cell]
+    cells: NDArray[np.uint32]  # [cell, 3]: its group, and the span of its card's opposing cells.
+    cells_of_slot: NDArray[np.uint32]  # [slot, card]
+    same: NDArray[np.uint16]  # [slot]: the opposing slot of the same hand, which both cards block.
+
+
 class LeafSide(NamedTuple):
     """A `LeafTable` as one player sees it, over the slots of the root and the groups in use."""
 
@@ -88,20 +102,26 @@ class LeafSide(NamedTuple):
     groups: NDArray[np.uint16]  # [slot]
     opposing_groups: NDArray[np.uint16]  # [opposing slot, up to the absent one]
     opposing_sizes: NDArray[np.float32]  # [opposing slot]: the hands in it.
-    blocked: NDArray[np.uint16]  # [slot, i]: the slots of the opposing hands that share a card.
+    blockers: Blockers
     num_groups: int
     num_opposing_groups: int
+
+    def room(self) -> Rows:
+        """For `value_leaves`: a row for each group and each cell of either player."""
+        cells = len(self.blockers.cells) + len(self.blockers.opposing_groups)
+        return zero_rows(self.num_groups + self.num_opposing_groups + cells)
 
 
 def leaf_side(
     table: LeafTable,
     player: int,
     groups: tuple[NDArray[Any], NDArray[Any]],
-    opposing_sizes: NDArray[np.float32],
-    blocked: NDArray[np.uint16],
+    deck: Deck,
+    hands: NDArray[Any],
+    opposing_slots: NDArray[Any],
     absent: int,
 ) -> LeafSide:
-    """`groups` is each player's, by slot."""
+    """`groups` is each player's, by slot. `hands` is [slot], and `opposing_slots` is [hand]."""
     used, own = np.unique(groups[player], return_inverse=True)
     opposing_used, opposing = np.unique(groups[1 - player], return_inverse=True)
     columns = table.chips.reshape(-1, *table.chips.shape[-2:])
@@ -119,37 +139,72 @@ def leaf_side(
         chips,
         own.astype(np.uint16),
         opposing_groups,
-        opposing_sizes,
-        blocked,
+        np.bincount(opposing_slots)[: len(opposing)].astype(np.float32),
+        _blockers(deck, hands, own, opposing_slots, opposing),
         len(used),
         len(opposing_used),
     )
 
 
+def _blockers(
+    deck: Deck,
+    hands: NDArray[Any],
+    groups: NDArray[Any],
+    opposing_slots: NDArray[Any],
+    opposing_groups: NDArray[Any],
+) -> Blockers:
+    """A cell's key is its card times the number of hands, plus its group."""
+    cards, base = deck.hands.astype(np.int64), deck.num_hands
+    held = np.flatnonzero(opposing_slots < len(opposing_groups))
+    keys = (cards[held] * base + opposing_groups[opposing_slots[held], None]).ravel()
+    order = np.argsort(keys, kind="stable")
+    opposing, first_holder = np.unique(keys[order], return_index=True)
+    own, of_slot = np.unique((cards[hands] * base + groups[:, None]).ravel(), return_inverse=True)
+    spans = np.searchsorted(opposing // base, own[:, None] // base + [0, 1])
+    return Blockers(
+        opposing_slots[held[order // 2]].astype(np.uint16),
+        np.append(first_holder, len(keys)).astype(np.uint32),
+        (opposing % base).astype(np.uint16),
+        np.column_stack([own % base, spans]).astype(np.uint32),
+        of_slot.reshape(-1, 2).astype(np.uint32),
+        opposing_slots[hands].astype(np.uint16),
+    )
+
+
 @kernel
 def value_leaves(side: LeafSide, panel: int, reach: Rows, values: Rows, room: Rows) -> None:
-    """Values one panel. `room` has a row for each group of either player."""
+    """Values one panel."""
     mode = flush_denormals()
-    by_group = room[side.num_opposing_groups :]
-    for group in range(side.num_opposing_groups):
+    blockers, width = side.blockers, side.num_opposing_groups
+    chips, by_group = side.chips[panel * side.num_groups * width :], room[width:]
+    in_cell = by_group[side.num_groups :]
+    blocked = in_cell[len(blockers.opposing_groups) :]
+    for group in range(width):
         store(room, group, splat(0))
     for slot, size in enumerate(side.opposing_sizes):
         group = side.opposing_groups[slot]
         store(room, group, load(room, group) + load(reach, slot) * splat(size))
     for group in range(side.num_groups):
-        first = (panel * side.num_groups + group) * side.num_opposing_groups
         value = splat(0)
-        for other in range(side.num_opposing_groups):
-            value += load(side.chips, first + other) * load(room, other)
+        for other in range(width):
+            value += load(chips, group * width + other) * load(room, other)
         store(by_group, group, value)
+    for cell in range(len(blockers.opposing_groups)):
+        value = splat(0)
+        for place in range(blockers.first_holder[cell], blockers.first_holder[cell + 1]):
+            value += load(reach, blockers.holders[np.uint32(place)])
+        store(in_cell, cell, value)
+    for cell in range(len(blockers.cells)):
+        value, first = splat(0), blockers.cells[cell, 0] * width
+        for other in range(blockers.cells[cell, 1], blockers.cells[cell, 2]):
+            group = blockers.opposing_groups[np.uint32(other)]
+            value += load(chips, first + group) * load(in_cell, other)
+        store(blocked, cell, value)
     for slot, group in enumerate(side.groups):
-        first = (panel * side.num_groups + group) * side.num_opposing_groups
-        value, more = load(by_group, group), splat(0)
-        for i in range(0, side.blocked.shape[1], 2):
-            one, two = side.blocked[slot, i], side.blocked[slot, i + 1]
-            value -= load(side.chips, first + side.opposing_groups[one]) * load(reach, one)
-            more -= load(side.chips, first + side.opposing_groups[two]) * load(reach, two)
-        store(values, slot, value + more)
+        same, cells = blockers.same[slot], blockers.cells_of_slot[slot]
+        twice = load(chips, group * width + side.opposing_groups[same]) * load(reach, same)
+        value = load(by_group, group) - load(blocked, cells[0]) - load(blocked, cells[1])
+        store(values, slot, value + twice)
     restore_denormals(mode)
 
 

@@ -17,7 +17,6 @@ from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree
-from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 # The searcher's net chips: [leaf, own continuation, opponent's, own group, opposing group].
@@ -96,10 +95,11 @@ class RangeLeaves:
 
         `reach` is [own continuation, hand]: the searcher's range, as it divides among them.
         """
-        of_hand, bits = self.groups.of_hand, hand_bits(self.groups.deck)
-        members = np.eye(len(self.groups))[of_hand]
-        apart = bits[:, None] & bits == 0
-        met = np.array([apart @ (members * part[:, None]) for part in reach])  # [own, hand, group]
+        of_hand, deck = self.groups.of_hand, self.groups.deck
+        held = np.eye(len(self.groups))[of_hand] * reach[:, :, None]  # [own, hand, group]
+        by_card = np.eye(deck.num_cards)[deck.hands].sum(axis=1).T @ held
+        met = held.sum(axis=1, keepdims=True) - by_card[:, deck.hands].sum(axis=2) + held
+        met = np.maximum(met, 0)
         lost = np.einsum("ijgh,ihg->jh", chips[0][..., of_hand], met)
         return -lost.min(axis=0) / np.maximum(met.sum(axis=(0, 2)), 1e-300)
 

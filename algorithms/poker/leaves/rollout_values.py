@@ -20,6 +20,7 @@ from open_spiel_dls.games.errors import TooLargeError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.recent import Recent
 
 Pots = NDArray[np.float32]  # Player 0's: [leaf, own continuation * opponent's, group 0, group 1].
@@ -70,19 +71,21 @@ class SampledValues(_PlayedOut):
         boards: int,
         seed: int,
         may_resample: bool = False,
+        threads: int | None = 1,
     ) -> None:
         super().__init__(blueprint)
-        self._table, self._seed = table, seed
+        self._table, self._seed, self._threads = table, seed, threads
         self.runouts, self.boards, self.may_resample = runouts, boards, may_resample
         self.settings = (runouts, boards)
         self._samples: Recent[rollouts.Samples] = Recent(2)
         self._openings: Recent[Pots] = Recent(2)
+        self._dealt: Recent[dict[int, Pots]] = Recent(2)  # By node, for solves after a bet.
 
     def _pots(
         self, nodes: NDArray[np.int64], groups: HandGroups, matchups: Matchups, deadline: Deadline
     ) -> Pots:
+        key = (matchups.player, tuple(matchups.own), tuple(matchups.opponent))
         if not isinstance(groups, BoardGroups):
-            key = (matchups.player, tuple(matchups.own), tuple(matchups.opponent))
             pots = self._openings.fetch(key, lambda: self._preflop(groups, matchups, deadline))
             return pots[np.searchsorted(flop_openings(self.blueprint), nodes)]
         deadline.check()
@@ -91,10 +94,14 @@ class SampledValues(_PlayedOut):
             (groups.board, len(groups), *abstractions),
             lambda: groups.samples(self.runouts, self._seed, abstractions),
         )
-        sums = rollouts.roll_out(
-            playbook_of(matchups), nodes, samples, self._seed, deadline=deadline
-        )
-        return sums.values(groups.net_equity)
+        known = self._dealt.fetch((groups.board, len(groups), *key), dict)
+        if new := [node for node in nodes.tolist() if node not in known]:
+            playbook, threads = playbook_of(matchups), cores_to_use("threads", self._threads)
+            sums = rollouts.roll_out(
+                playbook, new, samples, self._seed, deadline=deadline, threads=threads
+            )
+            known.update(zip(new, sums.values(groups.net_equity), strict=True))
+        return np.array([known[node] for node in nodes.tolist()])
 
     def _preflop(self, groups: HandGroups, matchups: Matchups, deadline: Deadline) -> Pots:
         """At each of `flop_openings`."""

@@ -15,14 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.blueprint.deals import uniform
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of, load, splat, store
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.parallel.threads import run_together
 
 THRESHOLD = 0.15  # Lines of less importance are sampled. Zero follows them all.
 SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the winner's way too.
 
+_ROWS = 4  # Of the searcher's, settled at once. Their sums fill half of AVX2's registers.
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
 # Unless it is inlined, a step rounds one way when it is compiled and another from numba's cache.
@@ -109,6 +112,7 @@ def roll_out(
     seed: int,
     threshold: float = THRESHOLD,
     deadline: Deadline = NEVER,
+    threads: int = 1,
 ) -> Sums:
     """Plays every sample from each of these nodes. A leaf's result ignores the other leaves."""
     own, groups = playbook.own, samples.weight.shape[1]
@@ -117,13 +121,18 @@ def roll_out(
     if playbook.searcher:
         weight, winner = (each.swapaxes(1, 2).copy() for each in samples[1:])
         own_view = Samples(samples.buckets, weight, -winner)
-    room = _room(playbook, groups)
     totals = np.zeros((len(leaves), own * groups, opposing * groups), np.float32)
-    for leaf, total in zip(leaves, totals, strict=True):
-        deadline.check()
-        room.random[0] = seed
-        _roll_out(playbook, int(leaf), own_view, np.float32(threshold), room, total)
-        total /= 2 * playbook.stake[leaf]
+    remaining = iter(range(len(leaves)))
+
+    def work(worker: int) -> None:
+        room = _room(playbook, groups)
+        for place in remaining:
+            deadline.check()
+            leaf, total, room.random[0] = int(leaves[place]), totals[place], seed
+            _roll_out(playbook, leaf, own_view, np.float32(threshold), room, total)
+            total /= 2 * playbook.stake[leaf]
+
+    run_together(work, min(threads, len(leaves)))
     pots = totals.reshape(len(leaves), own, groups, opposing, groups).swapaxes(2, 3)
     pots = pots.reshape(len(leaves), own * opposing, groups, groups)
     pots = -pots.swapaxes(2, 3) if playbook.searcher else pots
@@ -136,26 +145,33 @@ class _Room(NamedTuple):
     pending: NDArray[np.int64]  # [line]: the nodes still to visit,
     reach: NDArray[np.float32]  # and [line, reach] their reaches.
     ended: NDArray[np.int64]  # [ending]: the folds and showdowns met,
-    end_reach: NDArray[np.float32]  # and [ending, reach] theirs.
+    end_own: NDArray[np.float32]  # and [ending, reach] the searcher's part of theirs,
+    end_opposing: NDArray[np.float32]  # and the opponent's, padded to whole vectors.
     parent: NDArray[np.float32]  # [reach]
     shares: NDArray[np.float32]  # [action, group]
     scale: NDArray[np.float32]  # [group]
-    row: NDArray[np.float32]  # [fold | showdown, opposing continuation * group]
+    picked: NDArray[np.int64]  # [pick]: the endings that some rows of a tile come to,
+    chips: NDArray[np.float32]  # and [pick, row] what those win there.
+    tile: NDArray[np.float32]  # [fold | showdown, row, padded opposing continuation * group]
     random: NDArray[np.uint64]
 
 
 def _room(playbook: Playbook, groups: int) -> _Room:
     nodes, width = len(playbook.kind), len(playbook.source) * groups
+    padded = blocks_of(width - playbook.own * groups) * LANES
     # No walk needs more rows than the tree has nodes, and untouched pages cost nothing.
     return _Room(
         np.empty(nodes, np.int64),
         np.empty((nodes, width), np.float32),
         np.empty(nodes, np.int64),
-        np.empty((nodes, width), np.float32),
+        np.empty((nodes, playbook.own * groups), np.float32),
+        np.zeros((nodes, padded), np.float32),
         np.empty(width, np.float32),
         np.empty((playbook.num_children.max(), groups), np.float32),
         np.empty(groups, np.float32),
-        np.empty((2, width - playbook.own * groups), np.float32),
+        np.empty(nodes, np.int64),
+        np.empty((nodes, _ROWS), np.float32),
+        np.empty((2, _ROWS, padded), np.float32),
         np.zeros(1, np.uint64),
     )
 
@@ -179,7 +195,9 @@ def _roll_out(
                 lines = _thin(book, node, threshold * book.stake[leaf], room, lines)
             else:
                 room.ended[endings] = node
-                _scale(room.end_reach[endings], room.reach[lines], _ONE)
+                _scale(room.end_own[endings], room.reach[lines], _ONE)
+                opposing = room.end_opposing[endings, : total.shape[1]]
+                _scale(opposing, room.reach[lines, len(total) :], _ONE)
                 endings += 1
         _settle(book, samples.weight[sample], samples.winner[sample], endings, room, total)
 
@@ -257,23 +275,65 @@ def _mean_square(values: NDArray) -> np.float32:
 def _settle(
     book: Playbook, weight: NDArray, winner: NDArray, endings: int, room: _Room, total: NDArray
 ) -> None:
+    """Goes through the searcher's rows group by group, as a group's come to the same endings."""
     groups = len(room.scale)
-    for own in range(len(total)):
-        group = own % groups
-        for place in range(room.row.shape[1]):
-            room.row[0, place] = room.row[1, place] = _ZERO
-        for ending in range(endings):
-            if room.end_reach[ending, own] == 0:
-                continue
-            node, opposing = room.ended[ending], room.end_reach[ending, len(total) :]
-            chips = room.end_reach[ending, own] * book.stake[node]
-            if book.player[node] == book.searcher:
-                chips = -chips
-            row = room.row[0 if book.kind[node] == FOLDED else 1]
-            for place in range(len(row)):
-                row[place] += chips * opposing[place]
-        for start in range(0, total.shape[1], groups):
-            folds, showdowns, sums = room.row[0, start:], room.row[1, start:], total[own, start:]
-            for other in range(groups):
-                value = folds[other] + winner[group, other] * showdowns[other]
-                sums[other] += weight[group, other] * value
+    for first in range(0, len(total), _ROWS):
+        for is_showdown in range(2):
+            picks = _pick(book, first, is_showdown == 1, endings, room)
+            _multiply(picks, room, room.tile[is_showdown])
+        for row in range(min(_ROWS, len(total) - first)):
+            group, own = (first + row) // book.own, _own_place(first + row, book.own, groups)
+            for start in range(0, total.shape[1], groups):
+                folds, showdowns = room.tile[0, row, start:], room.tile[1, row, start:]
+                sums = total[own, start:]
+                for other in range(groups):
+                    value = folds[other] + winner[group, other] * showdowns[other]
+                    sums[other] += weight[group, other] * value
+
+
+@_step
+def _own_place(row: int, own: int, groups: int) -> int:
+    """In a reach, of the row that is `row`th by group. Those past the end repeat the last."""
+    row = min(row, own * groups - 1)
+    return np.uint64(row % own * groups + row // own)
+
+
+@_step
+def _pick(book: Playbook, first: int, showdowns: bool, endings: int, room: _Room) -> int:
+    """Lists the showdowns or the folds that a tile's rows come to, and counts them."""
+    picks, own, groups = 0, book.own, len(room.scale)
+    places = (
+        _own_place(first, own, groups),
+        _own_place(first + 1, own, groups),
+        _own_place(first + 2, own, groups),
+        _own_place(first + 3, own, groups),
+    )
+    for ending in range(endings):
+        node = np.uint64(room.ended[ending])
+        if (book.kind[node] != FOLDED) != showdowns:
+            continue
+        stake = -book.stake[node] if book.player[node] == book.searcher else book.stake[node]
+        reached = _ZERO
+        for row in range(_ROWS):
+            reach = room.end_own[ending, places[row]]
+            room.chips[np.uint64(picks), row] = reach * stake
+            reached += reach
+        room.picked[np.uint64(picks)] = ending
+        picks += reached > 0
+    return picks
+
+
+@_step
+def _multiply(picks: int, room: _Room, tile: NDArray) -> None:
+    """The picked endings' chips, [row, pick], times the opponent's reach there."""
+    blocks = tile.shape[1] // LANES
+    for block in range(blocks):
+        first = second = third = fourth = splat(0)
+        for pick in range(picks):
+            opposing = load(room.end_opposing, room.picked[pick] * blocks + block)
+            first += opposing * splat(room.chips[pick, 0])
+            second += opposing * splat(room.chips[pick, 1])
+            third += opposing * splat(room.chips[pick, 2])
+            fourth += opposing * splat(room.chips[pick, 3])
+        for row, sums in enumerate((first, second, third, fourth)):
+            store(tile, row * blocks + block, sums)

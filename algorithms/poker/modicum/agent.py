@@ -24,7 +24,6 @@ from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
-_LEAST_PRIOR = 0.1  # Likewise of what the opponent may bring through a gadget.
 _MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
@@ -65,6 +64,7 @@ class Modicum(Agent):
     def _forget(self) -> None:
         self._situations = [Recent[_Knowledge](_KEPT_SITUATIONS) for _ in range(2)]  # By seat.
         self._openings: Recent[_Knowledge] = Recent(_KEPT_OPENINGS)
+        self._first_rounds: Recent[_Knowledge] = Recent(2)  # By seat.
         self._was_hurried = False
 
     def _start_clock(self, state: PublicState) -> None:
@@ -114,8 +114,7 @@ class Modicum(Agent):
         """Follows the hand to `state`, from the last of the searcher's decisions that is kept."""
         self._check(state)
         steps = list(state.history(self.game.start))
-        hands = self.game.deck.num_hands
-        situation = _Knowledge(searcher, np.ones((2, hands)), np.zeros(hands))
+        situation = self._start(searcher)
         own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
         kept = self._situations[searcher]
         first = max((place for place in own if kept.keep(steps[place][0])), default=0)
@@ -125,6 +124,10 @@ class Modicum(Agent):
             else:
                 situation = self._observed(situation, earlier, action)
         return situation
+
+    def _start(self, searcher: int) -> _Knowledge:
+        hands = self.game.deck.num_hands
+        return _Knowledge(searcher, np.ones((2, hands)), np.zeros(hands))
 
     def _check(self, state: PublicState) -> None:
         betting = state.betting
@@ -186,17 +189,35 @@ class Modicum(Agent):
 
     def _likelihood(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
         """How likely each opposing hand is believed to take an action that the solution offers."""
-        solution, node, method = situation.solution, situation.node(state), self.solver.method
-        assert solution is not None and node is not None
-        expected = solution.strategy(node)[solution.tree.actions(node).index(action)]
-        if method.blueprint_share and not self.solver.reaches_end(state.betting.round):
-            usual = belief.looked_up(self._blueprint, state, action)
-            expected = expected + method.blueprint_share * (usual - expected)
-        if not method.slack:
+        expected, slack = self._expected(situation, state, action), self.solver.method.slack
+        if not slack or self.solver.reaches_end(state.betting.round):
             return expected
         lost = _rounded(self._losses(situation, state, action)) / state.betting.pot
         weights = situation.ranges[state.betting.player]
-        return expected + method.slack * belief.careless(expected, weights, lost)
+        return expected + slack * belief.careless(expected, weights, lost)
+
+    def _expected(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
+        """`_likelihood`, for an opponent who makes no mistakes."""
+        subgame, solution, node = situation.subgame, situation.solution, situation.node(state)
+        assert subgame is not None and solution is not None and node is not None
+        betting, method = state.betting, self.solver.method
+        place = solution.tree.actions(node).index(action)
+        if self.solver.is_even_handed(betting.round):
+            return solution.strategy(node)[place]
+        if method.mirrors and subgame.root.betting == self.game.start and not subgame.off_tree:
+            return self._own_strategy(self._first_round(betting.player), node)[place]
+        expected = solution.strategy(node)[place]
+        if not method.blueprint_share:
+            return expected
+        usual = belief.looked_up(self._blueprint, state, action)
+        return expected + method.blueprint_share * (usual - expected)
+
+    def _first_round(self, seat: int) -> RoundSolution:
+        """What we would play in that seat."""
+        start, root = self._start(seat), PublicState(self.game.start)
+        solution = self._first_rounds.fetch(seat, lambda: self._solved(start, root)).solution
+        assert solution is not None
+        return solution
 
     def _losses(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
         """The chips that each opposing hand gives up by the action."""
@@ -292,13 +313,11 @@ class Modicum(Agent):
     ) -> RoundSubgame:
         """With a gadget, through which the opponent may bring any hand."""
         opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
-        believed = subgame.ranges[opponent]
-        ranges[opponent] = np.where(believed > 0, np.maximum(believed, _LEAST_PRIOR), 0)
-        forced = (
-            self.solver.method.forced_entry[subgame.root.betting.opened]
-            * believed
-            / np.maximum(believed, _LEAST_PRIOR)
-        )
+        believed, method = subgame.ranges[opponent], self.solver.method
+        is_after_bet = subgame.root.betting.opened
+        prior = np.maximum(believed, method.least_prior[is_after_bet])
+        ranges[opponent] = np.where(believed > 0, prior, 0)
+        forced = method.forced_entry[is_after_bet] * believed / prior
         alternatives = _rounded(offers(safety, *np.where(believed > 0, [values, gifts], 0)))
         gadget = Gadget(safety, opponent, alternatives, forced=forced)
         return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=believed)
@@ -318,7 +337,8 @@ class Modicum(Agent):
 
     def _own_strategy(self, solution: RoundSolution, node: int) -> NDArray[np.float64]:
         strategy = solution.strategy(node).astype(np.float64)
-        strategy[strategy < self.solver.method.least_probability] = 0
+        is_late = self.solver.reaches_end(int(solution.tree.round[0]))
+        strategy[strategy < self.solver.method.least_probability[is_late]] = 0
         return strategy / strategy.sum(axis=0)
 
 

@@ -21,13 +21,20 @@ class SearchMethod:
         forced_entry: The part of the range that we expect of the opponent that must enter a
             gadget: at a round's start, and after a bet, of which the belief knows less. Without
             it, any strategy that meets the margins would do.
+        least_prior: At those two places, the weight at which any other hand may enter, against
+            the likeliest one's. More protects better against hands that we doubt, and plays
+            worse against those that we expect.
         solves_preflop_whole: After an off-tree raise, solves the first round again from its start,
             and not just what follows the raise, safely.
-        blueprint_share: Before the turn, the opponent is believed to play the blueprint this
-            often, and otherwise our solution, in which they prey on our continuations.
-        slack: They are also believed to take an action with hands that lose little by it, this
-            many times as often as the action is taken at all.
-        least_probability: Rarer actions, which are mostly left by early iterations, are dropped.
+        two_sided_flop: Both players choose at the flop's leaves, unless the user says otherwise,
+            or brings a portfolio or leaf values.
+        mirrors: Before the flop, the opponent is believed to play as we would in their seat.
+        blueprint_share: In any other solution in which only they choose at the leaves, they prey
+            on our continuation. So they are believed to play the blueprint this often instead.
+        slack: Before the turn, they are also believed to take an action with hands that lose
+            little by it, this many times as often as the action is taken at all.
+        least_probability: Rarer actions, which are mostly left by early iterations, are dropped:
+            before the turn, and from there, where a rare check may be all that deters an all-in.
     """
 
     safety: Safety | None = None
@@ -35,11 +42,14 @@ class SearchMethod:
     samples: bool = False
     solves_every_action: bool = False
     best_response_alternatives: bool = True
-    forced_entry: tuple[float, float] = (0.5, 0.1)
+    forced_entry: tuple[float, float] = (0.9, 0.1)
+    least_prior: tuple[float, float] = (0.01, 0.1)
     solves_preflop_whole: bool = False
+    two_sided_flop: bool = True
+    mirrors: bool = True
     blueprint_share: float = 0.5
     slack: float = 0.5
-    least_probability: float = 0.01
+    least_probability: tuple[float, float] = (0.01, 0.001)
 
 
 METHODS = {
@@ -50,9 +60,12 @@ METHODS = {
         solves_every_action=True,
         best_response_alternatives=False,
         forced_entry=(0, 0),
+        least_prior=(0.1, 0.1),
         solves_preflop_whole=True,
+        two_sided_flop=False,
+        mirrors=False,
         blueprint_share=0,
         slack=0,
-        least_probability=0,
+        least_probability=(0, 0),
     ),
 }

@@ -41,7 +41,7 @@ def _load(
     method: str | None = None,
     portfolio: Any = None,
     leaf_values: Any = None,
-    both_players: bool | str = False,
+    both_players: bool | str | None = None,
     safety: str | Safety | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -59,9 +59,12 @@ def _load(
         budget=BUDGETS[speed],
         network=ValueNetwork.load(home / network.FILE_NAME, blueprint) if uses_network else None,
         seed=seed,
+        threads=threads,
     )
     if isinstance(portfolio, str):
         portfolio = _named("portfolio", portfolio, _PORTFOLIOS)
+    if both_players is not None:
+        both_players = _named("both_players", both_players, _SWITCHES)
     if portfolio is None and kind == "naive":
         portfolio = Naive()
     search = _named("method", method or ("paper" if speed == "paper" else "default"), METHODS)
@@ -70,7 +73,7 @@ def _load(
         dataclasses.replace(search, safety=None if safety is None else safety_kind(safety)),
         portfolio=portfolio,
         leaf_values=leaf_values,
-        both_players=_named("both_players", both_players, _SWITCHES),
+        both_players=both_players,
         threads=threads,
         cache=SolutionCache(_cache_folder(cache)),
     )
@@ -103,7 +106,7 @@ def modicum_of(
         game=sources.game,
         blueprint=sources.blueprint,
         table=sources.table,
-        leaves=sources.leaves(**leaf_options),
+        leaves=sources.leaves(two_sided_flop=method.two_sided_flop, **leaf_options),
         method=method,
         budget=sources.budget,
         seed=sources.seed,

@@ -64,15 +64,30 @@ class LeafSources:
     budget: Budget
     network: ValueNetwork | None = None  # Values the flop's leaves, in place of rollouts.
     seed: int = 0
+    threads: int | None = 1
 
     def leaves(
-        self, portfolio: Any = None, leaf_values: Any = None, both_players: bool = False
+        self,
+        portfolio: Any = None,
+        leaf_values: Any = None,
+        both_players: bool | None = None,
+        two_sided_flop: bool = False,
     ) -> tuple[RoundLeaves, ...]:
-        """For each round that has a depth limit. An option may be a dict, by the round's name."""
+        """For each round that has a depth limit. An option may be a dict, by the round's name.
+
+        Without `both_players`, only our own rollouts on the flop may be two-sided.
+        """
         rounds = range(min(TURN, self.game.num_rounds - 1))
         portfolios = _by_round("portfolio", portfolio, rounds)
         values = _by_round("leaf_values", leaf_values, rounds)
-        return tuple(self._of_round(r, portfolios[r], values[r], both_players) for r in rounds)
+
+        def is_two_sided(round: int) -> bool:
+            if both_players is not None:
+                return both_players
+            others = (portfolios[round], values[round], self.network)
+            return two_sided_flop and round == FLOP and all(each is None for each in others)
+
+        return tuple(self._of_round(r, portfolios[r], values[r], is_two_sided(r)) for r in rounds)
 
     def _of_round(self, round: int, given: Any, values: Any, both_players: bool) -> RoundLeaves:
         portfolio = None if given is None else portfolio_from(given, self.blueprint)
@@ -154,6 +169,7 @@ class LeafSources:
             boards=boards,
             seed=self.seed,
             may_resample=may_resample,
+            threads=self.threads,
         )
 
 

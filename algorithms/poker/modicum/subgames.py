@@ -91,13 +91,16 @@ class SubgameSolver:
         """Whether a subgame of this round has no depth limit."""
         return round >= len(self.leaves)
 
+    def is_even_handed(self, round: int) -> bool:
+        """Whether a subgame of this round leaves the searcher as free as the opponent."""
+        return self.reaches_end(round) or self.leaves[round].both_players
+
     def safety(self, round: int) -> Safety:
         """Of a solve that follows one of this round."""
         if self.method.safety is not None:
             return self.method.safety
         # Only a gadget carries the searcher's choice at a leaf on into the next solve.
-        is_safe = self.reaches_end(round) or self.leaves[round].both_players
-        return Safety.REACH if is_safe else Safety.UNSAFE
+        return Safety.REACH if self.is_even_handed(round) else Safety.UNSAFE
 
     def bets(self, round: int) -> ActionAbstraction:
         """The usual sizes in a subgame that starts on this round."""
@@ -204,7 +207,7 @@ class SubgameSolver:
 
     def _samples(self, round: int) -> bool:
         """Monte Carlo CFR has no gadget, no choice for the searcher and no values to pass on."""
-        if self.reaches_end(round) or self.leaves[round].both_players:
+        if self.is_even_handed(round):
             return False
         return self.method.samples and self.safety(round) == Safety.UNSAFE
 

@@ -46,7 +46,12 @@ def make_modicum(blueprint, leaf_values):
             counts = (Iterations(iterations, iterations),) * 4
             budget = dataclasses.replace(budget, iterations=counts, deals=counts, boards=64)
         sources = LeafSources(
-            game=game, blueprint=blueprint, table=leaf_values, budget=budget, network=network
+            game=game,
+            blueprint=blueprint,
+            table=leaf_values,
+            budget=budget,
+            network=network,
+            threads=options.get("threads", 1),
         )
         method = METHODS.get(speed, METHODS["default"])
         method = dataclasses.replace(method, safety=safety and safety_kind(safety))

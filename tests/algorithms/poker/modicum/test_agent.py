@@ -17,7 +17,7 @@ from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.method import METHODS, SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
@@ -25,6 +25,7 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
@@ -126,8 +127,13 @@ def test_an_answer_ignores_earlier_questions_threads_and_pickling(make_modicum, 
         np.testing.assert_array_equal(agent.strategy(state).probabilities, expected)
 
 
-def test_the_subgames_are_those_of_appendix_a(make_modicum, solved):
-    agent = make_modicum(iterations=10)
+def changed(agent, **method):
+    method = dataclasses.replace(agent.solver.method, **method)
+    return Modicum(dataclasses.replace(agent.solver, method=method))
+
+
+def test_with_one_sided_leaves_the_subgames_are_those_of_appendix_a(make_modicum, solved):
+    agent = changed(make_modicum(iterations=10, both_players=False), mirrors=False)
     agent.strategy(state_of(agent, "cr250c/cr383c/cr544c/cr655"))
     assert [(each.root.betting.line, each.off_tree, bool(each.gadget)) for each, _ in solved] == [
         ("", (), False),
@@ -140,10 +146,36 @@ def test_the_subgames_are_those_of_appendix_a(make_modicum, solved):
     ]
 
 
+def test_every_solve_after_the_flops_first_is_safe(make_modicum, solved):
+    agent = make_modicum(iterations=10)
+    agent.strategy(state_of(agent, "cr250c/cr383c/cr544c/"))
+    assert [(each.root.betting.line, each.searcher, bool(each.gadget)) for each, _ in solved] == [
+        ("", 0, False),
+        ("", 1, False),
+        ("cr250c/", 0, False),
+        ("cr250c/cr383", 0, True),
+        ("cr250c/cr383c/", 0, True),
+        ("cr250c/cr383c/cr544", 0, True),
+        ("cr250c/cr383c/cr544c/", 0, True),
+    ]
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+def test_without_slack_it_believes_on_the_flop_just_what_it_would_hold(make_modicum, solved, seat):
+    agent = changed(make_modicum(iterations=30), slack=0)
+    state = state_of(agent, "cr300c/" + "c" * seat)
+    agent.strategy(state)
+    believed, held = solved[-1][0].ranges[1 - seat], agent.game.deck.live_hands(state.board) * 1.0
+    for earlier, action in state.history(agent.game.start):
+        if earlier.betting.player != seat and not earlier.board:
+            held *= agent.strategy(earlier).probability(action)
+    assert held.max() > 0 and np.ptp(held[believed > 0] / held.max()) > 0.5
+    np.testing.assert_allclose(believed, held / held.max(), atol=1e-5)
+
+
 def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solved):
     # With no hand forced to enter, the gadget's margins must all hold.
-    method = dataclasses.replace(METHODS["default"], forced_entry=(0, 0))
-    agent = Modicum(dataclasses.replace(make_modicum(iterations=300).solver, method=method))
+    agent = changed(make_modicum(iterations=300), forced_entry=(0, 0), mirrors=False)
     agent.strategy(state_of(agent, "r777"))
     (first, _), (second, solution) = solved
     assert (first.root.betting.line, first.off_tree, second.root.betting.line) == ("", (), "r777")
@@ -151,8 +183,7 @@ def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solve
 
 
 def test_the_papers_method_solves_the_whole_first_round_again(make_modicum, solved):
-    method = dataclasses.replace(METHODS["default"], solves_preflop_whole=True)
-    agent = Modicum(dataclasses.replace(make_modicum(iterations=10).solver, method=method))
+    agent = changed(make_modicum(iterations=10), solves_preflop_whole=True)
     agent.strategy(state_of(agent, "r300r777"))
     assert [(each.root.betting.line, each.off_tree, list(each.played)) for each, _ in solved] == [
         ("", (), []),
@@ -195,14 +226,18 @@ def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(mak
 
 
 @pytest.mark.parametrize("line", ["cc/", "cc/c"])
-def test_the_opponent_is_the_one_who_chooses_at_the_flops_leaves(make_modicum, solved, line):
-    agent = make_modicum(iterations=2)
+@pytest.mark.parametrize(
+    "options, both",
+    [({}, True), ({"both_players": False}, False), ({"portfolio": Biased(5)}, False)],
+)
+def test_who_chooses_at_the_flops_leaves(make_modicum, solved, line, options, both):
+    agent = make_modicum(iterations=2, **options)
     state = state_of(agent, line)
     agent.strategy(state)
     game = solved[-1][1]._profile.game
-    assert {p for p in (0, 1) for leaf in game.tree.leaves if leaf in game.flat_tree.places[p]} == {
-        1 - state.betting.player
-    }
+    places = game.flat_tree.places
+    choosers = {player for player in (0, 1) for leaf in game.tree.leaves if leaf in places[player]}
+    assert choosers == ({0, 1} if both else {1 - state.betting.player})
 
 
 @pytest.mark.parametrize("before", ["", "cc/c"])
@@ -236,7 +271,10 @@ def test_under_a_gadget_a_call_is_valued_against_the_range_that_it_believes(make
 
 
 def test_naive_search_has_one_value_a_leaf(make_modicum):
-    for portfolio, counts in ((Naive(), ["1 value", "1 value"]), (None, ["3 values", "4 values"])):
+    for portfolio, counts in (
+        (Naive(), ["1 value", "1 value"]),
+        (None, ["3 values", "4 × 4 values"]),
+    ):
         agent = make_modicum(iterations=2, portfolio=portfolio)
         for line, count in zip(("", "cc/"), counts, strict=True):
             assert f"{count} a leaf" in agent.strategy(state_of(agent, line)).reasoning
@@ -253,7 +291,7 @@ def test_a_state_that_cannot_be_is_refused(make_modicum):
 def test_preflop_solutions_come_back_from_disk_and_damage_is_mended(make_modicum, tmp_path):
     def answer(**options):
         agent = make_modicum(iterations=20, cache=SolutionCache(tmp_path), **options)
-        return agent.strategy(state_of(agent, "r300")).probabilities
+        return agent.strategy(state_of(agent, "")).probabilities
 
     first = answer()
     (path,) = tmp_path.iterdir()
@@ -311,5 +349,5 @@ def test_values_and_a_slack_belief_each_make_the_whole_agent_less_exploitable():
 
     found = exploitability()
     assert found < exploitability(portfolio=Naive())
-    assert found < exploitability(slack=0, blueprint_share=0)
+    assert found < exploitability(slack=0, blueprint_share=0, mirrors=False)
     assert found < profile_of(blueprint).exploitability()

@@ -108,9 +108,9 @@ def test_a_hurried_solution_serves_one_hand_and_stays_off_the_disk(
     agent = make_modicum(iterations=30, cache=SolutionCache(tmp_path))
     agent.seconds = 3600
     assert "15 iterations, cut short" in agent.strategy(state_of(agent, "")).reasoning
+    assert not list(tmp_path.iterdir())
     agent.seconds = None
     assert "cut short" in agent.strategy(state_of(agent, "r300r2000")).reasoning
-    assert not list(tmp_path.iterdir())
     assert agent.strategy(state_of(agent, "")).reasoning.endswith("30 iterations")
 
 
