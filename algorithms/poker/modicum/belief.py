@@ -1,6 +1,6 @@
 """How likely each opposing hand is believed to take an action.
 
-No one model is trusted. The belief mixes our own solution, the blueprint, and an opponent who takes
+No one model is trusted. The belief mixes our own play, the blueprint, and an opponent who takes
 any action that loses little: unsafe solving is exploited by just the hands that it has ruled out.
 """
 
