@@ -81,10 +81,10 @@ def _by_round(*spans: tuple[int, int]) -> tuple[Iterations, ...]:
 BUDGETS = {
     "fast": Budget(
         iterations=_by_round((300, 300), (72, 160), (50, 200), (250, 600)),
-        targets=(0.006, 0.001),
+        targets=(0.008, 0.001),
         after_raise=150,
         deals=_by_round((1_000_000, 1_000_000), (50_000, 150_000)),
-        turn_bets=_turn_bets((0.7,), (0.75,)),
+        turn_bets=_turn_bets((0.6, 2), (0.75,)),
         river_bets=ActionAbstraction((((0.33, 0.75, 1.5, 3), (0.5, 1), (1,), ()),)),
         groups=72,
         runouts=98,
@@ -95,7 +95,7 @@ BUDGETS = {
         targets=(0.003, 0.0005),
         after_raise=300,
         deals=_by_round((4_000_000, 4_000_000), (200_000, 600_000)),
-        turn_bets=_turn_bets((0.5, 1), (0.5, 1.25)),
+        turn_bets=_turn_bets((0.6, 2), (0.5, 1.25)),
         river_bets=ActionAbstraction((((0.25, 0.5, 1, 2, 4), (0.5, 1), (1,), ()),)),
         groups=96,
         runouts=245,
