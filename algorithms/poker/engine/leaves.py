@@ -173,7 +173,7 @@ def _blockers(
 
 @kernel
 def value_leaves(side: LeafSide, panel: int, reach: Rows, values: Rows, room: Rows) -> None:
-    """Values one panel."""
+    """Values one panel, in the side's `room`."""
     mode = flush_denormals()
     blockers, width = side.blockers, side.num_opposing_groups
     chips, by_group = side.chips[panel * side.num_groups * width :], room[width:]

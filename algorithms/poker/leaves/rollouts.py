@@ -292,7 +292,7 @@ def _settle(
 
 
 @_step
-def _own_place(row: int, own: int, groups: int) -> int:
+def _own_place(row: int, own: int, groups: int) -> np.uint64:
     """In a reach, of the row that is `row`th by group. Those past the end repeat the last."""
     row = min(row, own * groups - 1)
     return np.uint64(row % own * groups + row // own)
@@ -319,7 +319,7 @@ def _pick(book: Playbook, first: int, showdowns: bool, endings: int, room: _Room
             room.chips[np.uint64(picks), row] = reach * stake
             reached += reach
         room.picked[np.uint64(picks)] = ending
-        picks += reached > 0
+        picks += 1 if reached > 0 else 0
     return picks
 
 
