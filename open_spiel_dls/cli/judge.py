@@ -11,7 +11,7 @@ from rich.table import Table
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
 from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
-from open_spiel_dls.evaluation.judge import BETS, LATER_BETS, Judgement, judge_player
+from open_spiel_dls.evaluation.judge import BETS, LATER_BETS, RAISES, Judgement, judge_player
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.games.poker.action_abstraction import parse_fractions
@@ -39,6 +39,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         f"{_REFERENCE_HANDS} if it is there and the game is hunl.",
     )
     text("bets", _listed(BETS), "Sizes in pots that the judge adds to the player's on the round.")
+    text("raises", _listed(RAISES), "Those that it adds for the first raise, or none.")
     text("later_bets", _listed(LATER_BETS), "Sizes on later rounds; fewer in a spot over 2 GB.")
     absl_flags.DEFINE_float(
         "error", 0.1, "The judge's own, in percent of the pot.", flag_values=flag_values
@@ -64,6 +65,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
                 opponent=flags.opponent or None,
                 logs=logs,
                 bets=_sizes(flags, "bets"),
+                raises=_sizes(flags, "raises"),
                 later_bets=_sizes(flags, "later_bets"),
                 error=flags.error,
                 threads=flags.threads,

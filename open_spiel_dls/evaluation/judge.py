@@ -35,10 +35,10 @@ from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_se
 
 CHECKPOINT_NAME = "judgement.safetensors"
 BETS = (0.4, 1.2)  # No shipped player has these sizes, so each must answer bets off its tree.
+RAISES = (0.8,)
 LATER_BETS = (0.5, 1.25)
 
 _FORMAT = FileFormat("judgement", 1)
-_RAISES = (0.8,)
 _RARE = 0.02
 _MOST_POTS_ALL_IN = 3
 _MOST_BYTES = 2e9  # Above this, later rounds get fewer sizes. A constant, so that results repeat.
@@ -87,6 +87,7 @@ def judge_player(
     opponent: str | Agent | None = None,
     logs: FilePath | None = None,
     bets: Sequence[float] = BETS,
+    raises: Sequence[float] = RAISES,
     later_bets: Sequence[float] = LATER_BETS,
     error: float = 0.1,
     threads: int | None = None,
@@ -108,6 +109,7 @@ def judge_player(
         logs: An ACPC log, or a folder of them, whose boards and betting are followed. Without
             one, the players play up to each spot.
         bets: The sizes that the judge adds to the player's on that round, in pots.
+        raises: Those that it adds for the round's first raise.
         later_bets: The sizes on later rounds. A spot that needs over 2 GB gets fewer.
         error: The judge's own error to reach in each spot, in percent of the pot.
         threads: All cores by default.
@@ -122,7 +124,7 @@ def judge_player(
     agents = [_agent(player, rules, **options)]
     agents.append(agents[0] if opponent is None else _agent(opponent, rules, **options))
     logged = None if logs is None else _shuffled(logged_states(logs, rules, index), seed)
-    first = ActionAbstraction(((tuple(bets), _RAISES, ()),))
+    first = ActionAbstraction(((tuple(bets), tuple(raises), ()),))
     fine = _LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),)))
     later: list[Sizes] = [fine, *_COARSE]
     if rules.abstraction is not None:
