@@ -75,11 +75,11 @@ def next_card(
     masses = [_sum_by(classes[p], weights[p]) for p in (0, 1)]
     pairs = pair_weights(deck, classes, weights, (len(masses[0]), len(masses[1])))
     meeting = pairs / np.outer(*masses)
-    river_of_card, cards = _kinds_of_river(deck, board)
+    river_of_card, cards = kinds_of_river(deck, board)
     board_bits = card_set(deck, board) | cards
     strengths, holdings = zip(
         *(
-            _on_rivers(hand_bits(deck), classes[p], weights[p], board_bits, river_of_card)
+            on_rivers(hand_bits(deck), classes[p], weights[p], board_bits, river_of_card)
             for p in (0, 1)
         ),
         strict=True,
@@ -119,7 +119,7 @@ def _sum_by(classes: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.f
     return np.bincount(classes[held], weights[held]).astype(np.float64)
 
 
-def _kinds_of_river(deck: Deck, board: Sequence[int]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+def kinds_of_river(deck: Deck, board: Sequence[int]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
     """The kind of each card that may come, and the card as a set. A full board has one of none."""
     if len(board) == 5:
         return np.zeros(1, np.intp), np.zeros(1, np.int64)
@@ -144,7 +144,7 @@ def _pair_weights(
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _on_rivers(
+def on_rivers(
     bits: NDArray[np.int64],
     classes: NDArray[np.intp],
     weights: NDArray[np.float64],

@@ -28,6 +28,7 @@ DECISION_RECORD = np.dtype(
 )
 END_RECORD = np.dtype(
     [
+        ("node", "i8"),
         ("rows", "i8", 2),  # Each player's last sequence.
         ("fold", "f8"),  # What player 0 wins by a fold; 0 at other ends.
         ("stake", "f8"),  # At other ends, what the better hand has won so far.
@@ -70,12 +71,12 @@ def _forest(tree: BettingTree, openings: list[int]) -> tuple[Forest, list[int]]:
                 for row, child in enumerate(children, first):
                     queue.append((child, (rows[0], row) if player else (row, rows[1])))
             elif kind == FOLDED:
-                ends.append((rows, stake * (2 * player - 1), 0, -1))
+                ends.append((node, rows, stake * (2 * player - 1), 0, -1))
             elif kind == CHANCE:
-                ends.append((rows, 0, stake, len(next_openings)))
+                ends.append((node, rows, 0, stake, len(next_openings)))
                 next_openings.append(tree.children(node)[0])
             else:
-                ends.append((rows, 0, stake, -1))
+                ends.append((node, rows, 0, stake, -1))
         spans = len(decisions) + np.cumsum([0, len(own[0]), len(own[1])])
         lines.append(
             (tree.stake[opening], first_end, len(ends), spans[:2], spans[1:], sequences, table)

@@ -7,7 +7,8 @@ from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.sizes import Sizes
 
 # [rounds after the first - 1][bets and raises so far]: the sizes to aim at, in pots.
-AIMS = (((0.4, 1.0), (0.8,), (1.0,)), ((0.75,), (1.0,)))
+Aims = tuple[tuple[tuple[float, ...], ...], ...]
+AIMS: Aims = (((0.4, 1.0), (0.8,), (1.0,)), ((0.75,), (1.0,)))
 _NEAR_ALL_IN = 2.5  # All-in is kept if it is at most so many times the largest aim.
 _LEAST_STEP = 1.3  # A size is dropped unless the next one is so many times larger.
 
@@ -21,13 +22,14 @@ class ThinnedSizes(Sizes):
 
     sizes: Sizes
     first_round: int
+    aims: Aims = AIMS
 
     def actions(self, betting: Betting) -> list[int]:
         offered = self.sizes.actions(betting)
         raises = [action for action in offered if action > CALL]
         if betting.round == self.first_round or not raises:
             return offered
-        by_raises = AIMS[betting.round - self.first_round - 1]
+        by_raises = self.aims[betting.round - self.first_round - 1]
         aims = by_raises[betting.raises] if betting.raises < len(by_raises) else ()
         partial = [amount for amount in raises if amount < betting.stack] or raises
         kept = {min(max(betting.raise_by_fraction(aim), partial[0]), partial[-1]) for aim in aims}

@@ -235,14 +235,14 @@ def _visit_rivers(
         place = line.table[opponent] * blocks + block * line.sequences[opponent]
         spread(step, forest, line, tables[1] + place * BUCKETS, BUCKETS, work.river_reach)
         clear(work.river_values, (1 + line.sequences[player]) * BUCKETS)
-        _add_showdown(-line.stake, at(work.river_reach, 0), at(work.river_values, 0))
+        add_showdown(splat(-line.stake), work.river_reach, work.river_values, BUCKETS)
         for last in forest.ends[line.first_end : line.end_end]:
             met = at(work.river_reach, last.rows[opponent] * BUCKETS)
             won = at(work.river_values, last.rows[player] * BUCKETS)
             if last.fold:
-                _add_fold(last.fold * (1 - 2 * player), met, won)
+                add_fold(splat(last.fold * (1 - 2 * player)), met, won, BUCKETS)
             else:
-                _add_showdown(last.stake, met, won)
+                add_showdown(splat(last.stake), met, won, BUCKETS)
         place = line.table[player] * blocks + block * line.sequences[player]
         gather(step, forest, line, tables[0] + place * BUCKETS, BUCKETS, work.river_values)
         _out_of_buckets(own, at(work.river_values, 0), first, lanes, values)
@@ -275,24 +275,25 @@ def _out_of_buckets(
 
 
 @inlined
-def _total(reach: Any) -> Any:
+def total_of(reach: Any, buckets: int) -> Any:
     total = splat(0)
-    for bucket in range(BUCKETS):
+    for bucket in range(buckets):
         total += load(reach, bucket)
     return total
 
 
 @inlined
-def _add_fold(chips: float, reach: Any, values: Any) -> None:
-    won = _total(reach) * splat(chips)
-    for bucket in range(BUCKETS):
+def add_fold(chips: Any, reach: Any, values: Any, buckets: int) -> None:
+    won = total_of(reach, buckets) * chips
+    for bucket in range(buckets):
         store(values, bucket, load(values, bucket) + won)
 
 
 @inlined
-def _add_showdown(stake: float, reach: Any, values: Any) -> None:
-    net = splat(0) - _total(reach)  # The reach below a bucket, less the rest.
-    for bucket in range(BUCKETS):
+def add_showdown(stake: Any, reach: Any, values: Any, buckets: int) -> None:
+    """The buckets are in rising order of strength."""
+    net = splat(0) - total_of(reach, buckets)  # The reach below a bucket, less the rest.
+    for bucket in range(buckets):
         net += load(reach, bucket)
-        store(values, bucket, load(values, bucket) + net * splat(stake))
+        store(values, bucket, load(values, bucket) + net * stake)
         net += load(reach, bucket)

@@ -12,6 +12,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     Rows,
     blocks_of,
     flush_denormals,
+    inlined,
     kernel,
     load,
     restore_denormals,
@@ -210,16 +211,22 @@ def value_leaves(side: LeafSide, panel: int, reach: Rows, values: Rows, room: Ro
 
 @kernel
 def value_all_ins(net_equity: NDArray[np.float32], stakes: Rows, reach: Rows, values: Rows) -> None:
-    """Values one panel. `net_equity` is [slot, opposing slot], padded to whole blocks."""
+    """Adds one panel's values. `net_equity` is [slot, opposing slot], padded to whole blocks."""
     mode = flush_denormals()
-    for slot in range(0, len(net_equity), 4):
-        first = second = third = fourth = splat(0)
-        for other in range(net_equity.shape[1]):
-            opposing = load(reach, other)
-            first += opposing * splat(net_equity[slot, other])
-            second += opposing * splat(net_equity[slot + 1, other])
-            third += opposing * splat(net_equity[slot + 2, other])
-            fourth += opposing * splat(net_equity[slot + 3, other])
-        for offset, value in enumerate((first, second, third, fourth)):
-            store(values, slot + offset, value * load(stakes, 0))
+    add_product(net_equity, load(stakes, 0), reach, values)
     restore_denormals(mode)
+
+
+@inlined
+def add_product(matrix: NDArray[np.float32], scale: Any, rows: Any, sums: Any) -> None:
+    """Four of the matrix's rows at a time, so that no sum waits for its last addition."""
+    for row in range(0, len(matrix), 4):
+        first = second = third = fourth = splat(0)
+        for column in range(matrix.shape[1]):
+            vector = load(rows, column)
+            first += vector * splat(matrix[row, column])
+            second += vector * splat(matrix[row + 1, column])
+            third += vector * splat(matrix[row + 2, column])
+            fourth += vector * splat(matrix[row + 3, column])
+        for offset, total in enumerate((first, second, third, fourth)):
+            store(sums, row + offset, load(sums, row + offset) + total * scale)

@@ -77,7 +77,7 @@ class Traversal:
     def _value_exits(self, step: Pass, board: int) -> None:
         layout, source = self._layout, self._scratch[0]
         if self._depth_limit is not None:
-            self._depth_limit.value_exits(step.player, source, self._threads)
+            self._depth_limit.value_exits(step, source, self._threads)
         next_child = layout.boards["first_child"][board : board + 1].copy()
         if next_child[0] == layout.boards["end_child"][board]:
             return

@@ -25,6 +25,7 @@ from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
 _MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
+_HUGE_BET = 3  # In pots.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
 _SHARE_OF_A_SOLVE = 0.7  # Of a move's remaining time. Reading the solution takes some of the rest.
@@ -161,9 +162,12 @@ class Modicum(Agent):
         method, safety = self.solver.method, self.solver.safety(betting.round)
         is_part = betting.round == PREFLOP and not method.solves_preflop_whole
         is_part &= method.safety != Safety.UNSAFE
+        # A solve that offered it would hardly ever make it, and so would not learn the answer.
+        is_huge = action > CALL and betting.fraction_of_raise(action) > _HUGE_BET
+        is_huge &= safety != Safety.UNSAFE and not method.solves_every_action
         if node is None and not goes_on:
             return situation
-        if node is None and not is_part:
+        if node is None and not is_part and not is_huge:
             return self._updated(self._solved(situation, state, action), state, action)
         situation = self._covering(situation, state)  # Before the flop, this one is in the cache.
         solution, node = situation.solution, situation.node(state)
@@ -266,9 +270,11 @@ class Modicum(Agent):
         values = self._opposing_values(situation, node)
         situation = situation.weighted(state.betting.player, np.asarray(likelihood))
         subgame = self._subgame(situation, state.play(action))
-        return self._with_solution(
-            situation, self._guarded(subgame, safety, values, situation.gifts)
-        )
+        # Punishing a huge bet as a mistake would cost far more when it is not one.
+        pots = state.betting.fraction_of_raise(action) if action > CALL else 0
+        trust = 1 if pots <= _HUGE_BET else (_HUGE_BET / pots) ** 2
+        guarded = self._guarded(subgame, safety, values, situation.gifts, trust)
+        return self._with_solution(situation, guarded)
 
     def _preflop_again(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """The last subgame with one more raise. What the searcher has played stays as it was."""
@@ -309,15 +315,18 @@ class Modicum(Agent):
         return self._deadline.share(_SHARE_OF_A_SOLVE)
 
     def _guarded(
-        self, subgame: RoundSubgame, safety: Safety, values: ByHand, gifts: ByHand
+        self, subgame: RoundSubgame, safety: Safety, values: ByHand, gifts: ByHand, trust: float = 1
     ) -> RoundSubgame:
-        """With a gadget, through which the opponent may bring any hand."""
+        """With a gadget, through which the opponent may bring any hand.
+
+        `trust` scales the part of the expected range that must enter.
+        """
         opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
         believed, method = subgame.ranges[opponent], self.solver.method
         is_after_bet = subgame.root.betting.opened
         prior = np.maximum(believed, method.least_prior[is_after_bet])
         ranges[opponent] = np.where(believed > 0, prior, 0)
-        forced = method.forced_entry[is_after_bet] * believed / prior
+        forced = trust * method.forced_entry[is_after_bet] * believed / prior
         alternatives = _rounded(offers(safety, *np.where(believed > 0, [values, gifts], 0)))
         gadget = Gadget(safety, opponent, alternatives, forced=forced)
         return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=believed)

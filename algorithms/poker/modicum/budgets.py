@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from open_spiel_dls.algorithms.poker.coarse.sizes import Aims
+from open_spiel_dls.algorithms.poker.coarse.turn_buckets import Resolution
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 
@@ -25,6 +27,15 @@ class Iterations(NamedTuple):
         return round(self.least * (self.most / self.least) ** depth)
 
 
+class LookaheadBudget(NamedTuple):
+    """Of a flop that is solved along with a coarse turn and river."""
+
+    iterations: Iterations
+    flop_bets: ActionAbstraction
+    later_bets: Aims
+    resolution: Resolution
+
+
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     """How much work goes into a search, whatever its method.
@@ -34,12 +45,13 @@ class Budget:
         targets: On the turn and on the river, the exploitability to reach, in pots.
         after_raise: The iterations of a solve that starts after a raise before the flop.
         deals: For the first two rounds, if the method samples them instead.
-        turn_bets: The sizes in a solve from the turn on. None is the blueprint's, which the
-            first two rounds always use.
+        turn_bets: The sizes in a solve from the turn on. None is the blueprint's, which any
+            solve with a portfolio uses.
         river_bets: The sizes once the river is dealt.
         groups: After the flop is dealt, hands that share a group share their leaf values.
         runouts: How many turn and river cards are sampled for those values,
         boards: and how many boards for values before the flop, if they are not in the table.
+        lookahead: Replaces the flop's iterations, groups and runouts, if the method looks ahead.
     """
 
     iterations: tuple[Iterations, ...]
@@ -51,6 +63,7 @@ class Budget:
     groups: int
     runouts: int
     boards: int
+    lookahead: LookaheadBudget
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,19 @@ def _by_round(*spans: tuple[int, int]) -> tuple[Iterations, ...]:
     return tuple(Iterations(*span) for span in spans)
 
 
+# With 13 leaves, and 16 after an opening bet of another size, a flop fills one panel.
+_QUICK = LookaheadBudget(
+    iterations=Iterations(110, 160),
+    flop_bets=ActionAbstraction((((0.33, 0.9), (0.75,), (1,), ()),)),
+    later_bets=(((0.75,), (1,)), ((0.75,),)),
+    resolution=Resolution(turn_buckets=32, river_kinds=3, river_buckets=12),
+)
+_THOROUGH = _QUICK._replace(
+    iterations=Iterations(220, 300),
+    later_bets=(((0.75,), (1,)), ((0.75,), (1,))),
+    resolution=Resolution(turn_buckets=48, river_kinds=4, river_buckets=12),
+)
+
 BUDGETS = {
     "fast": Budget(
         iterations=_by_round((300, 300), (72, 160), (50, 200), (250, 600)),
@@ -89,6 +115,7 @@ BUDGETS = {
         groups=72,
         runouts=98,
         boards=192,
+        lookahead=_QUICK,
     ),
     "default": Budget(
         iterations=_by_round((1000, 1000), (150, 500), (100, 400), (500, 1200)),
@@ -100,6 +127,7 @@ BUDGETS = {
         groups=96,
         runouts=245,
         boards=640,
+        lookahead=_THOROUGH,
     ),
     "paper": Budget(
         iterations=_by_round((1000, 1000), (150, 500), (150, 1000), (300, 2000)),
@@ -111,5 +139,6 @@ BUDGETS = {
         groups=400,
         runouts=245,
         boards=2560,
+        lookahead=_THOROUGH,
     ),
 }

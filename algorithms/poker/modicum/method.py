@@ -26,8 +26,8 @@ class SearchMethod:
             worse against those that we expect.
         solves_preflop_whole: After an off-tree raise, solves the first round again from its start,
             and not just what follows the raise, safely.
-        two_sided_flop: Both players choose at the flop's leaves, unless the user says otherwise,
-            or brings a portfolio or leaf values.
+        looks_ahead: The flop's leaves are valued by a coarse turn and river that are solved with
+            it, unless the user sets any option of those leaves.
         mirrors: Before the flop, the opponent is believed to play as we would in their seat.
         blueprint_share: In any other solution in which only they choose at the leaves, they prey
             on our continuation. So they are believed to play the blueprint this often instead.
@@ -45,7 +45,7 @@ class SearchMethod:
     forced_entry: tuple[float, float] = (0.9, 0.1)
     least_prior: tuple[float, float] = (0.01, 0.1)
     solves_preflop_whole: bool = False
-    two_sided_flop: bool = True
+    looks_ahead: bool = True
     mirrors: bool = True
     blueprint_share: float = 0.5
     slack: float = 0.5
@@ -62,7 +62,7 @@ METHODS = {
         forced_entry=(0, 0),
         least_prior=(0.1, 0.1),
         solves_preflop_whole=True,
-        two_sided_flop=False,
+        looks_ahead=False,
         mirrors=False,
         blueprint_share=0,
         slack=0,

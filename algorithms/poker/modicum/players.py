@@ -106,7 +106,7 @@ def modicum_of(
         game=sources.game,
         blueprint=sources.blueprint,
         table=sources.table,
-        leaves=sources.leaves(two_sided_flop=method.two_sided_flop, **leaf_options),
+        leaves=sources.leaves(looks_ahead=method.looks_ahead, **leaf_options),
         method=method,
         budget=sources.budget,
         seed=sources.seed,

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
@@ -30,6 +30,7 @@ class RoundLeaves:
     Attributes:
         matchups: By searcher, the continuations that are known beforehand.
         once_dealt: Stands in when the next cards are known, for values that cannot take them.
+        looks_ahead: A `Lookahead` stands in for the portfolio and its values.
     """
 
     portfolio: Portfolio
@@ -37,10 +38,13 @@ class RoundLeaves:
     matchups: tuple[Matchups, Matchups]
     both_players: bool = False
     once_dealt: "RoundLeaves | None" = None
+    looks_ahead: bool = False
 
     @property
     def description(self) -> list[Any]:
         """Tells it from other leaves. A user's code is known by its `mark`."""
+        if self.looks_ahead:
+            return ["lookahead"]
         sides = [side for each in self.matchups for side in (each.own, each.opponent)]
         checksums = [[getattr(each, "checksum", each) for each in side] for side in sides]
         portfolio = mark(self.portfolio) if grows(self.portfolio) else None
@@ -71,23 +75,18 @@ class LeafSources:
         portfolio: Any = None,
         leaf_values: Any = None,
         both_players: bool | None = None,
-        two_sided_flop: bool = False,
+        looks_ahead: bool = False,
     ) -> tuple[RoundLeaves, ...]:
-        """For each round that has a depth limit. An option may be a dict, by the round's name.
-
-        Without `both_players`, only our own rollouts on the flop may be two-sided.
-        """
+        """For each round that has a depth limit. An option may be a dict, by the round's name."""
         rounds = range(min(TURN, self.game.num_rounds - 1))
         portfolios = _by_round("portfolio", portfolio, rounds)
         values = _by_round("leaf_values", leaf_values, rounds)
-
-        def is_two_sided(round: int) -> bool:
-            if both_players is not None:
-                return both_players
-            others = (portfolios[round], values[round], self.network)
-            return two_sided_flop and round == FLOP and all(each is None for each in others)
-
-        return tuple(self._of_round(r, portfolios[r], values[r], is_two_sided(r)) for r in rounds)
+        found = [self._of_round(r, portfolios[r], values[r], bool(both_players)) for r in rounds]
+        if looks_ahead and FLOP in rounds:
+            options = (portfolios[FLOP], values[FLOP], both_players, self.network)
+            if all(each is None for each in options):
+                found[FLOP] = replace(found[FLOP], both_players=True, looks_ahead=True)
+        return tuple(found)
 
     def _of_round(self, round: int, given: Any, values: Any, both_players: bool) -> RoundLeaves:
         portfolio = None if given is None else portfolio_from(given, self.blueprint)

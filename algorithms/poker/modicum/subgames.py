@@ -24,7 +24,7 @@ from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, 
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import SampledValues
 from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingRound, grows
 from open_spiel_dls.algorithms.poker.modicum import stopping
-from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP, RIVER, TURN, Budget
+from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, PREFLOP, RIVER, TURN, Budget
 from open_spiel_dls.algorithms.poker.modicum.caches import HURRIED, Arrays, SolutionCache
 from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     PERIODS,
@@ -32,6 +32,7 @@ from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     SampledLeaves,
     solve_by_sampling,
 )
+from open_spiel_dls.algorithms.poker.modicum.flop_lookahead import LookaheadLeaves, Lookaheads
 from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves, mark
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import (
@@ -104,7 +105,8 @@ class SubgameSolver:
 
     def bets(self, round: int) -> ActionAbstraction:
         """The usual sizes in a subgame that starts on this round."""
-        later = (None, None, self.budget.turn_bets, self.budget.river_bets)[round]
+        flop_bets = self.budget.lookahead.flop_bets if self._looks_ahead(FLOP) else None
+        later = (None, flop_bets, self.budget.turn_bets, self.budget.river_bets)[round]
         return self.game.abstraction or later or self.blueprint.actions
 
     def solve(self, subgame: RoundSubgame) -> RoundSolution:
@@ -122,9 +124,14 @@ class SubgameSolver:
     def _solved(self, subgame: RoundSubgame, bets: ActionAbstraction) -> RoundSolution:
         betting = subgame.root.betting
         solution: RoundSolution
+        limit: SubgameLeaves | LookaheadLeaves | None
         if self.reaches_end(betting.round):
             subgame.deadline.check()
             solution, limit = self._by_ranges(subgame, _tree(betting, bets, None), None), None
+        elif self._looks_ahead(betting.round):
+            limit = self._lookaheads.leaves(subgame, _tree(betting, bets, FLOP))
+            solution = self._by_ranges(subgame, limit.tree, limit.table)
+            solution.values_on = limit.values_on
         else:
             tree = _tree(betting, bets, betting.round)
             limit = self._depth_limit(subgame, tree)
@@ -149,7 +156,6 @@ class SubgameSolver:
         node = earlier.tree.find(betting.line)
         assert node is not None
         if earlier.matchups is None:
-            assert isinstance(earlier, EngineSolution)
             return earlier.values_on(board, node)[1 - searcher]
         rule = self.leaves[betting.round - 1]
         values, matchups = rule.values, earlier.matchups
@@ -164,6 +170,13 @@ class SubgameSolver:
                 f'after "{betting.line}", and {chips.shape[1]} once the next cards were dealt'
             )
         return leaves.opposing_values(chips, choice * subgame.ranges[searcher])
+
+    def _looks_ahead(self, round: int) -> bool:
+        return not self.reaches_end(round) and self.leaves[round].looks_ahead
+
+    @functools.cached_property
+    def _lookaheads(self) -> Lookaheads:
+        return Lookaheads(self.game, self.budget.lookahead, self.threads)
 
     def _depth_limit(self, subgame: RoundSubgame, tree: BettingTree) -> SubgameLeaves:
         (betting, board), rng = subgame.root, subgame.root.generator(self.seed)
@@ -215,6 +228,8 @@ class SubgameSolver:
         betting = subgame.root.betting
         if self._samples(betting.round):
             return self.budget.deals[betting.round].at(betting)
+        if self._looks_ahead(betting.round):
+            return self.budget.lookahead.iterations.at(betting)
         is_last = betting.round == betting.num_rounds - 1
         count = self.budget.iterations[RIVER if is_last else min(betting.round, TURN)].at(betting)
         is_part = betting.round == PREFLOP and subgame.gadget is not None
@@ -353,9 +368,7 @@ class SubgameSolver:
             key["gadget"] = (gadget.safety, digest(terms))
         return key
 
-    def _reasoning(
-        self, subgame: RoundSubgame, limit: SubgameLeaves | None, effort: stopping.Effort
-    ) -> str:
+    def _reasoning(self, subgame: RoundSubgame, limit: object, effort: stopping.Effort) -> str:
         betting, count = subgame.root.betting, effort.iterations or self._iterations(subgame)
         parts = [
             f"solved the {ROUND_NAMES[betting.round]} {'safely' if subgame.gadget else 'unsafely'}",

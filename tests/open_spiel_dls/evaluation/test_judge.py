@@ -91,6 +91,20 @@ def test_a_large_flop_gets_fewer_later_sizes_and_one_too_large_is_refused(monkey
         judge_player(HUNL, "always_call", round="flop", spots=1)
 
 
+def test_the_added_raises_are_the_ones_that_the_player_must_answer():
+    class BetsOnce(Agent):
+        def strategy(self, state):
+            betting = state.betting
+            asked.add(betting.line.split("/")[-1])
+            bets = betting.round == 3 and not betting.opened
+            return RangeStrategy.uniform([200 if bets else CALL], self.game.deck.num_hands)
+
+    for raises, lines in (([], set()), ([0.5], {"r200r400"})):
+        asked, agent = set(), BetsOnce(pyspiel.load_game(SMALL))
+        judge_player(SMALL, agent, round="river", spots=1, bets=[], raises=raises)
+        assert {line for line in asked if line.count("r") == 2} == {"r200r1000", *lines}
+
+
 def test_the_command_prints_the_documented_fields(capsys, tmp_path):
     log = tmp_path / "one.log"
     log.write_text("STATE:1:cc/cc/cc/cc:7hJh|3cKd/2s9sQc/4s/Ad:-100|100:Ann|Bob\r\n")
@@ -112,6 +126,7 @@ def test_the_command_prints_the_documented_fields(capsys, tmp_path):
         (["--player=random", "--spots=0"], "spots: 0"),
         (["--player=random", "--error=0"], "error: 0"),
         (["--player=random", "--bets=big"], "--bets"),
+        (["--player=random", "--raises=big"], "--raises"),
         (["--player=random", "--logs=nowhere"], "nowhere"),
         (["--player=always_fold", "--logs=none"], "came to bet on no river"),
     ],

@@ -44,7 +44,10 @@ def make_modicum(blueprint, leaf_values):
         game, budget = pyspiel.load_game(f"hunl(ranks=6,suits=2,stack={stack})"), BUDGETS[speed]
         if iterations:
             counts = (Iterations(iterations, iterations),) * 4
-            budget = dataclasses.replace(budget, iterations=counts, deals=counts, boards=64)
+            lookahead = budget.lookahead._replace(iterations=counts[0])
+            budget = dataclasses.replace(
+                budget, iterations=counts, deals=counts, boards=64, lookahead=lookahead
+            )
         sources = LeafSources(
             game=game,
             blueprint=blueprint,

@@ -27,6 +27,7 @@ from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.search.biased import Biased
 from open_spiel_dls.algorithms.search.portfolios import Naive
+from open_spiel_dls.evaluation.judge import judge_player
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
@@ -217,7 +218,7 @@ def test_a_gadget_holds_every_opposing_hand_to_its_alternative(make_modicum, sol
 
 def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(make_modicum, solved):
     agent = make_modicum(iterations=30)
-    known = state_of(agent, "cc/cr300")
+    known = state_of(agent, "cc/cr280")
     folds = agent.strategy(known).probability(FOLD)
     solved.clear()
     np.testing.assert_allclose(agent.forecast(known).probability(FOLD), folds)
@@ -228,7 +229,11 @@ def test_a_forecast_of_a_known_size_is_the_strategy_and_others_solve_nothing(mak
 @pytest.mark.parametrize("line", ["cc/", "cc/c"])
 @pytest.mark.parametrize(
     "options, both",
-    [({}, True), ({"both_players": False}, False), ({"portfolio": Biased(5)}, False)],
+    [
+        ({"both_players": True}, True),
+        ({"both_players": False}, False),
+        ({"portfolio": Biased(5)}, False),
+    ],
 )
 def test_who_chooses_at_the_flops_leaves(make_modicum, solved, line, options, both):
     agent = make_modicum(iterations=2, **options)
@@ -270,14 +275,37 @@ def test_under_a_gadget_a_call_is_valued_against_the_range_that_it_believes(make
         assert found.values[1, hand] == pytest.approx(1777 * margin, abs=1)
 
 
-def test_naive_search_has_one_value_a_leaf(make_modicum):
-    for portfolio, counts in (
-        (Naive(), ["1 value", "1 value"]),
-        (None, ["3 values", "4 × 4 values"]),
-    ):
-        agent = make_modicum(iterations=2, portfolio=portfolio)
-        for line, count in zip(("", "cc/"), counts, strict=True):
-            assert f"{count} a leaf" in agent.strategy(state_of(agent, line)).reasoning
+@pytest.mark.parametrize(
+    ("options", "leaves"),
+    [
+        ({"portfolio": Naive()}, ["1 value a leaf", "1 value a leaf"]),
+        ({"both_players": False}, ["3 values a leaf", "4 values a leaf"]),
+        ({}, ["3 values a leaf", "with a coarse turn and river"]),
+    ],
+)
+def test_it_says_what_its_leaves_are(make_modicum, options, leaves):
+    agent = make_modicum(iterations=2, **options)
+    for line, words in zip(("", "cc/"), leaves, strict=True):
+        assert words in agent.strategy(state_of(agent, line)).reasoning
+
+
+def test_on_the_flop_it_loses_less_by_looking_ahead_than_by_rollouts(make_modicum):
+    def loss(**options):
+        agent = make_modicum(**options)
+        return judge_player(agent.game, agent, round="flop", spots=3, **quick).loss_percent_of_pot
+
+    quick = {"bets": [], "raises": [], "later_bets": [0.75], "error": 0.3, "threads": 1}
+    assert loss() < loss(both_players=False)
+
+
+@pytest.mark.parametrize("line", ["cc/cc/r20000", "cc/cc/cr220r20000", "cc/cr9000"])
+def test_after_a_huge_bet_it_does_not_count_on_bluffs(make_modicum, solved, line):
+    agent = make_modicum(20000)
+    state = state_of(agent, line)
+    agent.strategy(state)
+    subgame = solved[-1][0]
+    assert subgame.root == state
+    assert subgame.gadget.forced.max() < 0.001
 
 
 def test_a_state_that_cannot_be_is_refused(make_modicum):

@@ -70,7 +70,7 @@ def test_time_to_spare_changes_no_answer(make_modicum):
 
 @pytest.mark.parametrize("speed", ["fast", "paper"])
 def test_with_no_time_it_plays_the_blueprint_and_answers_any_bet(make_modicum, blueprint, speed):
-    agent = make_modicum(speed=speed)
+    agent = make_modicum(speed=speed, both_players=False)  # The flop has the blueprint's sizes.
     agent.seconds = 1e-9
     for state in decisions(agent, "r300c/cr900c/cc/cc")[:5]:
         found, expected = (

@@ -1,0 +1,62 @@
+"""A flop's subgame whose leaves are valued by a `Lookahead`."""
+
+import time
+from dataclasses import dataclass
+
+from open_spiel_dls.algorithms.poker.coarse.lookahead import Lookahead
+from open_spiel_dls.algorithms.poker.coarse.sizes import ThinnedSizes
+from open_spiel_dls.algorithms.poker.coarse.turn_buckets import TurnBuckets, turn_buckets
+from open_spiel_dls.algorithms.poker.engine.depth_limit import LiveLeaves
+from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
+from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, LookaheadBudget
+from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand
+from open_spiel_dls.algorithms.poker.modicum.stopping import SetUpTime
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting_tree import BettingTree
+from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.parallel.threads import cores_to_use
+from open_spiel_dls.runtime.recent import Recent
+
+_ANY_SIZE = ActionAbstraction.of([0.1, 10])  # Only its span counts.
+
+
+@dataclass(frozen=True, eq=False)
+class LookaheadLeaves:
+    """One solve's leaves. They learn from it."""
+
+    tree: BettingTree
+    lookahead: Lookahead
+    table: LiveLeaves
+
+    def values_on(self, board: tuple[int, ...], leaf: int) -> ByHand:
+        """[player, hand], once the turn has followed this node."""
+        return self.lookahead.values_after(self.tree.leaves.tolist().index(leaf), board[-1])
+
+    def __str__(self) -> str:
+        return "with a coarse turn and river"
+
+
+class Lookaheads:
+    """Makes the leaves of each solve, and keeps what those on one flop share."""
+
+    def __init__(self, game: HoldemGame, budget: LookaheadBudget, threads: int | None) -> None:
+        self._deck, self._resolution, self._threads = game.deck, budget.resolution, threads
+        self._sizes = ThinnedSizes(game.abstraction or _ANY_SIZE, FLOP, budget.later_bets)
+        self._flops: Recent[tuple[TurnBuckets, ByHand]] = Recent(2)
+        self._set_up = SetUpTime()
+
+    def leaves(self, subgame: RoundSubgame, tree: BettingTree) -> LookaheadLeaves:
+        deck, board = self._deck, subgame.root.board
+
+        def tables() -> tuple[TurnBuckets, ByHand]:
+            self._set_up.check(subgame.deadline)
+            began = time.monotonic()
+            found = turn_buckets(deck, board, self._resolution), showdown_table(deck, board)
+            self._set_up.record(time.monotonic() - began)
+            return found
+
+        cards, all_in = self._flops.fetch(board, tables)
+        states, threads = [tree.states[leaf] for leaf in tree.leaves], self._threads
+        lookahead = Lookahead(deck, cards, states, self._sizes, cores_to_use("threads", threads))
+        return LookaheadLeaves(tree, lookahead, lookahead.table(all_in))
