@@ -1,6 +1,7 @@
 """A flop's subgame whose leaves are valued by a `Lookahead`."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from open_spiel_dls.algorithms.poker.coarse.lookahead import Lookahead
@@ -41,22 +42,24 @@ class Lookaheads:
     """Makes the leaves of each solve, and keeps what those on one flop share."""
 
     def __init__(self, game: HoldemGame, budget: LookaheadBudget, threads: int | None) -> None:
-        self._deck, self._resolution, self._threads = game.deck, budget.resolution, threads
+        self._deck, self._resolution = game.deck, budget.resolution
+        self._threads = cores_to_use("threads", threads)
         self._sizes = ThinnedSizes(game.abstraction or _ANY_SIZE, FLOP, budget.later_bets)
         self._flops: Recent[tuple[TurnBuckets, ByHand]] = Recent(2)
         self._set_up = SetUpTime()
 
     def leaves(self, subgame: RoundSubgame, tree: BettingTree) -> LookaheadLeaves:
-        deck, board = self._deck, subgame.root.board
-
-        def tables() -> tuple[TurnBuckets, ByHand]:
-            self._set_up.check(subgame.deadline)
-            began = time.monotonic()
-            found = turn_buckets(deck, board, self._resolution), showdown_table(deck, board)
-            self._set_up.record(time.monotonic() - began)
-            return found
-
-        cards, all_in = self._flops.fetch(board, tables)
-        states, threads = [tree.states[leaf] for leaf in tree.leaves], self._threads
-        lookahead = Lookahead(deck, cards, states, self._sizes, cores_to_use("threads", threads))
+        cards, all_in = self._flops.fetch(subgame.root.board, lambda: self._tables(subgame))
+        states = [tree.states[leaf] for leaf in tree.leaves]
+        lookahead = Lookahead(self._deck, cards, states, self._sizes, self._threads)
         return LookaheadLeaves(tree, lookahead, lookahead.table(all_in))
+
+    def _tables(self, subgame: RoundSubgame) -> tuple[TurnBuckets, ByHand]:
+        """The buckets and the flop's showdowns, side by side if there is a second thread."""
+        self._set_up.check(subgame.deadline)
+        began, board = time.monotonic(), subgame.root.board
+        with ThreadPoolExecutor(min(self._threads, 2)) as pool:
+            all_in = pool.submit(showdown_table, self._deck, board)
+            cards = pool.submit(turn_buckets, self._deck, board, self._resolution)
+        self._set_up.record(time.monotonic() - began)
+        return cards.result(), all_in.result()
