@@ -64,10 +64,8 @@ class Lookahead:
         if step.mode <= LEARN_PREDICTING:
             own, other = self._regrets[panel][player], self._regrets[panel][1 - player]
             later = Step(player, True, own, other, other, step.positive, step.negative, 0.0)
-            given, next_turn = (
-                (later, self._panels[panel], reach, self._found),
-                np.zeros(1, np.int64),
-            )
+            given = later, self._panels[panel], reach, self._found
+            next_turn = np.zeros(1, np.int64)
             run_together(lambda w: visit_turns(*given, self._work[w], next_turn), len(self._work))
             found *= step.decay
             found += self._found
