@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster import hierarchy
 
 from open_spiel_dls.algorithms.poker.coarse.classes import class_keys, kinds_of_river, on_rivers
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import ward_clusters
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_set, hand_bits
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
@@ -68,11 +68,11 @@ def _on_turn(deck: Deck, board: Sequence[int], resolution: Resolution) -> list[N
     strengths, holdings = on_rivers(hand_bits(deck), classes, 1.0 * live, boards, river_of_card)
     hands = np.bincount(classes[live])[:, None] * (1 - holdings / repeats) * (strengths > 0)
     levels, heights = _ranked(strengths, hands)
-    kinds = _clusters(heights.T * np.sqrt(hands.mean(axis=1)), most_kinds)
+    kinds = ward_clusters(heights.T * np.sqrt(hands.mean(axis=1)), most_kinds)
     by_kind = [
         heights[:, np.repeat(np.arange(len(kinds)), repeats * (kinds == k))] for k in set(kinds)
     ]
-    buckets = _clusters(np.hstack([np.sort(each, axis=1) for each in by_kind]), count)
+    buckets = ward_clusters(np.hstack([np.sort(each, axis=1) for each in by_kind]), count)
     places = (kinds * width + (heights * width).astype(np.intp)) * count + buckets[:, None]
     onward = np.bincount(places.ravel(), (hands * repeats).ravel(), most_kinds * width * count)
     by_bucket = onward.reshape(most_kinds, width, count)
@@ -84,12 +84,6 @@ def _on_turn(deck: Deck, board: Sequence[int], resolution: Resolution) -> list[N
         by_bucket.reshape(-1, count),
         (by_bucket * chances[:, None, None]).reshape(-1, count).T,
     ]
-
-
-def _clusters(points: NDArray[np.float64], most: int) -> NDArray[np.intp]:
-    if len(points) <= most:
-        return np.arange(len(points))
-    return hierarchy.fcluster(hierarchy.ward(points), most, "maxclust").astype(np.intp) - 1
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

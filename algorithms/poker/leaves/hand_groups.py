@@ -134,7 +134,12 @@ def _clusters(
     """Ward's method, on the distinct pairs of a bucket and an equity."""
     percent = np.round(100 * equity).astype(np.int64)
     _, first, point = np.unique(256 * buckets.astype(np.int64) + percent, True, True)
-    if len(first) <= most:
-        return point.astype(np.int32)
     points = np.column_stack([centroids[first], _EQUITY_WEIGHT * percent[first] / 200])
-    return hierarchy.fcluster(hierarchy.ward(points), most, "maxclust")[point] - 1
+    return ward_clusters(points, most)[point].astype(np.int32)
+
+
+def ward_clusters(points: NDArray[np.float64], most: int) -> NDArray[np.intp]:
+    """[point]: its cluster, by Ward's method. Few enough points each get their own."""
+    if len(points) <= most:
+        return np.arange(len(points))
+    return hierarchy.fcluster(hierarchy.ward(points), most, "maxclust").astype(np.intp) - 1

@@ -1,6 +1,5 @@
 """A flop's subgame whose leaves are valued by a `Lookahead`."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -56,10 +55,8 @@ class Lookaheads:
 
     def _tables(self, subgame: RoundSubgame) -> tuple[TurnBuckets, ByHand]:
         """The buckets and the flop's showdowns, side by side if there is a second thread."""
-        self._set_up.check(subgame.deadline)
-        began, board = time.monotonic(), subgame.root.board
-        with ThreadPoolExecutor(min(self._threads, 2)) as pool:
+        board, threads = subgame.root.board, min(self._threads, 2)
+        with self._set_up.step(subgame.deadline), ThreadPoolExecutor(threads) as pool:
             all_in = pool.submit(showdown_table, self._deck, board)
             cards = pool.submit(turn_buckets, self._deck, board, self._resolution)
-        self._set_up.record(time.monotonic() - began)
         return cards.result(), all_in.result()

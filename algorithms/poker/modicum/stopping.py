@@ -1,6 +1,9 @@
 """When a solve stops: at its count, at a target, or on the clock."""
 
+import contextlib
 import math
+import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +73,14 @@ class SetUpTime:
 
     def __init__(self) -> None:
         self._least, self._count = math.inf, 0
+
+    @contextlib.contextmanager
+    def step(self, deadline: Deadline) -> Iterator[None]:
+        """Times the step, unless `check` refuses it."""
+        self.check(deadline)
+        began = time.monotonic()
+        yield
+        self.record(time.monotonic() - began)
 
     def record(self, seconds: float) -> None:
         self._least, self._count = min(self._least, seconds), self._count + 1

@@ -1,7 +1,6 @@
 """Solves one subgame: to the end of its round before the turn, and else to the end of the game."""
 
 import functools
-import time
 import zlib
 from dataclasses import dataclass, field
 
@@ -210,11 +209,8 @@ class SubgameSolver:
         def make() -> HandGroups:
             if not board:
                 return HandGroups.preflop(self.game.deck, self.table.net_equity)
-            self._grouping.check(subgame.deadline)
-            began = time.monotonic()
-            groups = BoardGroups(self.blueprint.cards, board, self.budget.groups)
-            self._grouping.record(time.monotonic() - began)
-            return groups
+            with self._grouping.step(subgame.deadline):
+                return BoardGroups(self.blueprint.cards, board, self.budget.groups)
 
         return self._groups.fetch(board, make)
 
