@@ -1,5 +1,6 @@
 """A betting tree played with two ranges from a board on."""
 
+import dataclasses
 import functools
 import zlib
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from open_spiel_dls.algorithms.poker.engine.flat_tree import FlatTree, flatten
 from open_spiel_dls.algorithms.poker.engine.gadget import LEAST_SHARE, Entry, Gadget, gadget_entry
 from open_spiel_dls.algorithms.poker.engine.layout import lay_out, scratch_bytes
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.pooling import SuitPool
 from open_spiel_dls.algorithms.poker.engine.precision import table_type
 from open_spiel_dls.algorithms.poker.engine.runouts import Runouts, estimate_slots
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
@@ -41,7 +43,8 @@ class RangeGame:
     value. `leaves` values a tree that stops with the root's round. Under a `gadget`, the
     opponent's range is only the most that may enter. Results are the same to the last bit on
     any number of `threads`, which defaults to all cores. With `bits=16`, strategies and regrets
-    take half the memory.
+    take half the memory. Hands that differ only in `pooled_suits`, which must be unable to make
+    a flush, play alike; `ranges` and the gadget are averaged over them.
     """
 
     def __init__(
@@ -56,8 +59,14 @@ class RangeGame:
         merge_suits: bool = True,
         threads: int | None = None,
         bits: int = 32,
+        pooled_suits: Sequence[int] = (),
     ) -> None:
         spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
+        pool = SuitPool(spot, pooled_suits)
+        if pool and leaves is not None:
+            raise InputError("pooled_suits: a game with leaves cannot pool suits")
+        if pool:
+            spot, gadget = _pooled(pool, spot, gadget)
         self.tree, self.deck, self.board, self.ranges = tree, deck, spot.board, spot.ranges
         self.num_hands, self.leaves = spot.num_hands, leaves
         self.gadget = None if gadget is None or gadget.safety == Safety.UNSAFE else gadget
@@ -70,10 +79,10 @@ class RangeGame:
             self._gadget_terms = self.gadget.checked_terms(self.ranges[self.gadget.opponent] > 0)
         self.flat_tree = _flat_tree(tree, deck, leaves)
         telling = [*self.ranges, *(groups if leaves else ()), *self._gadget_terms]
-        symmetries = _symmetries(spot, telling if merge_suits else None)
+        symmetries = _symmetries(spot, telling if merge_suits and not pool else None)
         size = _bytes(spot, self.flat_tree, symmetries, self.threads, bits) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
-        self.runouts = Runouts(spot, symmetries, len(self.flat_tree.streets))
+        self.runouts = Runouts(spot, symmetries, len(self.flat_tree.streets), pool)
         self.layout, self.sizes = lay_out(self.flat_tree, self.runouts, self._ceiling())
         self._showdowns: dict[frozenset[int], NDArray[np.floating]] = {}
         depth_limit = None
@@ -147,6 +156,7 @@ class RangeGame:
         """A copy lays itself out again, and has scratch memory of its own."""
         options = {name: getattr(self, name) for name in ("deck", "leaves", "gadget", "threads")}
         options["merge_suits"] = len(self.runouts.symmetries) > 1
+        options["pooled_suits"] = self.runouts.pool.suits
         options["bits"] = 8 * np.dtype(self.dtype).itemsize
         return functools.partial(RangeGame, **options), (self.tree, self.board, self.ranges)
 
@@ -219,6 +229,14 @@ def _flat_tree(tree: BettingTree, deck: Deck, leaves: LeafTable | None) -> FlatT
         raise InputError("the tree stops in leaves: give their values as leaves=LeafTable(...)")
     choices = (0, 0) if leaves is None else leaves.choices
     return flatten(tree, root.num_rounds - root.round if deals else 1, choices)
+
+
+def _pooled(pool: SuitPool, spot: Spot, gadget: Gadget | None) -> tuple[Spot, Gadget | None]:
+    if gadget is not None and gadget.safety != Safety.UNSAFE:
+        prior = spot.ranges[gadget.opponent]
+        alternatives, forced = pool.averaged(gadget.checked_terms(prior > 0), prior)
+        gadget = dataclasses.replace(gadget, alternatives=alternatives, forced=forced)
+    return dataclasses.replace(spot, ranges=pool.averaged(spot.ranges)), gadget
 
 
 def _symmetries(spot: Spot, telling: list[NDArray[Any]] | None) -> Symmetries:

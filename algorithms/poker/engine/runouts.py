@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine import slots as slot_kernels
+from open_spiel_dls.algorithms.poker.engine.pooling import SuitPool
 from open_spiel_dls.algorithms.poker.engine.slots import (
     BOARD_RECORD,
     HOLE_RECORD,
@@ -46,10 +47,13 @@ class Location(NamedTuple):
 
 
 class Runouts:
-    """Boards and slots for `num_streets` rounds from a spot on."""
+    """Boards and slots for `num_streets` rounds from a spot on. A `pool` takes no symmetries."""
 
-    def __init__(self, spot: Spot, symmetries: Symmetries, num_streets: int) -> None:
+    def __init__(
+        self, spot: Spot, symmetries: Symmetries, num_streets: int, pool: SuitPool | None = None
+    ) -> None:
         self.deck, self.symmetries = spot.deck, symmetries
+        self.pool = pool or SuitPool(spot, ())
         self._root, self._round = spot.board, spot.betting.round
         self.held = spot.ranges > 0
         root = np.zeros(1, BOARD_RECORD)
@@ -59,6 +63,7 @@ class Runouts:
         self.streets = [Street(0, np.array([spot.board], np.int32), np.ones(1, np.int64))]
         for _ in range(num_streets - 1):
             self._deal()
+        self.boards["merges"] = (self.boards["symmetries"] > 1) | bool(pool)
         hands = Hands(
             cards=np.array(spot.deck.hands),
             bits=np.array(hand_bits(spot.deck)),
@@ -66,6 +71,9 @@ class Runouts:
             either=np.flatnonzero(self.held.any(axis=0)),
             card_images=np.ascontiguousarray(symmetries.cards),
             hand_images=np.ascontiguousarray(symmetries.hands),
+            peers=self.pool.peers,
+            card_bits=np.array(card_bits(spot.deck)),
+            of_cards=np.array(spot.deck.hand_indices, np.int32),
         )
         self.slots = self._place_slots(hands)
         self._fill_slots(hands, showdown_street=spot.betting.num_rounds - 1 - self._round)
@@ -81,6 +89,8 @@ class Runouts:
         for size in BOARD_SIZES[self._round + 1 : round_of_board(tuple(board)) + 1]:
             parent = self.boards[index]
             allowed = self._permutations(parent["symmetries"])
+            if self.pool:
+                cards, hands = self._pooled(cards, hands, size - 1)
             images = card_bits(self.deck)[self.symmetries.cards[allowed][:, cards[:size]]].sum(1)
             children = self.boards["cards"][parent["first_child"] : parent["end_child"]]
             permutation, child = np.argwhere(images[:, None] == children)[0]
@@ -113,6 +123,15 @@ class Runouts:
             )
         return board
 
+    def _pooled(
+        self, cards: NDArray[Any], hands: NDArray[Any], place: int
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Both, once the card at this place of the board is swapped with its lowest peer."""
+        pair = [cards[place], self.pool.lowest_cards(cards[:place].tolist())[cards[place]]]
+        swap = np.arange(self.deck.num_cards)
+        swap[pair] = pair[::-1]
+        return swap[cards], self.deck.hand_indices[tuple(swap[self.deck.hands[hands]].T)]
+
     def _permutations(self, bits: int) -> NDArray[np.intp]:
         return np.flatnonzero(bits >> np.arange(len(self.symmetries)) & 1)
 
@@ -120,6 +139,9 @@ class Runouts:
         """`hands` gives each real hand's name on the canonical board."""
         board = self.boards[index]
         lowest = self.symmetries.hands[self._permutations(board["symmetries"])].min(axis=0)
+        if self.pool:
+            street = self.streets[board["street"]]
+            lowest = self.pool.lowest_hands(street.cards[index - street.first])
         slots = np.full((2, self.deck.num_hands), self.slots.absent)
         for player in (0, 1):
             held = self.slots.hands[self.slot_span(index, player)]
@@ -131,12 +153,8 @@ class Runouts:
         last = self.streets[-1]
         shown = last.cards.shape[1]
         dealt = BOARD_SIZES[BOARD_SIZES.index(shown) + 1] - shown
-        deals = []
-        for cards, board in zip(last.cards.tolist(), self.boards[last.span], strict=True):
-            kept = self._permutations(board["symmetries"])
-            symmetries = Symmetries(self.symmetries.cards[kept], self.symmetries.hands[kept])
-            found = canonical_deals(self.deck, symmetries, cards, dealt)
-            deals.append((found.canonical, found.multiplicity))
+        parents_now = zip(last.cards.tolist(), self.boards[last.span], strict=True)
+        deals = [self._deals(cards, board["symmetries"], dealt) for cards, board in parents_now]
         sizes = np.array([len(counts) for _, counts in deals])
         new_cards, counts = map(np.concatenate, zip(*deals, strict=True))
         parents = np.repeat(np.arange(len(sizes)), sizes)
@@ -147,6 +165,17 @@ class Runouts:
         cards = np.hstack([last.cards[parents], new_cards])
         self.streets.append(Street(len(self.boards), cards, last.counts[parents] * counts))
         self.boards = np.concatenate([self.boards, boards], dtype=BOARD_RECORD)
+
+    def _deals(self, board: list[int], bits: int, dealt: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The canonical deals, [deal, card], and how many each stands for."""
+        if self.pool:  # No suit is idle before the flop, so one card comes at a time.
+            free = np.delete(self.pool.lowest_cards(board), board)
+            cards, counts = np.unique(free, return_counts=True)
+            return cards[:, None].astype(np.int32), counts
+        kept = self._permutations(bits)
+        symmetries = Symmetries(self.symmetries.cards[kept], self.symmetries.hands[kept])
+        found = canonical_deals(self.deck, symmetries, board, dealt)
+        return found.canonical, found.multiplicity
 
     def _children(self, parents: NDArray[np.intp], cards: NDArray[np.int32]) -> NDArray[Any]:
         images = card_bits(self.deck)[self.symmetries.cards[:, cards]].sum(axis=2)
@@ -170,7 +199,7 @@ class Runouts:
         return Slots(
             hands=np.full(size, -1, np.int16),
             holes=np.zeros(size, HOLE_RECORD),
-            shares=np.zeros(size if len(self.symmetries) > 1 else 0, SHARE_RECORD),
+            shares=np.zeros(size if boards["merges"][0] else 0, SHARE_RECORD),
             parents=np.zeros(size, np.uint16),
             lifts=np.zeros(size, np.float32),
             ties=np.empty((size + len(boards), 2), np.uint16),

@@ -1,7 +1,7 @@
 """Each board's hands, merged by suit and sorted by strength.
 
-A *slot* stands for the hands of one player that the board's symmetries cannot tell apart. A
-board's slots are padded to whole *blocks* of 16.
+A *slot* stands for the hands of one player that the board's symmetries, or a `SuitPool`, cannot
+tell apart. A board's slots are padded to whole *blocks* of 16.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ BOARD_RECORD = np.dtype(
     [
         ("cards", "i8"),  # As a set, for `strength`.
         ("symmetries", "i8"),  # A bit for each of the root's permutations that keeps this board.
+        ("merges", "?"),  # Whether a slot may hold several hands.
         ("chance", "f8"),  # Of dealing it or a board like it, to two hands that allow it.
         ("street", "i8"),
         ("parent", "i8"),
@@ -61,6 +62,9 @@ class Hands(NamedTuple):
     either: NDArray[np.int64]  # The hands that either player holds.
     card_images: NDArray[np.int32]  # [permutation, card]
     hand_images: NDArray[np.int32]  # [permutation, hand]
+    peers: NDArray[np.int32]  # As in `SuitPool`. If there are any, the images are not used.
+    card_bits: NDArray[np.int64]  # [card]
+    of_cards: NDArray[np.int32]  # [card, card]: the hand.
 
 
 @numba.njit(cache=True, nogil=True)
@@ -133,10 +137,40 @@ def _lowest_image(images: NDArray[np.int32], symmetries: int, item: int) -> tupl
 
 
 @numba.njit(_nrt=False, forceinline=True)
+def _lowest_peer(board: Any, hands: Hands, card: int, taken: int) -> tuple[int, int]:
+    """Of the peers that are neither on the board nor `taken`: the lowest, and how many."""
+    lowest, count = card, 0
+    for peer in hands.peers[card, ::-1]:
+        if peer >= 0 and peer != taken and not hands.card_bits[peer] & board.cards:
+            lowest, count = peer, count + 1
+    return lowest, max(count, 1)
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _card_class(board: Any, hands: Hands, card: int) -> tuple[int, int]:
+    """The lowest card that is merged with this one, and how many are."""
+    if hands.peers.size:
+        return _lowest_peer(board, hands, card, -1)
+    return _lowest_image(hands.card_images, board.symmetries, card)
+
+
+@numba.njit(_nrt=False, forceinline=True)
+def _hand_class(board: Any, hands: Hands, hand: int) -> tuple[int, int]:
+    """The same for a hand."""
+    if not hands.peers.size:
+        return _lowest_image(hands.hand_images, board.symmetries, hand)
+    low, high = hands.cards[hand, 0], hands.cards[hand, 1]
+    is_pair = hands.peers[low, 0] == hands.peers[high, 0] >= 0
+    low, lows = _lowest_peer(board, hands, low, -1)
+    high, highs = _lowest_peer(board, hands, high, low)
+    return hands.of_cards[low, high], lows * highs // (1 + is_pair)
+
+
+@numba.njit(_nrt=False, forceinline=True)
 def _stands_for_slot(board: Any, hands: Hands, hand: int) -> bool:
     if hands.bits[hand] & board.cards:
         return False
-    return _lowest_image(hands.hand_images, board.symmetries, hand)[0] == hand
+    return _hand_class(board, hands, hand)[0] == hand
 
 
 @numba.njit(_nrt=False)
@@ -191,14 +225,14 @@ def _describe(
     first = board.first_slot[player]
     for slot in range(first, first + board.slots[player]):
         hand = np.int64(slots.hands[slot])
-        size = _lowest_image(hands.hand_images, board.symmetries, hand)[1]
-        low, lows = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 0])
-        high, highs = _lowest_image(hands.card_images, board.symmetries, hands.cards[hand, 1])
+        size = _hand_class(board, hands, hand)[1]
+        low, lows = _card_class(board, hands, hands.cards[hand, 0])
+        high, highs = _card_class(board, hands, hands.cards[hand, 1])
         slots.holes[slot].low, slots.holes[slot].high = low, high
-        if board.symmetries > 1:
+        if board.merges:
             share = slots.shares[slot]
             share.hands, share.low, share.high = size, size / lows, size / highs
-        parent_hand, parent_size = _lowest_image(hands.hand_images, parent.symmetries, hand)
+        parent_hand, parent_size = _hand_class(parent, hands, hand)
         slots.parents[slot] = parent_slots[parent_hand]
         slots.lifts[slot] = board.chance * size / parent_size
     slots.parents[first + board.slots[player] : first + board.blocks[player] * LANES] = slots.absent

@@ -55,7 +55,7 @@ class Strategy:
         if not np.allclose(weights[:, slots[held]], given, atol=1e-5):
             raise InputError(
                 f"node {node}: the probabilities tell apart hands that differ only by suit; "
-                "build the game with merge_suits=False"
+                "build the game with merge_suits=False, and no pooled_suits"
             )
         rows[:] = converted(_by_block(weights), rows.dtype)
 
@@ -139,6 +139,7 @@ class Strategy:
             and mine.deck == theirs.deck
             and np.array_equal(mine.boards["cards"], theirs.boards["cards"])
             and np.array_equal(mine.symmetries.cards, theirs.symmetries.cards)
+            and mine.pool.suits == theirs.pool.suits
             and np.array_equal(mine.held[self.player], theirs.held[self.player])
         ):
             raise InputError(

@@ -52,7 +52,7 @@ class StreetView:
     def under(self, ranges: ByHand) -> "StreetView":
         """The same strategies from other ranges, which treat suits as the game's do."""
         view = StreetView(self._strategies, self.board, self._mode)
-        view._reach = {0: ranges * self._held}
+        view._reach = {0: self._game.runouts.pool.averaged(ranges * self._held)}
         return view
 
     def strategy(self, node: int, player: int | None = None) -> ByHand:

@@ -26,7 +26,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
 def value_terminals(layout: Layout, player: int, scratch: Rows, board: Any, chunk: Any) -> None:
     """Turns the opponent's reach at the chunk's folds and showdowns into the player's values."""
     for panel in range(chunk.terminal_panels):
-        if board.symmetries > 1:
+        if board.merges:
             _value_panel(layout, player, scratch, board, chunk, panel, True)
         else:
             _value_panel(layout, player, scratch, board, chunk, panel, False)

@@ -28,6 +28,8 @@ class SearchMethod:
             and not just what follows the raise, safely.
         looks_ahead: The flop's leaves are valued by a coarse turn and river that are solved with
             it, unless the user sets any option of those leaves.
+        pools_suits: From the turn on, hands play alike if they differ only in suits that could
+            make no flush on the turn.
         mirrors: Before the flop, the opponent is believed to play as we would in their seat.
         blueprint_share: In any other solution in which only they choose at the leaves, they prey
             on our continuation. So they are believed to play the blueprint this often instead.
@@ -46,6 +48,7 @@ class SearchMethod:
     least_prior: tuple[float, float] = (0.01, 0.1)
     solves_preflop_whole: bool = False
     looks_ahead: bool = True
+    pools_suits: bool = True
     mirrors: bool = True
     blueprint_share: float = 0.5
     slack: float = 0.5
@@ -63,6 +66,7 @@ METHODS = {
         least_prior=(0.1, 0.1),
         solves_preflop_whole=True,
         looks_ahead=False,
+        pools_suits=False,
         mirrors=False,
         blueprint_share=0,
         slack=0,

@@ -11,6 +11,7 @@ from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classe
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
+from open_spiel_dls.algorithms.poker.engine.pooling import idle_suits
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
@@ -54,7 +55,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
-from open_spiel_dls.games.poker.cards import ROUND_NAMES
+from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import OutOfTime
@@ -273,6 +274,7 @@ class SubgameSolver:
             leaves=leaves,
             gadget=subgame.gadget,
             threads=self.threads,
+            pooled_suits=self._pooled_suits(subgame),
         )
         solver = RangeSolver(game, self.method.rule)
         if played := subgame.played_nodes(tree):
@@ -281,6 +283,13 @@ class SubgameSolver:
                 earlier.set(node, probabilities)
             solver.fix(earlier, played)
         return solver
+
+    def _pooled_suits(self, subgame: RoundSubgame) -> tuple[int, ...]:
+        """On the river they are still the turn's: a draw that missed matters as a blocker."""
+        betting, board = subgame.root
+        if betting.round < TURN or not self.method.pools_suits:
+            return ()
+        return idle_suits(self.game.deck, board[: BOARD_SIZES[TURN]])
 
     def _wants_best_values(self, round: int) -> bool:
         return self.method.best_response_alternatives and (
