@@ -107,7 +107,7 @@ _THOROUGH = _QUICK._replace(
 BUDGETS = {
     "fast": Budget(
         iterations=_by_round((300, 300), (72, 160), (50, 200), (250, 600)),
-        targets=(0.008, 0.001),
+        targets=(0.003, 0.001),
         after_raise=150,
         deals=_by_round((1_000_000, 1_000_000), (50_000, 150_000)),
         turn_bets=_turn_bets((0.6, 2), (0.75,)),
@@ -119,7 +119,7 @@ BUDGETS = {
     ),
     "default": Budget(
         iterations=_by_round((1000, 1000), (150, 500), (100, 400), (500, 1200)),
-        targets=(0.003, 0.0005),
+        targets=(0.001, 0.0005),
         after_raise=300,
         deals=_by_round((4_000_000, 4_000_000), (200_000, 600_000)),
         turn_bets=_turn_bets((0.6, 2), (0.5, 1.25)),

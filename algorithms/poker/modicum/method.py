@@ -28,8 +28,7 @@ class SearchMethod:
             and not just what follows the raise, safely.
         looks_ahead: The flop's leaves are valued by a coarse turn and river that are solved with
             it, unless the user sets any option of those leaves.
-        pools_suits: From the turn on, hands play alike if they differ only in suits that could
-            make no flush on the turn.
+        pools_suits: On the turn, hands play alike if they differ only in suits that make no flush.
         mirrors: Before the flop, the opponent is believed to play as we would in their seat.
         blueprint_share: In any other solution in which only they choose at the leaves, they prey
             on our continuation. So they are believed to play the blueprint this often instead.

@@ -55,7 +55,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
-from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES
+from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import OutOfTime
@@ -285,11 +285,10 @@ class SubgameSolver:
         return solver
 
     def _pooled_suits(self, subgame: RoundSubgame) -> tuple[int, ...]:
-        """On the river they are still the turn's: a draw that missed matters as a blocker."""
+        """Not on the river, where a blocker that is overlooked tips many close decisions."""
         betting, board = subgame.root
-        if betting.round < TURN or not self.method.pools_suits:
-            return ()
-        return idle_suits(self.game.deck, board[: BOARD_SIZES[TURN]])
+        is_pooled = betting.round == TURN and self.method.pools_suits
+        return idle_suits(self.game.deck, board) if is_pooled else ()
 
     def _wants_best_values(self, round: int) -> bool:
         return self.method.best_response_alternatives and (
