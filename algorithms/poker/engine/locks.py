@@ -63,7 +63,7 @@ class Locks:
         held = slots != game.runouts.slots.absent
         given = _normalised(probabilities, (len(game.tree.children(node)), len(held))) * held
         if game.runouts.pool:
-            raise InputError("lock: build the game without pooled_suits")
+            raise InputError("lock: build the game without pool_suits")
         if Lock(state.line, board, given).tells_suits_apart(game.runouts.symmetries, game.board):
             raise InputError("lock: it tells suits apart; build the game with merge_suits=False")
         record = game.runouts.boards[location.board]

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
 from open_spiel_dls.games.poker.spot import Spot
 
@@ -29,18 +28,13 @@ def idle_suits(deck: Deck, board: Sequence[int], board_size: int = 5) -> tuple[i
 
 
 class SuitPool:
-    """A card's *peers* are the cards of its rank in these suits. It is false if none has any."""
+    """A card's *peers* are those of its rank in the idle suits. A pool without any is false."""
 
-    def __init__(self, spot: Spot, suits: Sequence[int]) -> None:
+    def __init__(self, spot: Spot, is_wanted: bool) -> None:
         deck, board_size = spot.deck, BOARD_SIZES[spot.betting.num_rounds - 1]
         idle = idle_suits(deck, spot.board, board_size)
-        if not set(suits) <= set(idle):
-            raise InputError(
-                f"pooled_suits: of {tuple(suits)}, only those among {idle} can make no flush "
-                f"on {deck.cards_text(spot.board) or 'the empty board'}"
-            )
         self._deck, self._root = deck, spot.board
-        self.suits = tuple(sorted(set(suits))) if len(set(suits)) > 1 else ()
+        self.suits = idle if is_wanted and len(idle) > 1 else ()
         cards, pooled = np.arange(deck.num_cards)[:, None], np.array(self.suits, np.intp)
         peers = np.where(
             np.isin(cards % deck.suits, pooled), cards - cards % deck.suits + pooled, -1

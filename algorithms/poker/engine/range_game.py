@@ -43,8 +43,8 @@ class RangeGame:
     value. `leaves` values a tree that stops with the root's round. Under a `gadget`, the
     opponent's range is only the most that may enter. Results are the same to the last bit on
     any number of `threads`, which defaults to all cores. With `bits=16`, strategies and regrets
-    take half the memory. Hands that differ only in `pooled_suits`, which must be unable to make
-    a flush, play alike; `ranges` and the gadget are averaged over them.
+    take half the memory. With `pool_suits`, hands play alike if they differ only in suits that
+    can make no flush; `ranges` and the gadget are then averaged over them.
     """
 
     def __init__(
@@ -59,12 +59,12 @@ class RangeGame:
         merge_suits: bool = True,
         threads: int | None = None,
         bits: int = 32,
-        pooled_suits: Sequence[int] = (),
+        pool_suits: bool = False,
     ) -> None:
         spot = Spot(deck, tuple(board), tree.states[0], np.asarray(ranges))
-        pool = SuitPool(spot, pooled_suits)
-        if pool and leaves is not None:
-            raise InputError("pooled_suits: a game with leaves cannot pool suits")
+        if pool_suits and leaves is not None:
+            raise InputError("pool_suits: a game with leaves cannot pool suits; leave it out")
+        pool = SuitPool(spot, pool_suits)
         if pool:
             spot, gadget = _pooled(pool, spot, gadget)
         self.tree, self.deck, self.board, self.ranges = tree, deck, spot.board, spot.ranges
@@ -82,7 +82,7 @@ class RangeGame:
         symmetries = _symmetries(spot, telling if merge_suits and not pool else None)
         size = _bytes(spot, self.flat_tree, symmetries, self.threads, bits) + _leaf_bytes(leaves)
         require_room(size, "solving this tree")
-        self.runouts = Runouts(spot, symmetries, len(self.flat_tree.streets), pool)
+        self.runouts = Runouts(spot, symmetries, pool, len(self.flat_tree.streets))
         self.layout, self.sizes = lay_out(self.flat_tree, self.runouts, self._ceiling())
         self._showdowns: dict[frozenset[int], NDArray[np.floating]] = {}
         depth_limit = None
@@ -156,7 +156,7 @@ class RangeGame:
         """A copy lays itself out again, and has scratch memory of its own."""
         options = {name: getattr(self, name) for name in ("deck", "leaves", "gadget", "threads")}
         options["merge_suits"] = len(self.runouts.symmetries) > 1
-        options["pooled_suits"] = self.runouts.pool.suits
+        options["pool_suits"] = bool(self.runouts.pool)
         options["bits"] = 8 * np.dtype(self.dtype).itemsize
         return functools.partial(RangeGame, **options), (self.tree, self.board, self.ranges)
 

@@ -50,10 +50,9 @@ class Runouts:
     """Boards and slots for `num_streets` rounds from a spot on. A `pool` takes no symmetries."""
 
     def __init__(
-        self, spot: Spot, symmetries: Symmetries, num_streets: int, pool: SuitPool | None = None
+        self, spot: Spot, symmetries: Symmetries, pool: SuitPool, num_streets: int
     ) -> None:
-        self.deck, self.symmetries = spot.deck, symmetries
-        self.pool = pool or SuitPool(spot, ())
+        self.deck, self.symmetries, self.pool = spot.deck, symmetries, pool
         self._root, self._round = spot.board, spot.betting.round
         self.held = spot.ranges > 0
         root = np.zeros(1, BOARD_RECORD)

@@ -53,9 +53,10 @@ class Strategy:
         weights = np.zeros((rows.shape[1], len(rows) * LANES))
         weights[:, slots[held]] = given
         if not np.allclose(weights[:, slots[held]], given, atol=1e-5):
+            is_pooled = bool(self.game.runouts.pool)
             raise InputError(
                 f"node {node}: the probabilities tell apart hands that differ only by suit; "
-                "build the game with merge_suits=False, and no pooled_suits"
+                "build the game with merge_suits=False" + ", and no pool_suits" * is_pooled
             )
         rows[:] = converted(_by_block(weights), rows.dtype)
 

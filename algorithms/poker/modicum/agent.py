@@ -11,7 +11,7 @@ from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, Ran
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum import belief
-from open_spiel_dls.algorithms.poker.modicum.budgets import PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.budgets import HUGE_BET, PREFLOP
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, RoundSolution
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
@@ -25,7 +25,6 @@ from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
 _MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
-_HUGE_BET = 3  # In pots.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
 _SHARE_OF_A_SOLVE = 0.7  # Of a move's remaining time. Reading the solution takes some of the rest.
@@ -163,7 +162,7 @@ class Modicum(Agent):
         is_part = betting.round == PREFLOP and not method.solves_preflop_whole
         is_part &= method.safety != Safety.UNSAFE
         # A solve that offered it would hardly ever make it, and so would not learn the answer.
-        is_huge = action > CALL and betting.fraction_of_raise(action) > _HUGE_BET
+        is_huge = action > CALL and betting.fraction_of_raise(action) > HUGE_BET
         is_huge &= safety != Safety.UNSAFE and not method.solves_every_action
         if node is None and not goes_on:
             return situation
@@ -272,7 +271,7 @@ class Modicum(Agent):
         subgame = self._subgame(situation, state.play(action))
         # Punishing a huge bet as a mistake would cost far more when it is not one.
         pots = state.betting.fraction_of_raise(action) if action > CALL else 0
-        trust = 1 if pots <= _HUGE_BET else (_HUGE_BET / pots) ** 2
+        trust = 1 if pots <= HUGE_BET else (HUGE_BET / pots) ** 2
         guarded = self._guarded(subgame, safety, values, situation.gifts, trust)
         return self._with_solution(situation, guarded)
 

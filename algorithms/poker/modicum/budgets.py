@@ -11,7 +11,7 @@ from open_spiel_dls.games.poker.betting import Betting
 
 PREFLOP, FLOP, TURN, RIVER = range(4)
 
-_MOST_POTS_ALL_IN = 3
+HUGE_BET = 3  # In pots.
 
 
 class Iterations(NamedTuple):
@@ -75,7 +75,7 @@ class _TurnBets(ActionAbstraction):
 
     def actions(self, betting: Betting) -> list[int]:
         actions, all_in = super().actions(betting), betting.stack
-        is_huge = betting.fraction_of_raise(all_in) > _MOST_POTS_ALL_IN
+        is_huge = betting.fraction_of_raise(all_in) > HUGE_BET
         is_needed = betting.round == TURN and len(actions) == len(betting.passive_actions()) + 1
         if is_huge and not is_needed and (betting.line, all_in) not in self.off_tree:
             return [action for action in actions if action != all_in]

@@ -11,7 +11,6 @@ from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classe
 from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
-from open_spiel_dls.algorithms.poker.engine.pooling import idle_suits
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
@@ -274,7 +273,8 @@ class SubgameSolver:
             leaves=leaves,
             gadget=subgame.gadget,
             threads=self.threads,
-            pooled_suits=self._pooled_suits(subgame),
+            # Not on the river, where a blocker that is overlooked tips many close decisions.
+            pool_suits=self.method.pools_suits and subgame.root.betting.round == TURN,
         )
         solver = RangeSolver(game, self.method.rule)
         if played := subgame.played_nodes(tree):
@@ -283,12 +283,6 @@ class SubgameSolver:
                 earlier.set(node, probabilities)
             solver.fix(earlier, played)
         return solver
-
-    def _pooled_suits(self, subgame: RoundSubgame) -> tuple[int, ...]:
-        """Not on the river, where a blocker that is overlooked tips many close decisions."""
-        betting, board = subgame.root
-        is_pooled = betting.round == TURN and self.method.pools_suits
-        return idle_suits(self.game.deck, board) if is_pooled else ()
 
     def _wants_best_values(self, round: int) -> bool:
         return self.method.best_response_alternatives and (

@@ -8,11 +8,14 @@ from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.pooling import idle_suits
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.betting_tree import DECISION
-from open_spiel_dls.games.poker.cards import FULL_DECK, Deck
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import Betting
+from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree
+from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
 
 SMALL = Deck(5, 4)
@@ -35,9 +38,8 @@ BOARDS = {
 @pytest.fixture
 def pooled_game(small_game):
     def build(name, **options):
-        board = BOARDS[name]
-        options = {"pooled_suits": idle_suits(SMALL, board), "stack": 150} | options
-        return small_game(SMALL.cards_text(board), size=(5, 4), **options)
+        options = {"pool_suits": True, "stack": 150} | options
+        return small_game(SMALL.cards_text(BOARDS[name]), size=(5, 4), **options)
 
     return build
 
@@ -86,16 +88,15 @@ def test_hands_that_share_a_slot_are_equally_strong_on_every_river(pooled_game):
 
 def test_a_rainbow_turn_has_a_river_for_each_rank_and_a_hand_for_each_two(spot_game):
     everything = {"board": "2c7dJhKs", "oop": "random", "ip": "random"}
-    game = spot_game("monotone turn", everything, pooled_suits=range(4))
+    game = spot_game("monotone turn", everything, pool_suits=True)
     assert len(game.boards(3)[0]) == 13
     assert np.count_nonzero(game.slots(2, 0)[1] >= 0) == 13 * 14 // 2
 
 
 def test_the_solution_is_nearly_an_equilibrium_of_the_real_ranges(spot_game):
-    board = FULL_DECK.parse_cards("Jh8h4c2d")
-    spot = {"board": FULL_DECK.cards_text(board), "stack": 1000, "bets": [0.75], "raises": []}
+    spot = {"board": "Jh8h4c2d", "stack": 1000, "bets": [0.75], "raises": []}
     real = spot_game("monotone turn", spot)
-    solver = RangeSolver(spot_game("monotone turn", spot, pooled_suits=(0, 1, 3)))
+    solver = RangeSolver(spot_game("monotone turn", spot, pool_suits=True))
     pot = real.tree.states[0].pot
     solver.solve(target=pot * 2e-4)
     played = Profile(Strategy(real, 0), Strategy(real, 1))
@@ -108,7 +109,7 @@ def test_the_solution_is_nearly_an_equilibrium_of_the_real_ranges(spot_game):
 
 def test_a_gadget_is_averaged_by_the_weight_of_each_hand(pooled_game, small_game):
     alternatives = np.random.default_rng(3).normal(size=SMALL.num_hands)
-    plain = pooled_game("rainbow", pooled_suits=())
+    plain = pooled_game("rainbow", pool_suits=False)
     game = pooled_game("rainbow", gadget=Gadget("resolve", 1, alternatives))
     alike = (SMALL.hands // 4 == [1, 3]).all(axis=1) & SMALL.live_hands(game.board)
     mean = np.average(alternatives[alike], weights=plain.ranges[1, alike])
@@ -121,9 +122,19 @@ def test_a_copy_pools_the_same_suits(pooled_game):
     assert pickle.loads(pickle.dumps(game)).fingerprints() == game.fingerprints()
 
 
-def test_a_suit_that_can_make_a_flush_is_refused(pooled_game):
-    with pytest.raises(InputError, match=r"only those among \(0, 1, 2\) can make no flush"):
-        pooled_game("one draw", pooled_suits=(0, 3))
+def test_a_single_idle_suit_leaves_the_ranges_as_they_are(small_game):
+    board = Deck(6, 3).cards_text([0, 3, 7, 10])
+    pooled, plain = (small_game(board, size=(6, 3), pool_suits=on) for on in (True, False))
+    assert np.array_equal(pooled.ranges, plain.ranges)
+
+
+def test_an_all_in_is_valued_as_on_every_real_river(obvious, random_profile):
+    root = Betting.from_spot(pot=100, stack=150, round=2).play(200)
+    tree = build_betting_tree(root, ActionAbstraction.of([]))
+    ranges = np.random.default_rng(4).random((2, SMALL.num_hands))
+    game = RangeGame(tree, BOARDS["one draw"], ranges, deck=SMALL, pool_suits=True)
+    profile = random_profile(game)
+    assert profile.value() == pytest.approx(obvious(game).expected(profile, 0, False), abs=1e-3)
 
 
 def test_leaves_and_locks_are_refused(pooled_game):
@@ -132,5 +143,5 @@ def test_leaves_and_locks_are_refused(pooled_game):
 
     with pytest.raises(InputError, match="a game with leaves"):
         pooled_game("one draw", make_leaves=even)
-    with pytest.raises(InputError, match="without pooled_suits"):
+    with pytest.raises(InputError, match="without pool_suits"):
         RangeSolver(pooled_game("one draw")).lock(0, np.ones((3, SMALL.num_hands)))
