@@ -1,4 +1,4 @@
-"""How hard Modicum thinks. Budgets are not in seconds, so that its play is the same everywhere."""
+"""How hard Modicum thinks. Budgets are not in seconds, so that its play can be repeated."""
 
 import math
 from dataclasses import dataclass
