@@ -114,7 +114,7 @@ def judge_player(
         error: The judge's own error to reach in each spot, in percent of the pot.
         threads: All cores by default.
         output_dir: Where to keep a checkpoint. One that is found there is resumed or extended.
-        progress: Called as spots finish.
+        progress: Called as the player is asked, and as the spots are solved.
     """
     rules = holdem_game(game)
     spots, seed = whole_number("spots", spots), whole_number("seed", seed, 0)
@@ -196,6 +196,7 @@ class _Judge:
         draw, spot = self._drawn(seated, done)
 
         def play(betting: Betting) -> RangeStrategy:
+            progress(f"asking after {betting.line}", 0, 1)
             return seated[betting.player].strategy(PublicState(betting, spot.board))
 
         recorded = RecordedRound(spot, play, self.first, seats, _RARE)
@@ -272,8 +273,7 @@ def _about(sizes: Sizes) -> str:
 
 
 def _within(progress: Progress, stage: str, done: int, total: int) -> Progress:
-    """A spot takes two solves, each of which reports from nothing to all."""
-    return lambda _, part, whole: progress(stage, done + part / whole / 2, total)
+    return lambda step, part, whole: progress(f"{stage}, {step}", done + part / whole, total)
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.memory import require_memory
-from open_spiel_dls.runtime.progress import Progress, silent
+from open_spiel_dls.runtime.progress import Progress, part_of, silent
 
 Play = Callable[[Betting], RangeStrategy]
 
@@ -134,7 +134,8 @@ class RecordedRound:
         per_chip = 100 / self.spot.betting.pot / len(self.seats)
         width = real_number("error", error) / per_chip
         with_first, with_second = (
-            self._bounds(sizes, seat, width, threads, progress) for seat in self._solves()
+            self._bounds(sizes, seat, width, threads, part_of(progress, "solving", place, 2))
+            for place, seat in enumerate(self._solves())
         )
         low = max(with_second.low - with_first.high, 0)
         high = max(with_second.high - with_first.low, low)

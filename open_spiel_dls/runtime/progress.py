@@ -8,3 +8,8 @@ Progress = Callable[[str, float, float], None]
 
 def silent(stage: str, done: float, total: float) -> None:
     """The `Progress` that shows nothing."""
+
+
+def part_of(progress: Progress, stage: str, place: int, parts: int) -> Progress:
+    """For the work at this place among a stage's equal parts, which reports from nothing to all."""
+    return lambda _, done, total: progress(stage, place + done / total, parts)

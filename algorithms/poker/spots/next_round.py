@@ -1,7 +1,5 @@
 """Safe re-solving of what follows a leaf and a card, for both players (section 5)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +14,7 @@ from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
-from open_spiel_dls.runtime.progress import Progress
+from open_spiel_dls.runtime.progress import Progress, part_of
 
 ByHand = NDArray[np.float64]
 
@@ -68,11 +66,7 @@ def resolve_safely(
         ranges = came.copy()
         ranges[opponent] = most[opponent]
         solver = RangeSolver(game(ranges, gadget))
-        solver.solve(_ITERATIONS[spot.betting.round], progress=_half(progress, stage, player))
+        solver.solve(_ITERATIONS[spot.betting.round], progress=part_of(progress, stage, player, 2))
         strategies[player].copy_subtree(0, solver.average[player], 0)
         del solver
     return Profile(*strategies)
-
-
-def _half(progress: Progress, stage: str, which: int) -> Callable[[str, float, float], None]:
-    return lambda _, done, total: progress(stage, which + done / total, 2)

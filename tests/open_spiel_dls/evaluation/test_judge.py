@@ -40,6 +40,15 @@ def test_a_player_who_only_calls_loses_the_value_of_going_all_in_when_ahead():
     assert found.judge_error_percent_of_pot == 0
 
 
+def test_progress_names_each_question_and_gives_each_solve_its_half_of_a_spot():
+    told = []
+    options = {"round": "turn", "spots": 1, "error": 0.01}
+    judge_player(SMALL, "always_call", progress=lambda *each: told.append(each), **options)
+    assert ("spot 1 of 1, asking after cc/cc/c", 0, 1) in told
+    halves = [int(2 * done) for stage, done, _ in told if stage == "spot 1 of 1, solving"]
+    assert halves == sorted(halves) and set(halves) == {0, 1}
+
+
 def test_a_logged_bet_becomes_the_players_nearest_and_narrows_its_range():
     class RaisesPairs(Agent):
         def strategy(self, state):
