@@ -3,14 +3,18 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from open_spiel_dls.algorithms.poker.coarse.lookahead import Lookahead
 from open_spiel_dls.algorithms.poker.coarse.sizes import ThinnedSizes
 from open_spiel_dls.algorithms.poker.coarse.turn_buckets import TurnBuckets, turn_buckets
 from open_spiel_dls.algorithms.poker.engine.depth_limit import LiveLeaves
+from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.showdowns import showdown_table
 from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, LookaheadBudget
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
-from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand
+from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, EngineSolution
 from open_spiel_dls.algorithms.poker.modicum.stopping import SetUpTime
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting_tree import BettingTree
@@ -25,16 +29,28 @@ _ANY_SIZE = ActionAbstraction.of([0.1, 10])  # Only its span counts.
 class LookaheadLeaves:
     """One solve's leaves. They learn from it."""
 
-    tree: BettingTree
     lookahead: Lookahead
     table: LiveLeaves
 
-    def values_on(self, board: tuple[int, ...], leaf: int) -> ByHand:
-        """[player, hand], once the turn has followed this node."""
-        return self.lookahead.values_after(self.tree.leaves.tolist().index(leaf), board[-1])
-
     def __str__(self) -> str:
         return "with a coarse turn and river"
+
+
+class LookaheadSolution(EngineSolution):
+    """A flop's solution. The turn's values are those of its lookahead."""
+
+    def __init__(
+        self,
+        lookahead: Lookahead,
+        profile: Profile,
+        best_response: bool,
+        ranges: NDArray[np.float64],
+    ) -> None:
+        super().__init__(profile, best_response, ranges)
+        self._lookahead = lookahead
+
+    def values_on(self, board: tuple[int, ...], node: int) -> ByHand:
+        return self._lookahead.values_after(self.tree.leaves.tolist().index(node), board[-1])
 
 
 class Lookaheads:
@@ -51,7 +67,7 @@ class Lookaheads:
         cards, all_in = self._flops.fetch(subgame.root.board, lambda: self._tables(subgame))
         states = [tree.states[leaf] for leaf in tree.leaves]
         lookahead = Lookahead(self._deck, cards, states, self._sizes, self._threads)
-        return LookaheadLeaves(tree, lookahead, lookahead.table(all_in))
+        return LookaheadLeaves(lookahead, lookahead.table(all_in))
 
     def _tables(self, subgame: RoundSubgame) -> tuple[TurnBuckets, ByHand]:
         """The buckets and the flop's showdowns, side by side if there is a second thread."""

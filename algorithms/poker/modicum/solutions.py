@@ -27,13 +27,11 @@ class RoundSolution(abc.ABC):
         reasoning: How it was found, for people.
         matchups: The continuations at its leaves; None if it looks on to the end of the game.
         effort: What the solve did.
-        values_on: Without `matchups`, `values` on a board of the next round, at its first node.
     """
 
     reasoning = ""
     effort = Effort(0)
     matchups: Matchups | None = None
-    values_on: Callable[[tuple[int, ...], int], ByHand]
 
     def __init__(self, tree: BettingTree) -> None:
         self.tree = tree
@@ -65,14 +63,16 @@ class EngineSolution(RoundSolution):
     def __init__(self, profile: Profile, best_response: bool, ranges: NDArray[np.float64]) -> None:
         super().__init__(profile[0].game.tree)
         self._profile, self._best_response, self._ranges = profile, best_response, ranges
-        street = functools.partial(profile.street, best_response=best_response)
-        self.values_on = lambda board, node: street(board).values(node)
 
     def strategy(self, node: int) -> ByHand:
         return self._view.strategy(node)
 
     def values(self, node: int) -> ByHand:
         return self._view.values(node)
+
+    def values_on(self, board: tuple[int, ...], node: int) -> ByHand:
+        """Without `matchups`: `values` on a board of the next round, at its first node."""
+        return self._profile.street(board, best_response=self._best_response).values(node)
 
     def choice(self, leaf: int, searcher: int) -> ByHand:
         if leaf in self._profile.game.flat_tree.places[searcher]:

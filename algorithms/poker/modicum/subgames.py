@@ -2,6 +2,7 @@
 
 import functools
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,7 +32,11 @@ from open_spiel_dls.algorithms.poker.modicum.external_sampling import (
     SampledLeaves,
     solve_by_sampling,
 )
-from open_spiel_dls.algorithms.poker.modicum.flop_lookahead import LookaheadLeaves, Lookaheads
+from open_spiel_dls.algorithms.poker.modicum.flop_lookahead import (
+    LookaheadLeaves,
+    Lookaheads,
+    LookaheadSolution,
+)
 from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import RoundLeaves, mark
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import (
@@ -128,9 +133,10 @@ class SubgameSolver:
             subgame.deadline.check()
             solution, limit = self._by_ranges(subgame, _tree(betting, bets, None), None), None
         elif self._looks_ahead(betting.round):
-            limit = self._lookaheads.leaves(subgame, _tree(betting, bets, FLOP))
-            solution = self._by_ranges(subgame, limit.tree, limit.table)
-            solution.values_on = limit.values_on
+            tree = _tree(betting, bets, FLOP)
+            limit = self._lookaheads.leaves(subgame, tree)
+            kind = functools.partial(LookaheadSolution, limit.lookahead)
+            solution = self._by_ranges(subgame, tree, limit.table, kind)
         else:
             tree = _tree(betting, bets, betting.round)
             limit = self._depth_limit(subgame, tree)
@@ -155,6 +161,7 @@ class SubgameSolver:
         node = earlier.tree.find(betting.line)
         assert node is not None
         if earlier.matchups is None:
+            assert isinstance(earlier, EngineSolution)
             return earlier.values_on(board, node)[1 - searcher]
         rule = self.leaves[betting.round - 1]
         values, matchups = rule.values, earlier.matchups
@@ -241,7 +248,11 @@ class SubgameSolver:
         return self.budget.targets[betting.round == betting.num_rounds - 1]
 
     def _by_ranges(
-        self, subgame: RoundSubgame, tree: BettingTree, leaves: LeafTable | None
+        self,
+        subgame: RoundSubgame,
+        tree: BettingTree,
+        leaves: LeafTable | None,
+        kind: Callable[..., EngineSolution] = EngineSolution,
     ) -> EngineSolution:
         """All hands at once, in the engine."""
         betting, ranges = subgame.root.betting, subgame.ranges.copy()
@@ -249,7 +260,7 @@ class SubgameSolver:
         effort = stopping.run(solver, self._iterations(subgame), target, subgame.deadline)
         if subgame.belief is not None:
             ranges[1 - subgame.searcher] = subgame.belief
-        solution = EngineSolution(solver.average, self._wants_best_values(betting.round), ranges)
+        solution = kind(solver.average, self._wants_best_values(betting.round), ranges)
         solution.effort = effort
         return solution
 
