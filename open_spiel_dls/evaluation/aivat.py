@@ -5,7 +5,7 @@ hand is to have played as it did. The hand's result is the mean over these imagi
 observations. Luck is then measured at each deal and each known player's action: a feature of
 what happened, less its mean over what might have. Every such term has mean zero, whatever the
 feature and whatever an unknown player does, so any fixed mix of them may be subtracted.
-`estimates` chooses the mix.
+`estimates` chooses the mix. An action's features are their mean over the `branches` that follow it.
 
 Its authors take their values from a solved abstraction. Ours are equities, and need no training.
 """
@@ -13,11 +13,13 @@ Its authors take their values from a solved abstraction. Ours are equities, and 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
+from open_spiel_dls.evaluation.branches import Branch, after_one_action, played_on
 from open_spiel_dls.evaluation.equities import RunoutEquities, Weights
 from open_spiel_dls.games.poker.betting import FOLD, NOBODY, Betting
 from open_spiel_dls.games.poker.card_removal import unblocked_reach
@@ -83,7 +85,7 @@ def observe(
 
     `agents` has None in the seat of an unknown player. `rng` must be independent of the hand.
     """
-    replay = _Replay(hand, turns[0].state.betting, agents, rng)
+    replay = _Replay(hand, turns, agents, rng)
     for turn in turns:
         if turn.state.board != replay.board:
             replay.deal(turn.state)
@@ -113,6 +115,22 @@ class _Side:
         return np.clip(outside / np.maximum(self.shares, 1e-300), 0, 1)
 
 
+class _Sides:
+    """Weighs ranges on these runouts. Many branches leave a range as it was, and share its sums."""
+
+    def __init__(self, runouts: RunoutEquities) -> None:
+        self._runouts = runouts
+        self._against: dict[bytes, tuple[Weights, Weights]] = {}
+
+    def of(self, branch: Branch, player: int) -> _Side:
+        opposing = branch.ranges[1 - player]
+        if (key := opposing.tobytes()) not in self._against:
+            mass = unblocked_reach(self._runouts.deck, opposing)
+            self._against[key] = mass, _edges(self._runouts.net_equity(opposing), mass)
+        mass, edges = self._against[key]
+        return _Side(_shares(branch.ranges[player] * mass), edges)
+
+
 class _Replay:
     """Both ranges along a hand. An unknown player's is the one hand that it held.
 
@@ -121,8 +139,14 @@ class _Replay:
     """
 
     def __init__(
-        self, hand: Hand, start: Betting, agents: Sequence[Agent | None], rng: np.random.Generator
+        self,
+        hand: Hand,
+        turns: Sequence[Turn],
+        agents: Sequence[Agent | None],
+        rng: np.random.Generator,
     ) -> None:
+        start = turns[0].state.betting
+        self._answers = {turn.state: turn.strategy for turn in turns if turn.strategy is not None}
         self.deck, self.start, self.agents, self.rng = hand.deck, start, agents, rng
         self.board: tuple[int, ...] = ()
         self.luck = np.zeros(LUCK_SHAPE)
@@ -137,25 +161,26 @@ class _Replay:
             self._credit_equity(start, self._equity(start.big_blind))
 
     def act(self, state: PublicState, strategy: RangeStrategy, action: int) -> None:
-        player, taken = state.betting.player, strategy.actions.index(action)
-        after = self.ranges[player] * strategy.exact()  # [action, hand]
-        mass = unblocked_reach(self.deck, self.ranges[1 - player])
-        chances = _shares((after * mass).sum(axis=1))
-        children = {int(each): state.play(strategy.actions[each]) for each in chances.nonzero()[0]}
-        if len(children) > 1:
-            at_risk = sum(
-                chances[each] * _at_risk(children[each].betting) ** 2 for each in children
-            )
-            runouts = self._runouts_for(math.sqrt(at_risk))
-            edges = _edges(runouts.net_equity(self.ranges[1 - player]), mass)
-            for each, child in children.items():
-                own = _Side(_shares(after[each] * mass), edges)
-                features = self._features(player, child, after[each], own, runouts)
+        betting, taken = state.betting, strategy.actions.index(action)
+        choices = list(after_one_action(self.deck, state, self.ranges, strategy))
+        if len(choices) > 1:
+            ends = [
+                list(played_on(each, betting.round, self.agents, self._ask)) for each in choices
+            ]
+            at_risk = sum(end.chance * _at_risk(end.state.betting) ** 2 for end in chain(*ends))
+            sides = _Sides(self._runouts_for(math.sqrt(at_risk)))
+            for choice, branches in zip(choices, ends, strict=True):
+                surprise = (choice.place == taken) / choice.chance - 1
+                for end in branches:
+                    features = self._features(end, sides)
+                    self._credit(end.actor, betting, features, surprise * end.chance)
                 if strategy.values is not None:
-                    finite = np.isfinite(strategy.values[each])
-                    features["own_estimate"] = own.mean(np.where(finite, strategy.values[each], 0))
-                self._credit(player, state.betting, features, (each == taken) - chances[each])
-        self.ranges[player] = after[taken] / after[taken].max()
+                    values = strategy.values[choice.place]
+                    own = sides.of(choice, choice.actor)
+                    estimate = {"own_estimate": own.mean(np.where(np.isfinite(values), values, 0))}
+                    self._credit(choice.actor, betting, estimate, surprise * choice.chance)
+        after = self.ranges[betting.player] * strategy.exact()[taken]
+        self.ranges[betting.player] = after / after.max()
 
     def deal(self, state: PublicState) -> None:
         betting, size = state.betting, len(state.board)
@@ -173,26 +198,33 @@ class _Replay:
             return betting.stake if betting.folded else -betting.stake
         return betting.stake * self._equity(betting.stake)
 
-    def _features(
-        self, player: int, child: PublicState, weights: Weights, own: _Side, runouts: RunoutEquities
-    ) -> dict[str, float]:
-        """After an action that leaves the actor's range at `weights`."""
-        betting = child.betting
+    def _ask(self, state: PublicState) -> RangeStrategy:
+        if state not in self._answers:
+            agent = self.agents[state.betting.player]
+            assert agent is not None
+            self._answers[state] = agent.strategy(state)
+        return self._answers[state]
+
+    def _features(self, branch: Branch, sides: _Sides) -> dict[str, float]:
+        """For the player who acted last."""
+        betting, player = branch.state.betting, branch.actor
+        if betting.folded != NOBODY:
+            return {"ended": -betting.stake}
+        own = sides.of(branch, player)
         stake, equity = max(betting.spent), own.mean(own.edges)
         if betting.is_over:
-            return {"ended": equity * stake if betting.is_showdown else -betting.stake}
-        mass = unblocked_reach(self.deck, weights)
-        other = _Side(
-            _shares(self.ranges[1 - player] * mass), _edges(runouts.net_equity(weights), mass)
-        )
+            return {"ended": equity * stake}
+        other = sides.of(branch, 1 - player)
         features = {
             "deep_equity": _to_come(betting) * equity,
             "strong_hands": _to_come(betting) * own.strong_share(),
             "opposing_strong_hands": _to_come(betting) * other.strong_share(),
         }
-        if betting.to_call:
-            return features | _after_raise(child, other, self.agents[1 - player])
-        return features | {"checked_down": equity * stake, "position": stake}
+        if not betting.to_call:
+            return features | {"checked_down": equity * stake, "position": stake}
+        agent = self.agents[1 - player]
+        reply = self._ask(branch.state) if agent is not None and agent.is_quick else None
+        return features | _after_raise(betting, other, reply)
 
     def _credit(
         self, player: int, betting: Betting, features: dict[str, float], factor: float
@@ -232,15 +264,15 @@ class _Replay:
         return RunoutEquities(self.deck, board, size, count=count, rng=self.rng, dead=self.dead)
 
 
-def _after_raise(state: PublicState, caller: _Side, agent: Agent | None) -> dict[str, float]:
+def _after_raise(betting: Betting, caller: _Side, reply: RangeStrategy | None) -> dict[str, float]:
     """The raiser's chips, under each model of the player who is to call."""
-    before, raised = sorted(state.betting.spent)
+    before, raised = sorted(betting.spent)
 
     def chips(folding: Weights | NDArray[np.bool_] | float) -> float:
         return caller.mean(folding * before - (1.0 - folding) * caller.edges * raised)
 
-    if agent is not None and agent.is_quick:
-        return {"answered": chips(agent.strategy(state).probability(FOLD))}
+    if reply is not None:
+        return {"answered": chips(reply.probability(FOLD))}
     return {
         "called": chips(0.0),
         "folded_to": chips(1.0),

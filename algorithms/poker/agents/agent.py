@@ -94,8 +94,8 @@ class Agent(abc.ABC):
         game: The rules that it plays by.
         fingerprint: Changes when its play does, as after more training. A match will not resume
             across such a change.
-        is_quick: Whether an answer costs no more than a look-up. AIVAT then asks how it would
-            have met the bets that were not made.
+        is_quick: Whether an answer costs no more than a look-up. AIVAT asks any agent how it would
+            have played on in a large pot, and such a one about smaller pots too.
         seconds: The most time that an agent that searches should take for an answer, if there is a
             limit. Whoever keeps a clock sets it before each move.
     """

@@ -6,11 +6,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
-from open_spiel_dls.evaluation import aivat
+from open_spiel_dls.evaluation import aivat, branches
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords
 from open_spiel_dls.evaluation.match import play_match
 from open_spiel_dls.evaluation.table import DuplicateTable
+from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.hand import Hand
 
 
@@ -19,6 +20,9 @@ def test_summed_over_a_whole_game_luck_is_zero_and_the_value_exact(
     known, exact, quirky, monkeypatch
 ):
     monkeypatch.setattr(aivat, "_FEWEST_RUNOUTS", 99)
+    # At these stacks, each agent is then asked about some branches and not about others.
+    monkeypatch.setattr(branches, "_WORTH_A_LOOK_UP", 0.8)
+    monkeypatch.setattr(branches, "_WORTH_A_SEARCH", 1.2)
     ranks, suits, stack = (4, 2, 400) if all(known) else (7, 1, 200)
     game = pyspiel.load_game(f"nlfh(ranks={ranks},suits={suits},stack={stack},bets=[0.5])")
     oracle, agents = exact(game), [quirky(game, 1), quirky(game, 2)]
@@ -72,6 +76,38 @@ def test_on_all_four_rounds_with_sampled_runouts_every_term_has_mean_zero(quirky
     terms = by_deal(terms[:, (abs(terms) > 1e-6).sum(axis=0) > 50])
     assert terms.shape[1] > 80
     assert (abs(terms.mean(axis=0)) < 4 * terms.std(axis=0) / 1000**0.5).all()
+
+
+def test_asked_about_every_branch_a_last_round_is_worth_the_same_however_it_is_played(
+    exact, quirky, monkeypatch
+):
+    monkeypatch.setattr(branches, "_WORTH_A_SEARCH", 0)
+    game = pyspiel.load_game("nlfh(ranks=4,suits=2,stack=800,bets=[0.5;1])")
+    oracle, agents = exact(game), [quirky(game, 1), quirky(game, 2)]
+    board, won, total, scores, rng = (0, 3, 6), 0, 0, [], np.random.default_rng(0)
+    for end, turns, chances in oracle.endings(agents):
+        if end.board == board and end.betting.line.startswith("cc/"):
+            won, total = won + (chances * oracle.payoffs(end)).sum(), total + chances.sum()
+            seen = aivat.observe(Hand(game.deck, end.betting, ((), ()), board), turns, agents, rng)
+            luck = seen.luck[0, 1] - seen.luck[1, 1]
+            scores.append(seen.imagined - luck[list(aivat.FEATURES).index("ended")])
+    assert len(scores) > 20
+    assert scores == pytest.approx([won / total] * len(scores), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("stack", "seconds", "is_asked"), [(20000, None, True), (1000, None, False), (20000, 5, False)]
+)
+def test_an_agent_that_searches_is_asked_beyond_its_play_only_in_large_pots_and_off_the_clock(
+    stack, seconds, is_asked, quirky
+):
+    game = pyspiel.load_game(f"nlfh(ranks=4,suits=2,stack={stack},bets=[1])")
+    agent, asked = quirky(game, 1), []
+    answer, agent.seconds = agent.strategy, seconds
+    agent.strategy = lambda state: asked.append(state) or answer(state)
+    lines = DuplicateTable(game, (agent, agent), ("a", "b"), 0).play(range(20)).lines
+    played = sum(len(list(parse_actions(line.split(":")[2]))) for line in lines)
+    assert (len(asked) > played) == is_asked
 
 
 def noise(rng, hands):
