@@ -22,13 +22,13 @@ from typing import Any
 
 import numpy as np
 
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
 from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting

@@ -8,7 +8,7 @@ import pyspiel
 import torch
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.search.rollouts import mean_returns
+from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.runtime.deadline import NEVER
 

@@ -8,9 +8,7 @@ from typing import Any
 
 from open_spiel_dls.kernel_cache import ensure_kernel_cache
 from open_spiel_dls.kernel_stamps import stamp_kernels
-from open_spiel_dls.moved import forward_moved
 
-forward_moved()
 ensure_kernel_cache()
 stamp_kernels()
 for _game in ("hunl", "nlfh", "rps_plus"):
@@ -21,20 +19,20 @@ __version__ = "0.2.0"
 # Each name is imported on first use, so that a command loads only the engine that it runs.
 _HOMES = {
     "CFRSolver": "algorithms.tabular.cfr_solver",
-    "DepthLimitedSolver": "algorithms.search.solver",
-    "depth_limited_game": "algorithms.search.depth_limited_game",
-    "Portfolio": "algorithms.search.portfolios",
-    "LeafValues": "algorithms.search.leaf_values",
+    "DepthLimitedSolver": "algorithms.depth_limited.solver",
+    "depth_limited_game": "algorithms.depth_limited.depth_limited_game",
+    "Portfolio": "algorithms.depth_limited.portfolios",
+    "LeafValues": "algorithms.depth_limited.leaf_values",
     "Safety": "algorithms.safety",
-    "Naive": "algorithms.search.portfolios",
-    "Biased": "algorithms.search.biased",
-    "SelfGenerated": "algorithms.search.self_generated",
-    "AllPure": "algorithms.search.all_pure",
-    "ExactValues": "algorithms.search.leaf_values",
-    "Rollouts": "algorithms.search.leaf_values",
+    "Naive": "algorithms.depth_limited.portfolios",
+    "Biased": "algorithms.depth_limited.biased",
+    "SelfGenerated": "algorithms.depth_limited.self_generated",
+    "AllPure": "algorithms.depth_limited.all_pure",
+    "ExactValues": "algorithms.depth_limited.leaf_values",
+    "Rollouts": "algorithms.depth_limited.leaf_values",
     "SearchBot": "algorithms.search.bot",
     "SearchPolicy": "algorithms.search.bot",
-    "NetworkPolicy": "algorithms.search.network_policy",
+    "NetworkPolicy": "algorithms.learning.network_policy",
     "InputError": "games.errors",
     "TooLargeError": "games.errors",
     "Blueprint": "algorithms.poker.blueprint.blueprint",

@@ -1,1 +1,1 @@
-"""Depth-limited solving with multi-valued states, for any OpenSpiel game."""
+"""The searching agent: its options, and its choice between listed and sampled search."""

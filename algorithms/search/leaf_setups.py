@@ -5,9 +5,9 @@ from typing import Any
 
 import pyspiel
 
-from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
+from open_spiel_dls.algorithms.depth_limited.leaf_options import LeafOptions
+from open_spiel_dls.algorithms.depth_limited.searcher import OpponentModel, Searcher
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.search.searcher import OpponentModel, Searcher
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import pyspiel
 
+from open_spiel_dls.algorithms.depth_limited.anchor import Anchor
+from open_spiel_dls.algorithms.depth_limited.depth_limits import DepthLimit, leaf_test
+from open_spiel_dls.algorithms.depth_limited.leaf_options import LeafValuesOption, PortfolioOption
+from open_spiel_dls.algorithms.depth_limited.searcher import Handicap
 from open_spiel_dls.algorithms.regret_rules import REGRET_RULES
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
-from open_spiel_dls.algorithms.search.anchor import Anchor
-from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
-from open_spiel_dls.algorithms.search.leaf_options import LeafValuesOption, PortfolioOption
-from open_spiel_dls.algorithms.search.sampling.sampler import UserSampler
-from open_spiel_dls.algorithms.search.searcher import Handicap
+from open_spiel_dls.algorithms.sampled.sampler import UserSampler
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number, whole_number
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import pyspiel
 
+from open_spiel_dls.algorithms.nested.off_tree import Abstraction
+from open_spiel_dls.algorithms.nested.search import NestedSearch
+from open_spiel_dls.algorithms.nested.subgame_search import SubgameSearch
+from open_spiel_dls.algorithms.sampled.observations import Trails, viewpoint_of
+from open_spiel_dls.algorithms.sampled.search import SampledSearch
 from open_spiel_dls.algorithms.search.leaf_setups import leaf_setups
-from open_spiel_dls.algorithms.search.nested import NestedSearch
-from open_spiel_dls.algorithms.search.off_tree import Abstraction
 from open_spiel_dls.algorithms.search.record import SearchRecord
-from open_spiel_dls.algorithms.search.sampling.search import SampledSearch
-from open_spiel_dls.algorithms.search.sampling.views import Trails, viewpoint_of
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
-from open_spiel_dls.algorithms.search.subgame_search import SubgameSearch
 from open_spiel_dls.algorithms.tabular.game_checks import (
     UnlistableError,
     require_playable,

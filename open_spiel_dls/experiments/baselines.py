@@ -7,8 +7,8 @@ import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
+from open_spiel_dls.algorithms.depth_limited.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.search.bot import SearchBot, SearchPolicy
-from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags, rivals
 from open_spiel_dls.experiments.head_to_head import exact_winnings, sampled_winnings

@@ -5,8 +5,8 @@ from typing import Any
 import pyspiel
 from absl import flags as absl_flags
 
-from open_spiel_dls.algorithms.search.depth_limits import DepthLimit, leaf_test
-from open_spiel_dls.algorithms.search.leaves import Leaves
+from open_spiel_dls.algorithms.depth_limited.depth_limits import DepthLimit, leaf_test
+from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape

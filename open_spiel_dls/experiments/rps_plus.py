@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from open_spiel.python.algorithms.exploitability import exploitability
 from open_spiel.python.policy import TabularPolicy
 
-from open_spiel_dls.algorithms.search.all_pure import AllPure
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.portfolios import Naive
-from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
-from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
+from open_spiel_dls.algorithms.depth_limited.all_pure import AllPure
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
+from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.depth_limited.solver import DepthLimitedSolver
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.rps_plus import ACTIONS
 from open_spiel_dls.reports.plots import COLOURS, new_figure

@@ -7,12 +7,12 @@ import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.search.all_pure import AllPure
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.depth_limits import DepthLimit
-from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio
-from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
-from open_spiel_dls.algorithms.search.solver import DepthLimitedSolver
+from open_spiel_dls.algorithms.depth_limited.all_pure import AllPure
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.depth_limits import DepthLimit
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive, Portfolio
+from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.depth_limited.solver import DepthLimitedSolver
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.bias import leanings_of
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.coarse import pairings, walks
 from open_spiel_dls.algorithms.poker.coarse.blueprint import CoarseBlueprint, Tables
 from open_spiel_dls.algorithms.poker.coarse.classes import (
@@ -31,7 +32,6 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
 )
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import HandGroups
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.runtime.progress import Progress, silent
 
 

@@ -14,12 +14,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import DECISION, FOLDED, SHOWDOWN
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths

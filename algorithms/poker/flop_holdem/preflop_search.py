@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from open_spiel_dls.algorithms.depth_limited.weakening import weakening
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import BOTH, LeafTable
@@ -20,7 +21,6 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.flop_holdem.accuracy import Accuracy
 from open_spiel_dls.algorithms.poker.translation.trees import same_line
-from open_spiel_dls.algorithms.search.weakening import weakening
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.games.poker.cards import Deck
 

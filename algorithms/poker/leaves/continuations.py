@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
+from open_spiel_dls.algorithms.depth_limited.biased import Biased, leaning_copies
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
+from open_spiel_dls.algorithms.depth_limited.portfolios import Policies, Portfolio, known_to
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.lines import follow, in_step
 from open_spiel_dls.algorithms.poker.blueprint.policy import BlueprintPolicy
@@ -21,9 +24,6 @@ from open_spiel_dls.algorithms.poker.blueprint.strategy_table import (
     table_offsets,
 )
 from open_spiel_dls.algorithms.poker.translation.trees import nearest_child
-from open_spiel_dls.algorithms.search.biased import Biased, leaning_copies
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
-from open_spiel_dls.algorithms.search.portfolios import Policies, Portfolio, known_to
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree

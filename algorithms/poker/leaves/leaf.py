@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import LeafValues, Matchups
 from open_spiel_dls.algorithms.poker.engine.leaves import BOTH, LeafTable
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import HandGroups
-from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree

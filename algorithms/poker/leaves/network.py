@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.abstraction.features import QUARTERS
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
@@ -19,7 +20,6 @@ from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import load_for
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.poker.betting import CALL
 from open_spiel_dls.runtime.storage import FileFormat, FilePath
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.abstraction.card_abstraction import CardAbstraction
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves.continuations import Continuation, leanings
 from open_spiel_dls.algorithms.poker.leaves.rollouts import Playbook
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 
 # A kernel is compiled for each length of `Playbook.shares`, so that is padded to few lengths.
 _FEW_SOURCES, _MANY_SOURCES = 2, 16

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, naming_damage
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves import preflop_rollouts, rollouts
 from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups, HandGroups, samples_on
@@ -15,7 +16,6 @@ from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.playbook import abstractions_of, playbook_of
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, flop_openings
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.errors import TooLargeError
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES, Deck
 from open_spiel_dls.runtime.deadline import Deadline

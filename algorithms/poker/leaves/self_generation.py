@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.growing import require_chooser
+from open_spiel_dls.algorithms.depth_limited.leaf_values import LeafValues, Matchups
+from open_spiel_dls.algorithms.depth_limited.portfolios import Portfolio
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
@@ -14,9 +17,6 @@ from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.algorithms.poker.leaves.playbook import abstractions_of
 from open_spiel_dls.algorithms.poker.leaves.responses import Responder
-from open_spiel_dls.algorithms.search.growing import require_chooser
-from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
-from open_spiel_dls.algorithms.search.portfolios import Portfolio
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.memory import require_memory
 

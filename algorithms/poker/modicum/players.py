@@ -7,6 +7,8 @@ from typing import Any
 
 import platformdirs
 
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
@@ -20,8 +22,6 @@ from open_spiel_dls.algorithms.poker.modicum.method import METHODS, SearchMethod
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.storage import FilePath

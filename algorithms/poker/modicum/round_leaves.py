@@ -5,6 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from open_spiel_dls.algorithms.depth_limited.all_pure import AllPure
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.leaf_values import (
+    ExactValues,
+    LeafValues,
+    Matchups,
+    Rollouts,
+)
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive, Portfolio, portfolio_from
+from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves.continuations import matchups_of
 from open_spiel_dls.algorithms.poker.leaves.leaf import LeafFunction, RangeValues, name_of
@@ -13,11 +23,6 @@ from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, 
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import EnumeratedValues, SampledValues
 from open_spiel_dls.algorithms.poker.leaves.self_generation import grows
 from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, PREFLOP, TURN, Budget
-from open_spiel_dls.algorithms.search.all_pure import AllPure
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.leaf_values import ExactValues, LeafValues, Matchups, Rollouts
-from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio, portfolio_from
-from open_spiel_dls.algorithms.search.self_generated import SelfGenerated
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.holdem import HoldemGame

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import LeafValues, Matchups
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.engine.leaves import LeafTable
 from open_spiel_dls.algorithms.poker.leaves.leaf import Chips, RangeLeaves, name_of
 from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand
-from open_spiel_dls.algorithms.search.leaf_values import LeafValues, Matchups
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.modicum.caches import Arrays
 from open_spiel_dls.algorithms.poker.modicum.stopping import Effort
 from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
 

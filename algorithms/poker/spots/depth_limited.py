@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.bias import LEANINGS
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive, Portfolio
 from open_spiel_dls.algorithms.poker.coarse.blueprint import CoarseBlueprint
 from open_spiel_dls.algorithms.poker.coarse.leaf_values import CoarseValues, groups_of, leaning
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
@@ -28,9 +31,6 @@ from open_spiel_dls.algorithms.poker.spots.round_estimate import (
     estimate,
     symmetries_of,
 )
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
-from open_spiel_dls.algorithms.search.portfolios import Naive, Portfolio
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import LEAF, BettingTree, build_betting_tree
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, ROUND_NAMES

@@ -5,8 +5,8 @@ from contextlib import suppress
 import pyspiel
 from rich.text import Text
 
+from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
 from open_spiel_dls.algorithms.search.bot import SearchBot
-from open_spiel_dls.algorithms.search.sampling.views import viewpoint_of
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, require_playable
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes

@@ -8,9 +8,9 @@ import numpy as np
 import pyspiel
 from open_spiel.python.algorithms import ismcts, mcts
 
-from open_spiel_dls.algorithms.search.sampling.particles import Observer
-from open_spiel_dls.algorithms.search.sampling.sampler import Sampler
-from open_spiel_dls.algorithms.search.sampling.views import viewpoint_of
+from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
+from open_spiel_dls.algorithms.sampled.particles import Observer
+from open_spiel_dls.algorithms.sampled.sampler import Sampler
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.turn_based import TurnBased

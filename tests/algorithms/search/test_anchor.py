@@ -5,8 +5,8 @@ from open_spiel.python.algorithms.expected_game_score import policy_value
 from open_spiel.python.algorithms.exploitability import exploitability
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
 from open_spiel_dls.algorithms.regret_rules import regret_rule
-from open_spiel_dls.algorithms.search.rollouts import mean_returns
 from open_spiel_dls.algorithms.tabular.anchored_cfr import AnchoredCFR, Pull
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.algorithms.tabular.sequence_game import Entries, SequenceGame

@@ -6,7 +6,7 @@ import pytest
 from open_spiel.python.algorithms.expected_game_score import policy_value
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.search.rollouts import mean_returns
+from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.runtime.deadline import NEVER
 from tests.algorithms.small_games import all_states, load, state_after

@@ -1,6 +1,6 @@
 import pytest
 
-from open_spiel_dls.algorithms.search.public_states import PublicHistories, Successors
+from open_spiel_dls.algorithms.nested.public_states import PublicHistories, Successors
 from open_spiel_dls.algorithms.tabular.game_checks import view_of
 from tests.algorithms.small_games import all_states, load
 

@@ -10,10 +10,10 @@ import pytest
 from open_spiel.python.algorithms.exploitability import exploitability
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.search.sampling.particles import Observer
-from open_spiel_dls.algorithms.search.sampling.sampler import Sampler
-from open_spiel_dls.algorithms.search.sampling.thinning import thin
-from open_spiel_dls.algorithms.search.sampling.views import viewpoint_of
+from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
+from open_spiel_dls.algorithms.sampled.particles import Observer
+from open_spiel_dls.algorithms.sampled.resampling import thin
+from open_spiel_dls.algorithms.sampled.sampler import Sampler
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
 from tests.algorithms.small_games import (
     FunctionPolicy,

@@ -11,6 +11,13 @@ from open_spiel.python.policy import TabularPolicy
 
 import open_spiel_dls as dls
 from open_spiel_dls import poker
+from open_spiel_dls.algorithms.depth_limited.depth_limits import leaf_test
+from open_spiel_dls.algorithms.depth_limited.leaf_options import LeafOptions
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
+from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
+from open_spiel_dls.algorithms.depth_limited.portfolios import Policies
+from open_spiel_dls.algorithms.depth_limited.subgame import Subgame
+from open_spiel_dls.algorithms.nested.root import Root
 from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.flop_holdem.pair_values import PairValues
@@ -21,13 +28,6 @@ from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import EnumeratedValues
 from open_spiel_dls.algorithms.poker.leaves.self_generation import GrowingRound
 from open_spiel_dls.algorithms.regret_rules import regret_rule
-from open_spiel_dls.algorithms.search.depth_limits import leaf_test
-from open_spiel_dls.algorithms.search.leaf_options import LeafOptions
-from open_spiel_dls.algorithms.search.leaf_values import Matchups
-from open_spiel_dls.algorithms.search.leaves import Leaves
-from open_spiel_dls.algorithms.search.portfolios import Policies
-from open_spiel_dls.algorithms.search.root import Root
-from open_spiel_dls.algorithms.search.subgame import Subgame
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape

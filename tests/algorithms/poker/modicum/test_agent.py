@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from open_spiel_dls.algorithms.depth_limited.biased import Biased
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.agents.bots import AgentPolicy
 from open_spiel_dls.algorithms.poker.agents.exact import agent_profile
@@ -25,8 +27,6 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
-from open_spiel_dls.algorithms.search.biased import Biased
-from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.judge import judge_player
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log

@@ -3,6 +3,7 @@ import signal
 import numpy as np
 import pytest
 
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
 from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.locks import Lock
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
@@ -11,7 +12,6 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.spots import depth_limited
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 from open_spiel_dls.algorithms.poker.spots.round_estimate import estimate
-from open_spiel_dls.algorithms.search.portfolios import Naive
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction

@@ -1,0 +1,1 @@
+"""Blueprints, continuations and leaf values as torch networks."""

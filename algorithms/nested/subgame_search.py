@@ -1,0 +1,152 @@
+"""One search: builds the subgame at a public state, within the budget, and solves it."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyspiel
+
+from open_spiel_dls.algorithms.depth_limited.depth_limits import DepthLimit, leaf_test
+from open_spiel_dls.algorithms.depth_limited.growing import GrowingSubgame
+from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
+from open_spiel_dls.algorithms.depth_limited.portfolios import Portfolio
+from open_spiel_dls.algorithms.depth_limited.subgame import Subgame
+from open_spiel_dls.algorithms.nested.off_tree import Abstraction, OffTree
+from open_spiel_dls.algorithms.nested.root import Beliefs, Root
+from open_spiel_dls.algorithms.nested.solution import SubgameSolution
+from open_spiel_dls.algorithms.safety import Safety
+from open_spiel_dls.algorithms.search.leaf_setups import LeafSetup
+from open_spiel_dls.algorithms.search.search_options import SearchOptions
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError
+from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape, estimate_nodes
+from open_spiel_dls.algorithms.tabular.treeplex import Floats
+from open_spiel_dls.games.errors import TooLargeError
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
+
+_ITERATIONS = 1000
+_MOST_ITERATIONS = 20_000  # With a budget in seconds, a tiny subgame need not use them all.
+_NODES_PER_SECOND = 50_000  # A cautious pace for walking states; it only guides the defaults.
+_ALWAYS_SMALL = 20_000  # In a game of so few nodes, even the blueprint beats a few rollouts.
+_LISTABLE = 40  # Up to so many times the nodes that a move affords, most values are exact.
+# Of a search's time: building comes first, then generating continuations, then solving.
+_BUILDING_SHARE, _GENERATING_SHARE, _SOLVING_SHARE = 0.75, 0.6, 0.7
+
+
+class SubgameSearch:
+    """One seat's searches. `setups` is by whether the rest of the game can be walked."""
+
+    def __init__(
+        self, game: pyspiel.Game, setups: Mapping[bool, LeafSetup], options: SearchOptions
+    ) -> None:
+        self._game, self._setups, self._options = game, setups, options
+        self.searcher = setups[True].searcher
+        listed = options.action_abstraction
+        self.abstraction = Abstraction(listed) if listed else None
+        seconds = math.inf if options.seconds is None else options.seconds
+        self._affordable = min(options.max_nodes, seconds * _NODES_PER_SECOND)
+        small = max(self._affordable, min(_ALWAYS_SMALL, options.max_nodes))
+        whole, listable = TreeShape(None, self.abstraction), _LISTABLE * small
+        nodes = estimate_nodes([game.new_initial_state()], whole, listable)
+        self._small_game = nodes <= small
+        # Whether listing public states is worth a try: it gives more only where values are exact.
+        self.is_promising = nodes <= listable or setups[False].options.needs_tree
+
+    def solve(
+        self,
+        root: Root,
+        previous: SubgameSolution,
+        added: OffTree,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> tuple[SubgameSolution, Beliefs]:
+        """Returns the solution, and the root's beliefs with the gifts that it leaves unspent."""
+        built = self._build(root, previous, added, rng, deadline.share(_BUILDING_SHARE))
+        if built is None:
+            return previous, root.beliefs
+        subgame, portfolio = built
+        iterations, variant = self._options.iterations, self._options.variant
+        portfolio.extend(subgame, iterations or _ITERATIONS, deadline.share(_GENERATING_SHARE))
+        gadget, cfr = subgame.solver(variant, self._options.anchor)
+        default = _ITERATIONS if self._options.seconds is None else _MOST_ITERATIONS
+        cfr.run(iterations or default, deadline.share(_SOLVING_SHARE))
+        own, opponent = cfr.average()
+        beliefs = _with_unspent_gifts(root.beliefs, gadget.margins(own))
+        return SubgameSolution.of(subgame, gadget, own, opponent), beliefs
+
+    def _build(
+        self,
+        root: Root,
+        previous: SubgameSolution,
+        added: OffTree,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> tuple[Subgame, Portfolio] | None:
+        """The largest subgame that the budget allows, or `None` if it would not be worth it."""
+        actions = replace(self.abstraction, added=added) if self.abstraction else None
+        enumerable = self._small_game or self._fits(root.states, TreeShape(None, actions))
+        setup = self._setups[enumerable]
+        limit = self._depth_limit(root, actions, setup, enumerable)
+        if limit == 1 and not enumerable and self._only_informs_gifts(root):
+            return None
+        plan, exact = previous.strategies[self.searcher.player], setup.options.needs_tree
+
+        def build(limit: DepthLimit) -> Subgame:
+            shape = TreeShape(leaf_test(limit), actions)
+            leaves = Leaves(self._game, root.states, shape, exact=exact, deadline=deadline)
+            if not leaves.one_depth_each:
+                raise UnlistableError(f"{self._game} hides how many moves were made")
+            return GrowingSubgame(setup.searcher, leaves, root, plan, rng, deadline)
+
+        if not enumerable:
+            self._require_room(root, TreeShape(None if exact else leaf_test(limit), actions), exact)
+        if self._options.seconds is None or enumerable or exact:
+            return build(limit), setup.options.portfolio
+        # Only a trial shows what rollouts cost in this game, so an estimated limit is a ceiling.
+        limits = [limit]
+        if self._options.depth_limit is None:
+            limits = [*range(1, limit + 1)] if isinstance(limit, int) else [1, limit]
+        subgame = build(limits[0])
+        with suppress(OutOfTime):
+            for deeper in limits[1:]:
+                subgame = build(deeper)
+        return subgame, setup.options.portfolio
+
+    def _fits(self, states: list[pyspiel.State], shape: TreeShape, cost: int = 1) -> bool:
+        return estimate_nodes(states, shape, self._affordable / cost) * cost <= self._affordable
+
+    def _depth_limit(
+        self, root: Root, actions: Abstraction | None, setup: LeafSetup, enumerable: bool
+    ) -> DepthLimit:
+        def fits(limit: DepthLimit) -> bool:
+            shape = TreeShape(leaf_test(limit), actions)
+            return self._fits(root.states, shape, setup.searcher.leaf_values.nodes_per_leaf)
+
+        if self._options.depth_limit is not None:
+            return self._options.depth_limit
+        if enumerable or fits("round"):
+            return "round"
+        moves = 1
+        while moves < self._game.max_game_length() and fits(moves + 1):
+            moves += 1
+        return moves
+
+    def _only_informs_gifts(self, root: Root) -> bool:
+        """Whether a subgame of one move would hold no decision of ours, and set no range."""
+        if self._options.safety == Safety.UNSAFE or self.abstraction:
+            return False
+        return all(state.current_player() != self.searcher.player for state in root.states)
+
+    def _require_room(self, root: Root, shape: TreeShape, exact: bool) -> None:
+        if exact and self._options.seconds is None:
+            return  # Exact values were asked for, so only memory sets a limit.
+        most = self._options.max_nodes
+        if estimate_nodes(root.states, shape, most) > most:
+            raise TooLargeError(f"{self._game}: the subgame has more than {most:,} nodes")
+
+
+def _with_unspent_gifts(beliefs: Beliefs, margins: Floats) -> Beliefs:
+    """A gift passes on as far as the solution kept below the alternative that included it."""
+    unspent = np.clip(margins, 0, beliefs.gift)
+    return replace(beliefs, gift=unspent, ceiling=np.full(len(margins), np.nan))

@@ -1,1 +1,0 @@
-"""Search from sampled histories, where the public state cannot be listed."""
