@@ -32,6 +32,8 @@ _HOMES = {
     "Rollouts": "algorithms.depth_limited.leaf_values",
     "SearchBot": "algorithms.search.bot",
     "SearchPolicy": "algorithms.search.bot",
+    "train": "algorithms.training.front",
+    "load": "algorithms.training.front",
     "NetworkPolicy": "algorithms.learning.network_policy",
     "InputError": "games.errors",
     "TooLargeError": "games.errors",

@@ -19,6 +19,8 @@ from open_spiel_dls.algorithms.safety import Safety as Safety
 from open_spiel_dls.algorithms.search.bot import SearchBot as SearchBot
 from open_spiel_dls.algorithms.search.bot import SearchPolicy as SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver as CFRSolver
+from open_spiel_dls.algorithms.training.front import load as load
+from open_spiel_dls.algorithms.training.front import train as train
 from open_spiel_dls.evaluation.match import play_match as play_match
 from open_spiel_dls.games.errors import InputError as InputError
 from open_spiel_dls.games.errors import TooLargeError as TooLargeError
