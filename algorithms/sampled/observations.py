@@ -1,4 +1,8 @@
-"""What a player sees of a game, and the trail of it that a sampled history has to match."""
+"""A player's action-observation history: all that they saw and did, and nothing else.
+
+It is kept in segments, one from each of the player's turns to the next. A sampled history must
+match them all.
+"""
 
 import hashlib
 import random
@@ -10,7 +14,7 @@ from itertools import groupby, product
 
 import pyspiel
 
-from open_spiel_dls.algorithms.tabular.game_checks import View, view_of
+from open_spiel_dls.algorithms.tabular.game_checks import View, replays, view_of
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
@@ -21,91 +25,99 @@ _PROBES, _PROBED_MOVES, _PROBED_ACTIONS, _MOST_PROBING_SECONDS = 400, 12, 4, 1.0
 
 
 @dataclass(frozen=True)
-class Leg:
-    """The part of a trail from one of the player's turns to the next, or to the present."""
+class Segment:
+    """An action-observation history from one of the player's turns to the next, or to now."""
 
-    action: int | None  # Their own, with which it begins; None at the start of the game.
-    sights: tuple[str, ...]  # Each lasts for any number of moves, since those may be hidden.
-    seen: dict[int, int]  # By the place of a sight, the wide move that plainly brought it.
+    action: int | None  # Their own, with which it begins; None at the start.
+    observations: tuple[str, ...]  # Each lasts for any number of moves, since those may be hidden.
+    seen: dict[int, int]  # By the place of an observation, the wide move that plainly brought it.
     mover: int  # Who is to move at its end.
     legal: list[int] | None  # Their actions there, if it is the player's own turn.
-    before: int  # The digest of the earlier legs.
+    before: int  # The digest of the earlier segments, or of the player and the start.
 
-    def cut(self, place: int, mover: int) -> "Leg":
-        """Up to the sight at `place`, where `mover` is to move."""
-        return replace(self, sights=self.sights[: place + 1], mover=mover, legal=None)
+    def cut(self, place: int, mover: int) -> "Segment":
+        """Up to the observation at `place`, where `mover` is to move."""
+        return replace(self, observations=self.observations[: place + 1], mover=mover, legal=None)
 
     @cached_property
     def digest(self) -> int:
-        """Names the whole trail up to the end of this leg."""
-        text = repr((self.before, self.action, self.sights, self.mover, self.legal))
-        return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+        """Names the whole action-observation history up to the end of this segment."""
+        return _digest(self.before, self.action, self.observations, self.mover, self.legal)
 
 
 @dataclass(frozen=True)
 class Viewpoint:
-    """How trails are read in one game."""
+    """How action-observation histories are read in one game."""
 
     view: View
     sorts_deals: bool = False  # The strings forget in what order chance's run of moves came.
-    listable: bool = False  # Each infoset seems to have one trail and one depth.
+    listable: bool = False  # Each infoset seems to have one such history, and one depth.
 
 
-class Trails:
-    """One player's trails. It resumes the last one where it can, so a game is replayed once."""
+class Recorder:
+    """Reads one player's histories. It resumes the last where it can, so a game is replayed once.
+
+    Attributes:
+        start: The state at which the last history that it read begins; clone it before use. It is
+            the game's initial state. But in a game of perfect information, a state that was set up
+            from a position, and not played from the beginning, is its own start.
+    """
 
     def __init__(self, game: pyspiel.Game, player: int, viewpoint: Viewpoint) -> None:
         self._game, self._player, self._view = game, player, viewpoint.view
         self._sorts_deals = viewpoint.sorts_deals
+        self._hides_nothing = (
+            game.get_type().information == pyspiel.GameType.Information.PERFECT_INFORMATION
+        )
         self._restart()
 
-    def to(self, state: pyspiel.State, deadline: Deadline = NEVER) -> list[Leg]:
-        """All that the player saw and did on the way to a state, and nothing else."""
-        history = state.history()
-        if history[: len(self._done)] != self._done:
+    def to(self, state: pyspiel.State, deadline: Deadline = NEVER) -> list[Segment]:
+        """All that the player saw and did on the way from `start` to a state."""
+        if self._hides_nothing and not replays(self._game, state, self._player):
+            self._restart(state.clone())
+        elif self._is_set_up or state.history()[: len(self._done)] != self._done:
             self._restart()
         for by_chance, moves in groupby(state.full_history()[len(self._done) :], _by_chance):
             actions = [move.action for move in moves]
-            if by_chance and self._sorts_deals:
+            for run in [actions] if by_chance and self._sorts_deals else zip(actions):
                 deadline.check()
-                for action in self._sorted(actions):
+                for action in self._sorted(list(run)):
                     self._follow(action)
-                self._done += actions
-                continue
-            for action in actions:
-                deadline.check()
-                self._follow(action)
-                self._done.append(action)
-        return [*self._legs, self._leg()]
+                self._done += run
+        return [*self._segments, self._segment()]
 
-    def _restart(self) -> None:
-        self._state = self._game.new_initial_state()
-        self._done: list[int] = []
-        self._legs: list[Leg] = []
+    def _restart(self, position: pyspiel.State | None = None) -> None:
+        self._is_set_up = position is not None
+        self.start = self._game.new_initial_state() if position is None else position
+        self._state = self.start.clone()
+        self._done: list[int] = self.start.history()
+        self._segments: list[Segment] = []
+        self._before = self._player if position is None else _digest(self._player, str(position))
         self._begin(None)
 
     def _begin(self, action: int | None) -> None:
-        self._action, self._sights = action, [self._view(self._state, self._player)]
+        self._action, self._observations = action, [self._view(self._state, self._player)]
         self._seen: dict[int, int] = {}
 
     def _follow(self, action: int) -> None:
         state, mover = self._state, self._state.current_player()
         if mover == self._player:
-            self._legs.append(self._leg())
+            self._segments.append(self._segment())
+            self._before = self._segments[-1].digest
             state.apply_action(action)
             self._begin(action)
         else:
             is_seen = mover != CHANCE and self._is_wide_and_seen(action)
             state.apply_action(action)
-            if (sight := self._view(state, self._player)) != self._sights[-1]:
+            if (observation := self._view(state, self._player)) != self._observations[-1]:
                 if is_seen:
-                    self._seen[len(self._sights)] = action
-                self._sights.append(sight)
+                    self._seen[len(self._observations)] = action
+                self._observations.append(observation)
 
     def _sorted(self, deal: list[int]) -> list[int]:
         """As nearly in order as leaves the player's view of the whole deal the same."""
 
-        def sight(actions: list[int]) -> str | None:
+        def view_after(actions: list[int]) -> str | None:
             state = self._state.clone()
             for action in actions:
                 if not state.is_chance_node() or action not in state.legal_actions():
@@ -113,18 +125,18 @@ class Trails:
                 state.apply_action(action)
             return self._view(state, self._player)
 
-        wanted = sight(deal) if len(deal) > 1 else None
+        wanted = view_after(deal) if len(deal) > 1 else None
         for _, place in product(deal, range(len(deal) - 1)):
             if deal[place] > deal[place + 1]:
                 swapped = [*deal[:place], deal[place + 1], deal[place], *deal[place + 2 :]]
-                deal = swapped if sight(swapped) == wanted else deal
+                deal = swapped if view_after(swapped) == wanted else deal
         return deal
 
-    def _leg(self) -> Leg:
+    def _segment(self) -> Segment:
         mover = self._state.current_player()
         legal = self._state.legal_actions() if mover == self._player else None
-        before = self._legs[-1].digest if self._legs else self._player
-        return Leg(self._action, tuple(self._sights), dict(self._seen), mover, legal, before)
+        observations, seen = tuple(self._observations), dict(self._seen)
+        return Segment(self._action, observations, seen, mover, legal, self._before)
 
     def _is_wide_and_seen(self, action: int) -> bool:
         """Tested, not proved: the player tells it from its neighbours, and from a few others."""
@@ -136,8 +148,12 @@ class Trails:
         place = legal.index(action)
         others = {*legal[max(place - 1, 0) : place + 2], *legal[:: len(legal) // _COMPARED]}
         children = {other: self._state.child(other) for other in others}
-        sights = [self._view(c, self._player) for c in children.values() if not c.is_terminal()]
-        return sights.count(self._view(children[action], self._player)) == 1
+        views = [self._view(c, self._player) for c in children.values() if not c.is_terminal()]
+        return views.count(self._view(children[action], self._player)) == 1
+
+
+def _digest(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
 
 
 def _by_chance(move: pyspiel.PlayerAction) -> bool:
@@ -145,9 +161,9 @@ def _by_chance(move: pyspiel.PlayerAction) -> bool:
 
 
 def viewpoint_of(game: pyspiel.Game) -> Viewpoint:
-    """Picks the strings to build trails from.
+    """Picks the strings to build action-observation histories from.
 
-    Some games' information-state strings forget what they once showed. A trail of those would
+    Some games' information-state strings forget what they once showed. A record of those would
     tell apart histories of one infoset, so observations serve instead where they do not.
     """
     kind = game.get_type()
@@ -170,13 +186,13 @@ def _observation(state: pyspiel.State, player: int) -> str:
 
 
 def _probe(game: pyspiel.Game, viewpoint: Viewpoint) -> tuple[bool, bool]:
-    """Whether, in some openings, each infoset has one trail, and whether it has one depth."""
-    trails = [Trails(game, player, viewpoint) for player in (0, 1)]
+    """Whether, in some openings, each infoset has one digest, and whether it has one depth."""
+    recorders = [Recorder(game, player, viewpoint) for player in (0, 1)]
     known: dict[tuple[int, str], tuple[int, int]] = {}
     one_depth = True
     for state in _openings(game):
         player = state.current_player()
-        found = (trails[player].to(state)[-1].digest, state.move_number())
+        found = (recorders[player].to(state)[-1].digest, state.move_number())
         digest, depth = known.setdefault((player, state.information_state_string()), found)
         if digest != found[0]:
             return False, False

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.sampled.observations import WIDE, Leg, Viewpoint
+from open_spiel_dls.algorithms.sampled.observations import WIDE, Segment, Viewpoint
 from open_spiel_dls.algorithms.sampled.resampling import thin
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
@@ -87,25 +87,25 @@ class Observer:
             found.append((listed, part))
         return found
 
-    def place_after(self, leg: Leg, place: int, state: pyspiel.State) -> int | None:
+    def place_after(self, leg: Segment, place: int, state: pyspiel.State) -> int | None:
         """Which of the leg's sights a state shows, one move after `place`; None if it has left."""
         mover = state.current_player()
         if mover == TERMINAL:
             return None
         sight = self.viewpoint.view(state, self.player)
-        if sight != leg.sights[place]:
+        if sight != leg.observations[place]:
             place += 1
-            if leg.sights[place : place + 1] != (sight,):
+            if leg.observations[place : place + 1] != (sight,):
                 return None
         return place if mover != self.player or self.ends(leg, place, state) else None
 
-    def begins(self, leg: Leg, state: pyspiel.State) -> bool:
+    def begins(self, leg: Segment, state: pyspiel.State) -> bool:
         """Whether a state shows what the player saw just after their own action."""
         return self.place_after(leg, 0, state) == 0
 
-    def ends(self, leg: Leg, place: int, state: pyspiel.State) -> bool:
+    def ends(self, leg: Segment, place: int, state: pyspiel.State) -> bool:
         """Whether a state that shows the sight at `place` is at the end of the leg."""
-        if place + 1 < len(leg.sights) or state.current_player() != leg.mover:
+        if place + 1 < len(leg.observations) or state.current_player() != leg.mover:
             return False
         return leg.legal is None or state.legal_actions() == leg.legal
 
@@ -114,7 +114,12 @@ class LegFilter:
     """Carries particles through one leg. Short of time, it keeps fewer of them."""
 
     def __init__(
-        self, observer: Observer, leg: Leg, before: Particles, count: int, rng: np.random.Generator
+        self,
+        observer: Observer,
+        leg: Segment,
+        before: Particles,
+        count: int,
+        rng: np.random.Generator,
     ) -> None:
         self._observer, self._leg, self._count, self._rng = observer, leg, count, rng
         self._before, self.hidden = before.members, set(before.hidden)
@@ -136,7 +141,7 @@ class LegFilter:
                 (p for _, p in self.farthest), default=-1
             ):
                 self.farthest = [placed for placed in self._going if placed[1] == most]
-            share = hurry.share(1 / (len(self._leg.sights) - min(p for _, p in self._going)))
+            share = hurry.share(1 / (len(self._leg.observations) - min(p for _, p in self._going)))
             children = self._step(self._going, share, deadline)
             # A step that was cut short may have hidden its other actions.
             if len({p.moves[-1][-1] for p, _ in children}) > 1 or (
@@ -160,7 +165,7 @@ class LegFilter:
     def _begun(self, members: list[Particle], hurry: Deadline, deadline: Deadline) -> list[Placed]:
         leg = self._leg
         begun: list[Placed] = []
-        share = hurry.share(1 / (1 + len(leg.sights)))
+        share = hurry.share(1 / (1 + len(leg.observations)))
         for done, particle in enumerate(members):
             deadline.check()
             if begun and share.remaining < 0:

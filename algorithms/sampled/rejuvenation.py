@@ -10,7 +10,7 @@ from bisect import bisect
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.sampled.observations import Leg
+from open_spiel_dls.algorithms.sampled.observations import Segment
 from open_spiel_dls.algorithms.sampled.particles import (
     LegFilter,
     Observer,
@@ -33,7 +33,7 @@ class Mender:
         self,
         observer: Observer,
         start: pyspiel.State,
-        legs: list[Leg],
+        legs: list[Segment],
         hidden: frozenset[_Site],
         rng: np.random.Generator,
     ) -> None:
@@ -121,7 +121,7 @@ class Revival:
         self,
         observer: Observer,
         start: pyspiel.State,
-        legs: list[Leg],
+        legs: list[Segment],
         before: Particles,
         failed: LegFilter,
         rng: np.random.Generator,

@@ -85,7 +85,7 @@ class RootFinder:
         """Also gives the share of the opponent's other histories that these cover."""
         assert self.opponents is not None
         first = group[0]
-        legs = self.opponents.trails.to(first.root.state, hurry)
+        legs = self.opponents.recorder.to(first.root.state, hurry)
         theirs = self.opponents.particles(legs, hurry.share(0.5), hurry)
         if not theirs.members:
             return [], 0.0

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.sampled.observations import Leg, Trails
+from open_spiel_dls.algorithms.sampled.observations import Recorder, Segment
 from open_spiel_dls.algorithms.sampled.particles import (
     LegFilter,
     Observer,
@@ -33,14 +33,14 @@ class Sampler:
         self, game: pyspiel.Game, observer: Observer, count: int, seed: int, *, mends: bool = True
     ) -> None:
         self._observer, self._count, self._seed, self._mends = observer, count, seed, mends
-        self.trails = Trails(game, observer.player, observer.viewpoint)
+        self.recorder = Recorder(game, observer.player, observer.viewpoint)
         self._start = Particles([Particle(game.new_initial_state(), 1.0)])
         self._known: dict[int, Particles] = {}  # By the digest of a trail; the oldest comes first.
         self._held = 0
         self._under_way: tuple[int, LegFilter | Revival] | None = None  # It ran out of time.
 
     def particles(
-        self, legs: list[Leg], hurry: Deadline = NEVER, deadline: Deadline = NEVER
+        self, legs: list[Segment], hurry: Deadline = NEVER, deadline: Deadline = NEVER
     ) -> Particles:
         """It aims to end by `hurry`, and may go on to `deadline` while it has found none."""
         done = next((n for n in range(len(legs), 0, -1) if legs[n - 1].digest in self._known), 0)
@@ -54,7 +54,7 @@ class Sampler:
         return belief
 
     def _advance(
-        self, before: Particles, legs: list[Leg], hurry: Deadline, deadline: Deadline
+        self, before: Particles, legs: list[Segment], hurry: Deadline, deadline: Deadline
     ) -> Particles:
         rng = np.random.default_rng([self._seed, legs[-1].digest])
         digest, work = self._under_way or (None, None)
@@ -76,7 +76,7 @@ class Sampler:
         return belief
 
     def _refilled(
-        self, belief: Particles, legs: list[Leg], rng: np.random.Generator, hurry: Deadline
+        self, belief: Particles, legs: list[Segment], rng: np.random.Generator, hurry: Deadline
     ) -> Particles:
         """Splits a heavy particle in two, and changes one half, until there are enough."""
         mender = Mender(self._observer, self._start.members[0].state, legs, belief.hidden, rng)
@@ -100,7 +100,7 @@ class Sampler:
         pairs = zip(members, weights.tolist(), strict=False)
         return replace(belief, members=[m._replace(weight=w, included=0.0) for m, w in pairs])
 
-    def _remember(self, leg: Leg, belief: Particles) -> None:
+    def _remember(self, leg: Segment, belief: Particles) -> None:
         old = self._known.pop(leg.digest, None)
         self._held += len(belief.members) - (len(old.members) if old else -1)
         self._known[leg.digest] = belief

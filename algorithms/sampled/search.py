@@ -94,7 +94,7 @@ class SampledSearch:
     ) -> tuple[Particles, np.random.Generator]:
         """The searcher's belief, and a generator for this infoset."""
         hurry, latest = deadline.share(_SAMPLING_SHARE), deadline.share(_MENDING_SHARE)
-        legs = self._sampler.trails.to(state, latest)
+        legs = self._sampler.recorder.to(state, latest)
         rng = np.random.default_rng([self._seed, legs[-1].digest, 2**32])
         if self._options.sampler:
             arguments = (self._observer, self._options.roots or self._count, rng, hurry)

@@ -12,7 +12,7 @@ import pyspiel
 from open_spiel_dls.algorithms.nested.off_tree import Abstraction
 from open_spiel_dls.algorithms.nested.search import NestedSearch
 from open_spiel_dls.algorithms.nested.subgame_search import SubgameSearch
-from open_spiel_dls.algorithms.sampled.observations import Trails, viewpoint_of
+from open_spiel_dls.algorithms.sampled.observations import Recorder, viewpoint_of
 from open_spiel_dls.algorithms.sampled.search import SampledSearch
 from open_spiel_dls.algorithms.search.leaf_setups import leaf_setups
 from open_spiel_dls.algorithms.search.record import SearchRecord
@@ -47,7 +47,7 @@ class SeatSearch:
         if game is not self._turns.original:
             blueprint, options = _taking_turns(self._turns, blueprint, options)
         self._options, viewpoint = options, viewpoint_of(game)
-        self._trails, self._is_named = Trails(game, player, viewpoint), viewpoint.listable
+        self._recorder, self._is_named = Recorder(game, player, viewpoint), viewpoint.listable
         setups = leaf_setups(game, player, blueprint, options)
         if setups[False].options.needs_tree:
             _require_strings(game)
@@ -72,7 +72,7 @@ class SeatSearch:
         state = self._turns.state(state, self._player)
         named = state.get_game().get_type().provides_information_state_string
         string = named and state.information_state_string()
-        return string if self._is_named else (string, self._trails.to(state)[-1].digest)
+        return string if self._is_named else (string, self._recorder.to(state)[-1].digest)
 
     def decide(self, state: pyspiel.State) -> tuple[Mix, SearchRecord | None]:
         """What to play, and the search that found it, if any did."""

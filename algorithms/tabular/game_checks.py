@@ -80,6 +80,36 @@ def require_solvable(game: pyspiel.Game) -> None:
         )
 
 
+def replays(game: pyspiel.Game, state: pyspiel.State, player: int) -> bool:
+    """Whether the state's history, played from the game's start, shows the player the same.
+
+    It does not if the state was set up from a position, such as a FEN.
+    """
+    kind, replay = game.get_type(), game.new_initial_state()
+    history = iter(state.history())
+    for action in history:
+        if replay.is_simultaneous_node():
+            joint = [action, next(history, pyspiel.INVALID_ACTION)]
+            if any(joint[p] not in (replay.legal_actions(p) or [joint[p]]) for p in (0, 1)):
+                return False
+            replay.apply_actions(joint)
+        elif replay.is_terminal() or action not in replay.legal_actions():
+            return False
+        else:
+            replay.apply_action(action)
+
+    def shown(each: pyspiel.State) -> tuple[object, ...]:
+        return (
+            each.current_player(),
+            each.legal_actions(player),
+            kind.provides_information_state_string and each.information_state_string(player),
+            kind.provides_observation_string and each.observation_string(player),
+            kind.information == _Type.Information.PERFECT_INFORMATION and str(each),
+        )
+
+    return shown(replay) == shown(state)
+
+
 def utility_sum(game: pyspiel.Game) -> float:
     """What the two returns add up to. A zero-sum game written in Python need not say."""
     return float(game.utility_sum() or 0.0)

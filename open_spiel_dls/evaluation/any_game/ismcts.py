@@ -73,7 +73,7 @@ class TimedISMCTS(pyspiel.Bot):
         state, bot = self._turns.state(state, self._player), self._bot
         if self._sampler:
             latest = deadline.share(_MENDING_SHARE)
-            legs = self._sampler.trails.to(state, latest)
+            legs = self._sampler.recorder.to(state, latest)
             found = self._sampler.particles(legs, deadline.share(_SAMPLING_SHARE), latest).members
             if not found:
                 raise OutOfTime

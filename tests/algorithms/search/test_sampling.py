@@ -149,7 +149,7 @@ def test_a_small_infoset_is_found_whole_with_the_weights_of_bayes_rule():
                 (node.child(a), reach / len(node.legal_actions())) for a in node.legal_actions()
             ]
     sampler = sampler_for(game, 0, 500)
-    belief = sampler.particles(sampler.trails.to(state))
+    belief = sampler.particles(sampler.recorder.to(state))
     found = {
         tuple(m.state.history()): w for m, w in zip(belief.members, belief.weights, strict=True)
     }
@@ -161,7 +161,7 @@ def test_a_small_infoset_is_found_whole_with_the_weights_of_bayes_rule():
 def test_mending_keeps_a_few_particles_alive_deep_into_a_card_game(name):
     game = load(name)
     state, sampler = random_turn(game, 0, 40, seed=3), sampler_for(game, 0, 4)
-    members = sampler.particles(sampler.trails.to(state)).members
+    members = sampler.particles(sampler.recorder.to(state)).members
     assert members and all(seen_along(m.state, 0) == seen_along(state, 0) for m in members)
     assert all(m.state.history() != state.history() for m in members)
 
@@ -246,7 +246,7 @@ def test_from_uniform_play_it_bids_high_for_the_highest_prize_of_goofspiel():
 def test_a_bet_that_it_sees_may_follow_cards_that_it_does_not():
     game = load("nlfh")
     state, sampler = state_after(game, [0, 9, 20, 30, 8556]), sampler_for(game, 0, 4)
-    found = sampler.particles(sampler.trails.to(state)).members
+    found = sampler.particles(sampler.recorder.to(state)).members
     assert {each.state.information_state_string() for each in found} == {"0:4d2c:r8556:"}
 
 
