@@ -6,11 +6,6 @@ Importing the package registers its games with OpenSpiel.
 import importlib
 from typing import Any
 
-from open_spiel_dls.kernel_cache import ensure_kernel_cache
-from open_spiel_dls.kernel_stamps import stamp_kernels
-
-ensure_kernel_cache()
-stamp_kernels()
 for _game in ("hunl", "nlfh", "rps_plus"):
     importlib.import_module(f"{__name__}.games.{_game}")
 

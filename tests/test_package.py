@@ -17,6 +17,16 @@ def test_importing_registers_the_games_and_loads_no_heavy_extra(repository):
     assert printed.split() == ["True", "[]"]
 
 
+def test_importing_installs_no_import_hook_and_loads_no_numba(repository):
+    program = (
+        "import sys, pyspiel; hooks = [*sys.meta_path, *sys.path_hooks]\n"
+        "import open_spiel_dls\n"
+        "print(hooks == [*sys.meta_path, *sys.path_hooks], 'numba' in sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    assert printed.split() == ["True", "False"]
+
+
 def test_the_type_stub_and_the_manual_list_every_public_name(repository):
     stub = (repository / "open_spiel_dls" / "__init__.pyi").read_text()
     assert sorted(re.findall(r" as (\w+)", stub)) == dls.__all__
@@ -31,7 +41,7 @@ def test_an_unknown_name_is_an_attribute_error():
 def test_kernels_get_a_temporary_cache_where_nothing_else_can_be_written(repository):
     program = (
         "import os, numba; os.access = lambda *_: False; os.environ.pop('NUMBA_CACHE_DIR', None)\n"
-        "import open_spiel_dls\n"
+        "import open_spiel_dls; open_spiel_dls.CFRSolver\n"
         "assert os.path.isdir(numba.config.CACHE_DIR); print(numba.config.CACHE_DIR, end='')"
     )
     folder = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)

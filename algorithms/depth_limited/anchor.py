@@ -8,7 +8,6 @@ root it is zero, and the solve is the paper's.
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,6 +30,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     ratio,
     sums,
 )
+from open_spiel_dls.kernel_cache import cached_njit
 
 Anchor = float | str  # Standard errors, or "auto".
 
@@ -172,7 +172,7 @@ def _advantages(
     return mean, ratio(sampling + total.variance, total.m**2), weights
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _add_up(
     treeplex: Treeplex,
     infoset_of: Ints,

@@ -9,13 +9,13 @@ prior's. The cost is a weighted L1 distance, as in safe policy improvement.
 from dataclasses import replace
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from open_spiel_dls.algorithms.regret_rules import RegretRule, Schedule
 from open_spiel_dls.algorithms.tabular.cfr import CFR, CFRState, Learner, multiply
 from open_spiel_dls.algorithms.tabular.sequence_game import Matrix, SequenceGame
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Treeplex, realize
+from open_spiel_dls.kernel_cache import cached_njit
 
 
 class Pull(NamedTuple):
@@ -56,7 +56,7 @@ class AnchoredCFR(CFR):
         _iterate(self.game.players, *matrices, self._pulls, learnt.players, self._moves, schedule)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def held_values(treeplex: Treeplex, pull: Pull, payoffs: Floats, masses: Floats) -> Floats:
     """Each sequence's counterfactual value to a player who best responds, and pays the tolls."""
     parent, first, _ = treeplex
@@ -74,7 +74,7 @@ def held_values(treeplex: Treeplex, pull: Pull, payoffs: Floats, masses: Floats)
     return values
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _iterate(
     players: tuple[Treeplex, Treeplex],
     payoffs: tuple[Matrix, Matrix],
@@ -94,7 +94,7 @@ def _iterate(
             _learn(players[p], pulls[p], learners[p], moves[p], values, mass, factors)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def _learn(
     treeplex: Treeplex,
     pull: Pull,
@@ -138,6 +138,6 @@ def _learn(
     realize(treeplex, strategy, plan)
 
 
-@numba.njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _discounted(regret: float, positive: float, negative: float) -> float:
     return regret * (positive if regret > 0 else negative)

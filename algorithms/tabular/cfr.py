@@ -6,7 +6,6 @@ The players take turns, as in OpenSpiel. A turn is one sparse product and two sw
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from open_spiel_dls.algorithms.regret_rules import RegretRule, Schedule
@@ -18,6 +17,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     plan_of,
     realize,
 )
+from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.progress import Progress, silent
 
@@ -116,7 +116,7 @@ def _uniform_learner(treeplex: Treeplex) -> Learner:
     return Learner(zeros, strategy, plan_of(treeplex, strategy), zeros.copy())
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _iterate(
     players: tuple[Treeplex, Treeplex],
     matrices: tuple[Matrix, Matrix],
@@ -131,7 +131,7 @@ def _iterate(
             learn(players[player], learners[player], values, schedule, t, predictive)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def multiply(matrix: Matrix, plan: Floats, values: Floats) -> None:
     """Fills in what each sequence earns directly against the other player's plan."""
     other, start, own, value = matrix
@@ -143,7 +143,7 @@ def multiply(matrix: Matrix, plan: Floats, values: Floats) -> None:
                 values[own[entry]] += value[entry] * reach
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def learn(
     treeplex: Treeplex,
     learner: Learner,

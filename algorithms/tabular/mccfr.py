@@ -4,13 +4,13 @@ An iteration visits only the terminals and leaves below a few sampled roots. Tha
 public state has far more histories than either player has infosets, as when hands are dealt.
 """
 
-import numba
 import numpy as np
 
 from open_spiel_dls.algorithms.regret_rules import RegretRule, Schedule
 from open_spiel_dls.algorithms.tabular.cfr import CFR, CFRState, Learner, learn
 from open_spiel_dls.algorithms.tabular.sequence_game import Entries, SequenceGame
 from open_spiel_dls.algorithms.tabular.treeplex import Ints, Treeplex
+from open_spiel_dls.kernel_cache import cached_njit
 
 # Linear CFR: flooring negative regrets, as CFR+ does, turns sampling noise into bias.
 _RULE = RegretRule(alpha=1, beta=1, gamma=1)
@@ -38,7 +38,7 @@ class MCCFR(CFR):
         _iterate(self.game.players, self._entries, self._starts, roots, learnt.players, schedule)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _iterate(
     players: tuple[Treeplex, Treeplex],
     entries: Entries,

@@ -6,9 +6,10 @@ each sequence its probability at its infoset, and a *plan* the product of those 
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from open_spiel_dls.kernel_cache import cached_njit
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -52,7 +53,7 @@ def plan_of(treeplex: Treeplex, strategy: Floats) -> Floats:
     return plan
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def realize(treeplex: Treeplex, strategy: Floats, plan: Floats) -> None:
     """Fills in `plan`."""
     parent, first, floor = treeplex
@@ -71,7 +72,7 @@ def realize(treeplex: Treeplex, strategy: Floats, plan: Floats) -> None:
                 plan[s] = reach * strategy[s]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def normalized(treeplex: Treeplex, weights: Floats) -> Floats:
     """The strategy proportional to `weights`, and uniform where they are all zero."""
     first = treeplex.first
@@ -86,7 +87,7 @@ def normalized(treeplex: Treeplex, weights: Floats) -> Floats:
     return strategy
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def best_response(treeplex: Treeplex, payoffs: Floats) -> tuple[Floats, Floats]:
     """Takes what each sequence earns with no further move by the player.
 
@@ -106,7 +107,7 @@ def best_response(treeplex: Treeplex, payoffs: Floats) -> tuple[Floats, Floats]:
     return strategy, values
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def opening_infosets(treeplex: Treeplex) -> Ints:
     """For each sequence, the player's first infoset on the way to it; -1 for the empty one."""
     parent, first, _ = treeplex

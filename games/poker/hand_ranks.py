@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
+from open_spiel_dls.kernel_cache import cached_njit
 
 CLASS_NAMES = (
     "high card",
@@ -87,7 +88,7 @@ def _leading_zeros(typing_context: Any, ranks: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _highest(ranks: int, how_many: int) -> int:
     kept = 0
     for _ in range(how_many):
@@ -95,19 +96,19 @@ def _highest(ranks: int, how_many: int) -> int:
     return kept
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _straights(ranks: int) -> int:
     """A bit for each run of five ranks, higher for a higher run."""
     ranks = ranks << 1 | ranks >> 12  # The ace also plays low.
     return ranks & ranks >> 1 & ranks >> 2 & ranks >> 3 & ranks >> 4
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _pack(hand_class: int, main_ranks: int, kickers: int) -> int:
     return hand_class << CLASS_SHIFT | main_ranks << 13 | kickers
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def strength(cards: int) -> int:
     """The strength of a set of five to seven cards. Other kernels may call it."""
     c, d = cards & _ALL_RANKS, cards >> 16 & _ALL_RANKS
@@ -139,7 +140,7 @@ def strength(cards: int) -> int:
     return _pack(_HIGH_CARD, 0, _highest(ranks, 5))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def strengths_on_board(hands: NDArray[np.int64], board: int) -> NDArray[np.int32]:
     """`hand_strengths` on sets of cards, for other kernels."""
     strengths = np.empty(len(hands), np.int32)

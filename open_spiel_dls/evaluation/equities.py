@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
+from open_spiel_dls.kernel_cache import cached_njit
 
 Weights = NDArray[np.float64]  # [hand]
 
@@ -69,7 +70,7 @@ class RunoutEquities:
         return _moments(self._keys, deck.hands, own, opposing, deck.num_cards) * self.weight
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _sort_keys(
     hands: NDArray[np.int64], boards: NDArray[np.int64], size: int, num_cards: int
 ) -> NDArray[np.int64]:
@@ -84,7 +85,7 @@ def _sort_keys(
     return keys
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _sweep(
     keys: NDArray[np.int64],
     hands: NDArray[np.int32],
@@ -120,7 +121,7 @@ def _sweep(
         mass[place] = total - by_card[low] - by_card[high] + weights[hand]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _add_net_equity(
     keys: NDArray[np.int64],
     hands: NDArray[np.int32],
@@ -135,7 +136,7 @@ def _add_net_equity(
             sums[keys[row, place] & _HAND_MASK] += beaten[place] - mass[place]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _moments(
     keys: NDArray[np.int64],
     hands: NDArray[np.int32],

@@ -9,12 +9,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import BOARD_SIZES, Deck
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.kernel_cache import cached_njit
 
 _CHOOSE = np.array([[math.comb(n, k) for k in range(6)] for n in range(53)], np.int64)
 
@@ -62,14 +62,14 @@ def board_index(deck: Deck, num_rounds: int) -> BoardIndex:
     )
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def locate(index: BoardIndex, cards: NDArray[np.int64], size: int) -> tuple[int, int]:
     """The row and the renaming of the board `cards[:size]`, for kernels."""
     place = index.first_set[size] + _place(cards, size)
     return index.row[place], index.renaming[place]
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _place(cards: NDArray[np.int64], size: int) -> int:
     place = 0
     for i in range(size):
@@ -80,7 +80,7 @@ def _place(cards: NDArray[np.int64], size: int) -> int:
     return place
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _classify(
     renamed: NDArray[np.int32], size: int
 ) -> tuple[NDArray[np.int32], NDArray[np.uint8], NDArray[np.int64]]:

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.abstraction.features import SCALE, WIDTH, Feature
+from open_spiel_dls.kernel_cache import cached_njit
 
 _ROUNDS = 20
 
@@ -30,7 +31,7 @@ def _ordered(centroids: Feature) -> Feature:
     return distinct[np.argsort(distinct.sum(axis=1), kind="stable")]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def nearest(points: Feature, centroids: Feature) -> NDArray[np.uint16]:
     """[point]: its nearest centroid, the first of equals; 0 for a blocked hand's feature.
 
@@ -59,7 +60,7 @@ def nearest(points: Feature, centroids: Feature) -> NDArray[np.uint16]:
     return buckets
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _spread_out(points: Feature, draws: NDArray[np.float64]) -> NDArray[np.int64]:
     """k-means++: draws points by their squared distance from those already drawn."""
     gaps = np.full(len(points), SCALE * WIDTH, np.int64)
@@ -79,7 +80,7 @@ def _spread_out(points: Feature, draws: NDArray[np.float64]) -> NDArray[np.int64
     return chosen
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _means(points: Feature, buckets: NDArray[np.uint16], old: Feature) -> Feature:
     totals, counts = np.zeros(old.shape, np.int64), np.zeros(len(old), np.int64)
     for point, bucket in enumerate(buckets):

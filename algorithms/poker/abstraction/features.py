@@ -13,13 +13,13 @@ Features are integers, so every machine puts a hand in the same bucket.
 import functools
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, strength
+from open_spiel_dls.kernel_cache import cached_njit
 
 WIDTH = 32  # Numbers in a feature.
 SCALE = 1023  # The greatest of them, so that a distance fits 16 bits.
@@ -60,7 +60,7 @@ def deck_arrays(deck: Deck) -> DeckArrays:
     return DeckArrays(deck.suits, card_bits(deck).copy(), deck.hands.astype(np.uint8), kinds)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def showdown_ranks(deck: DeckArrays, board: NDArray[np.int64]) -> NDArray[np.uint8]:
     """[hand]: 1 for the weakest hands on this board, 2 for the next; 0 if it is blocked."""
     on_board, kind = _card_kinds(deck, board)
@@ -83,7 +83,7 @@ def showdown_ranks(deck: DeckArrays, board: NDArray[np.int64]) -> NDArray[np.uin
     return ranks
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _card_kinds(deck: DeckArrays, board: NDArray[np.int64]) -> tuple[int, NDArray[np.uint8]]:
     on_board, flush_suit = 0, -1
     for card in board:
@@ -101,7 +101,7 @@ def _card_kinds(deck: DeckArrays, board: NDArray[np.int64]) -> tuple[int, NDArra
     return on_board, kind
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _dense_ranks(values: NDArray[np.int64]) -> NDArray[np.uint8]:
     """Counts the lesser values: for a few hundred, vector compares beat a sort."""
     narrow = values.astype(np.int32)
@@ -130,7 +130,7 @@ def _stretched(equity: Any) -> Any:
 _EQUITY_OF_STRENGTH = _stretched(np.arange(SCALE + 1) / SCALE).searchsorted(np.arange(_ABSENT + 1))
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _strengths(counts: NDArray[np.int32], top: int) -> Feature:
     """[rank]: how it fares against a range that holds `counts[rank]` hands of each rank."""
     total = 0
@@ -145,7 +145,7 @@ def _strengths(counts: NDArray[np.int32], top: int) -> Feature:
     return strengths
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def showdown_features(deck: DeckArrays, ranks: NDArray[np.uint8]) -> Feature:
     """[rank, WIDTH], on the last round. Row 0, of the blocked hands, means nothing."""
     counts, top = np.zeros((8, MAX_RANK + 1), np.int32), 0
@@ -163,7 +163,7 @@ def showdown_features(deck: DeckArrays, ranks: NDArray[np.uint8]) -> Feature:
     return features
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def river_strengths(deck: DeckArrays, turn: NDArray[np.int64]) -> Feature:
     """[river, hand]: each hand's strength after each card that can come."""
     strengths = np.empty((len(deck.card_bits) - 4, len(deck.hands)), np.int16)
@@ -186,7 +186,7 @@ def river_strengths(deck: DeckArrays, turn: NDArray[np.int64]) -> Feature:
     return strengths
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def quantiles(outcomes: Feature, slices: int) -> Feature:
     """[hand, slice]: the means of equal slices of each hand's `outcomes[card, hand]`.
 
@@ -210,7 +210,7 @@ def quantiles(outcomes: Feature, slices: int) -> Feature:
     return means
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _sort_columns(values: Feature) -> None:
     """Odd-even transposition, which works on all columns at once."""
     for sweep in range(len(values)):

@@ -8,7 +8,6 @@ same showdown rank and the same buckets, are merged into one group: about 50 on 
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +15,7 @@ from open_spiel_dls.algorithms.poker.abstraction.boards import locate
 from open_spiel_dls.algorithms.poker.abstraction.bucket_tables import BucketTables
 from open_spiel_dls.algorithms.poker.abstraction.features import MAX_RANK
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.kernel_cache import cached_njit
 
 MAX_HANDS = 304  # Half a deck makes at most 300 hands; this keeps rows aligned.
 
@@ -41,14 +41,14 @@ def empty_deal(num_rounds: int, num_cards: int) -> Deal:
     return Deal(np.zeros((num_rounds, 2), np.int64), *groups, share, np.arange(num_cards))  # type: ignore[call-arg]
 
 
-@numba.njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def uniform(state: NDArray[np.uint64]) -> float:
     """The next number in [0, 1) of a SplitMix64 generator, which any integer seeds well."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     return hashed(state[0])
 
 
-@numba.njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def hashed(bits: np.uint64) -> float:
     """A number in [0, 1) that looks unrelated to those of other integers."""
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -56,7 +56,7 @@ def hashed(bits: np.uint64) -> float:
     return ((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) / 2.0**53
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def sample_deal(tables: BucketTables, pile: int, random: NDArray[np.uint64], deal: Deal) -> None:
     """Fills `deal`, with at most `pile` cards in each player's pile."""
     cards, rounds = deal.cards, len(deal.size)
@@ -73,7 +73,7 @@ def sample_deal(tables: BucketTables, pile: int, random: NDArray[np.uint64], dea
             _compare(deal, round, player)
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _pairs(pile: NDArray[np.int64]) -> NDArray[np.uint16]:
     hands, count = np.empty(len(pile) * (len(pile) - 1) // 2, np.uint16), 0
     for i in range(len(pile)):
@@ -83,7 +83,7 @@ def _pairs(pile: NDArray[np.int64]) -> NDArray[np.uint16]:
     return hands
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _group(tables: BucketTables, hands: NDArray[np.uint16], player: int, deal: Deal) -> None:
     """From the last round back, splits each group by its hands' buckets on the round before."""
     index, last = tables.index, len(deal.size) - 1
@@ -111,7 +111,7 @@ def _group(tables: BucketTables, hands: NDArray[np.uint16], player: int, deal: D
         deal.size[round, player] = size
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _by_rank(
     hands: NDArray[np.uint16], rank_of: NDArray[np.uint8], renamed: NDArray[np.uint16]
 ) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
@@ -129,7 +129,7 @@ def _by_rank(
     return ordered, ranks
 
 
-@numba.njit(cache=True)
+@cached_njit()
 def _compare(deal: Deal, round: int, player: int) -> None:
     at_most = np.zeros(MAX_RANK + 1, np.uint16)
     for group in range(deal.size[round, 1 - player]):

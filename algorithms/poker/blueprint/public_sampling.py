@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,6 +31,7 @@ from open_spiel_dls.algorithms.poker.blueprint.traversal import (
 )
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.poker.betting_tree import BettingTree
+from open_spiel_dls.kernel_cache import cached_njit
 
 # Negative regrets fade faster than in linear CFR. Strategies then stay mixed where the buckets
 # cannot tell, which costs little head to head and much lowers exploitability in the real cards.
@@ -166,7 +166,7 @@ def _depth(tree: BettingTree) -> int:
     return depth
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _iterate(
     nodes: NDArray[np.void],
     tables: Tables,
@@ -193,7 +193,7 @@ def _iterate(
     return visits
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _scale(regrets: NDArray[np.float32], positive: np.float32, negative: np.float32) -> None:
     for place in range(len(regrets)):
         regret = regrets[place]
@@ -201,7 +201,7 @@ def _scale(regrets: NDArray[np.float32], positive: np.float32, negative: np.floa
         regrets[place] = scaled if abs(scaled) > np.float32(1e-20) else np.float32(0)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _positive_regret(
     regrets: NDArray[np.float32], offsets: NDArray[np.int64], widths: NDArray[np.int32]
 ) -> float:
@@ -215,7 +215,7 @@ def _positive_regret(
     return total
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _export(
     tables: Tables, offsets: NDArray[np.int64], widths: NDArray[np.int32], shares: NDArray[np.uint8]
 ) -> None:

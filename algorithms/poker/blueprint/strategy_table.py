@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.betting_tree import DECISION, BettingTree
+from open_spiel_dls.kernel_cache import cached_njit
 
 WHOLE = 255  # What the shares of an information state add up to.
 
@@ -25,7 +25,7 @@ def table_offsets(tree: BettingTree, sizes: Sequence[int]) -> NDArray[np.int64]:
     return np.concatenate([[0], np.cumsum(rows * tree.num_children)])
 
 
-@numba.njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def round_to_shares(
     weights: NDArray[np.float64], width: int, shares: NDArray[np.uint8], row: int
 ) -> None:

@@ -10,12 +10,12 @@ The walk keeps its own stack, since numba cannot cache a recursive kernel.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.blueprint.deals import MAX_HANDS, Deal, hashed, uniform
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, BettingTree
+from open_spiel_dls.kernel_cache import cached_njit
 
 _NODE = np.dtype(
     [
@@ -38,7 +38,7 @@ Node = Any  # A record of type `_NODE`.
 Values = NDArray[np.float32]  # [own group]
 
 # These allocate nothing, so their views of arrays need no reference counts.
-_step = numba.njit(cache=True, fastmath=True, error_model="numpy", forceinline=True, _nrt=False)
+_step = cached_njit(fastmath=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
 class Tables(NamedTuple):

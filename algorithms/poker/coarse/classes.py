@@ -8,7 +8,6 @@ few *buckets* of like strength.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +15,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import LANES, Rows, blocks_o
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
 from open_spiel_dls.games.poker.spot import Spot
+from open_spiel_dls.kernel_cache import cached_njit
 
 BUCKETS = 20
 NO_CLASS = -1
@@ -130,7 +130,7 @@ def kinds_of_river(deck: Deck, board: Sequence[int]) -> tuple[NDArray[np.intp], 
     return kinds, card_bits(deck)[cards]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _pair_weights(
     bits: NDArray[np.int64], classes: NDArray[np.intp], weights: NDArray[Any], pairs: NDArray[Any]
 ) -> NDArray[np.float64]:
@@ -143,7 +143,7 @@ def _pair_weights(
     return pairs
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def on_rivers(
     bits: NDArray[np.int64],
     classes: NDArray[np.intp],
@@ -166,7 +166,7 @@ def on_rivers(
     return strengths, holdings
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def _net_equities(
     strengths: NDArray[np.int64],
     opposing_strengths: NDArray[np.int64],
@@ -196,7 +196,7 @@ def _bucketed(strengths: NDArray[np.int64], masses: NDArray[Any]) -> NDArray[np.
     return buckets
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _merge_levels(masses: NDArray[np.float64]) -> NDArray[np.uint8]:
     """[level]: its bucket. Neighbours are joined where a tie between them costs the least.
 

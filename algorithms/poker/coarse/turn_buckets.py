@@ -7,7 +7,6 @@ place among all hands. On the turn, it is shared by the hands that fare alike on
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +15,7 @@ from open_spiel_dls.algorithms.poker.leaves.hand_groups import ward_clusters
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_set, hand_bits
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.kernel_cache import cached_njit
 
 Floats = NDArray[np.float32]
 
@@ -86,7 +86,7 @@ def _on_turn(deck: Deck, board: Sequence[int], resolution: Resolution) -> list[N
     ]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def _ranked(
     strengths: NDArray[np.int64], hands: NDArray[np.float64]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -107,7 +107,7 @@ def _ranked(
     return levels, heights
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def _net_equity(
     levels: NDArray[np.int64],
     hands: NDArray[np.float64],

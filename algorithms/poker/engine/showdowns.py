@@ -13,6 +13,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
 from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetries
+from open_spiel_dls.kernel_cache import cached_njit
 
 _RUNOUTS_A_BATCH = 256  # Their ranks fit the cache, and 24 of each fit a 16-bit count.
 _HANDS_A_BLOCK = 8
@@ -69,7 +70,7 @@ def _ranks(strengths: NDArray[np.int32]) -> NDArray[np.int16]:
     return ranks[places].reshape(strengths.shape)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _strengths(hands: NDArray[np.int64], boards: NDArray[np.int64]) -> NDArray[np.int32]:
     """[board, hand], with -1 for a blocked hand."""
     strengths = np.empty((len(boards), len(hands)), np.int32)
@@ -79,7 +80,7 @@ def _strengths(hands: NDArray[np.int64], boards: NDArray[np.int64]) -> NDArray[n
     return strengths
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _hashed(strengths: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
     """A hash table of the distinct strengths, with zeros between, and each one's place in it."""
     levels, places = np.zeros(1 << _HASH_BITS, np.int32), np.empty(len(strengths), np.int16)
@@ -91,7 +92,7 @@ def _hashed(strengths: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np
     return levels, places
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _count_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArray[Any]) -> None:
     """Takes a few hands against four runouts at a time, which stay in the first-level cache."""
     hands = len(wins)

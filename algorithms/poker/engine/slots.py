@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES
 from open_spiel_dls.games.poker.hand_ranks import strength
+from open_spiel_dls.kernel_cache import cached_njit
 
 BOARD_RECORD = np.dtype(
     [
@@ -67,7 +68,7 @@ class Hands(NamedTuple):
     of_cards: NDArray[np.int32]  # [card, card]: the hand.
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def count_slots(boards: NDArray[Any], hands: Hands) -> None:
     """Sets each board's `slots`."""
     for board in boards:
@@ -88,7 +89,7 @@ def _sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int
             keys[index] = (rank << _HAND_BITS | scatter) << _HAND_BITS | hand
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArray[np.int64]:
     """[board, key]: keys that put each board's slots in order, with unused keys last."""
     keys = np.empty((len(boards), len(hands.either)), np.int64)
@@ -97,7 +98,7 @@ def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArra
     return keys
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@cached_njit(nogil=True, _nrt=False)
 def fill_slots(
     boards: NDArray[Any],
     first: int,

@@ -18,6 +18,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from open_spiel_dls.kernel_cache import cached_njit
+
 LANES = 16
 Rows = NDArray[np.float32]  # [row, LANES]
 
@@ -31,7 +33,7 @@ _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
 
 # Kernels allocate nothing, so they skip reference counts, which threads would contend for.
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+kernel: Any = cached_njit(nogil=True, error_model="numpy", _nrt=False)
 inlined: Any = numba.njit(
     error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True
 )

@@ -10,7 +10,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,6 +23,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import DECISION, FOLDED, SHOWDOWN
 from open_spiel_dls.games.poker.hand_ranks import hand_strengths
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
+from open_spiel_dls.kernel_cache import cached_njit
 
 _LEAST_REACH = 1e-9  # Smaller ones change no figure, and their products would be slow denormals.
 
@@ -143,7 +143,7 @@ def _sorted_flops(game: RangeGame) -> _Flops:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _add_flops(flops: _Flops, endings: _Endings, num_cards: int, total: NDArray) -> None:
     """Adds the player's chips over all deals to `total`, [strategy, opposing class, class]."""
     count, places = len(endings.chips), flops.slot.shape[2]
@@ -170,12 +170,12 @@ def _add_flops(flops: _Flops, endings: _Endings, num_cards: int, total: NDArray)
             flat_total[index] += flops.multiplicity[flop] * flat_table[index]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@cached_njit(nogil=True, inline="always")
 def _unless_tiny(probability: np.float32) -> np.float32:
     return probability if probability > _LEAST_REACH else np.float32(0)
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)  # Counting references would slow each row.
+@cached_njit(nogil=True, _nrt=False)  # Counting references would slow each row.
 def _sweep(
     flops: _Flops,
     flop: int,
@@ -215,19 +215,19 @@ def _sweep(
         start = stop
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@cached_njit(nogil=True, _nrt=False)
 def _unblocked(every: NDArray, low: NDArray, high: NDArray, met: NDArray) -> None:
     for column in range(len(met)):
         met[column] = every[column] - low[column] - high[column]
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False, fastmath={"contract"})
+@cached_njit(nogil=True, _nrt=False, fastmath={"contract"})
 def _add_scaled(row: NDArray, weight: float, met: NDArray) -> None:
     for column in range(len(met)):
         row[column] += weight * met[column]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@cached_njit(nogil=True, inline="always")
 def _shift(
     sums: NDArray, cards: NDArray, classes: NDArray, reach: NDArray, start: int, stop: int, by: int
 ) -> None:

@@ -19,6 +19,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import LANES, blocks_of, loa
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import hand_bits
+from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.parallel.threads import run_together
 
@@ -27,7 +28,7 @@ SHOWDOWN_WEIGHT = 1.5  # Of the control variate, in stakes: later bets go the wi
 
 _ROWS = 4  # Of the searcher's, settled at once. Their sums fill half of AVX2's registers.
 _ZERO, _ONE = np.float32(0), np.float32(1)
-_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+_kernel = cached_njit(nogil=True, fastmath=True, error_model="numpy", _nrt=False)
 # Unless it is inlined, a step rounds one way when it is compiled and another from numba's cache.
 _step = numba.njit(fastmath=True, error_model="numpy", forceinline=True, _nrt=False)
 

@@ -8,7 +8,6 @@ import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,13 +22,14 @@ from open_spiel_dls.games.poker.betting_tree import (
     SHOWDOWN,
     BettingTree,
 )
+from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 ROLLOUTS = 3
 PERIODS = 50  # Of equal length. Regrets count in proportion to the number of their period.
 
 _ITERATIONS_A_CALL = 2000  # Ctrl-C and the clock are heard between calls.
-_step = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_step = cached_njit(nogil=True, error_model="numpy", _nrt=False)
 
 
 class SampledLeaves(NamedTuple):
@@ -151,7 +151,7 @@ def _average(game: _Round, node: int) -> NDArray[np.float64]:
     return weights / weights.sum(axis=0)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _iterate(
     game: _Round,
     holdings: Holdings,

@@ -7,31 +7,31 @@ import sys
 
 import numba
 import pytest
-from numba.core.caching import NullCache
+from numba.core.caching import FunctionCache, NullCache
 
 import open_spiel_dls
 
 CALLER = """
-import numba
+from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.algorithms.callee import number
 
-@numba.njit(cache=True)
+@cached_njit()
 def doubled():
     return 2 * number()
 """
-CALLEE = "import numba\n\n@numba.njit(cache=True)\ndef number():\n    return {}\n"
+CALLEE = "import numba\n\n@numba.njit\ndef number():\n    return {}\n"
 TAKES_A_RECORD = """
-import numba
+from open_spiel_dls.kernel_cache import cached_njit
 from typing import NamedTuple
 
 class {0}(NamedTuple):
     value: int
 
-@numba.njit(cache=True)
+@cached_njit()
 def value_of(record):
     return record.value
 
-@numba.njit(cache=True)
+@cached_njit()
 def number():
     return value_of({0}(3))
 """
@@ -76,4 +76,5 @@ def test_every_cached_kernel_of_the_package_is_stamped():
         for value in vars(importlib.import_module(module.name)).values()
         if numba.extending.is_jitted(value) and not isinstance(value._cache, NullCache)
     ]
-    assert {type(kernel._cache._impl.locator).__name__ for kernel in kernels} == {"_StampedLocator"}
+    plain = [kernel.py_func for kernel in kernels if type(kernel._cache) is FunctionCache]
+    assert kernels and plain == [], "write cached_njit(...) for numba.njit(cache=True, ...)"
