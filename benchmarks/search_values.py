@@ -7,7 +7,7 @@ import pyspiel
 from absl import app, flags
 
 import open_spiel_dls as dls
-from open_spiel_dls.evaluation.any_game.ismcts import TimedISMCTS
+from open_spiel_dls.evaluation.ismcts import ISMCTSBot
 
 GOOFSPIEL = "goofspiel(num_cards={},imp_info=True,points_order=descending)"
 _SIDES = flags.DEFINE_integer("sides", 4, "Of the die in Liar's Dice.")
@@ -61,7 +61,7 @@ def main(_: list[str]) -> None:
             tabulated(game, dls.SearchPolicy(game, uniform, portfolio=p, iterations=300, **options))
             for p in (dls.Biased(), dls.Naive())
         ]
-        bots = [TimedISMCTS(game, p, seed, seconds=searches[0][1]) for p in (0, 1)]
+        bots = [ISMCTSBot(game, p, seed, seconds=searches[0][1]) for p in (0, 1)]
         ismcts = tabulated(game, lambda s, bots=bots: dict(bots[s.current_player()].get_policy(s)))
         policies = [uniform, *(policy for policy, _ in (*searches, ismcts))]
         figures = " | ".join(f"{judge.exploitability(policy):.3f}" for policy in policies)

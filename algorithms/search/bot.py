@@ -31,6 +31,7 @@ class SearchBot(pyspiel.Bot):
 
     Attributes:
         last_search: What the last move solved; None after a forced move or a fall-back.
+        blueprint, options: What it was given, by which a match's checkpoint knows it.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class SearchBot(pyspiel.Bot):
         self._search = SeatSearch(
             game, self._player, blueprint, checked, seed, _HISTORIES_A_BOT_REMEMBERS
         )
+        self.blueprint, self.options = blueprint, checked
         self.last_search: SearchRecord | None = None
         _load_kernels(checked)
 
@@ -103,7 +105,7 @@ class SearchBot(pyspiel.Bot):
 class SearchPolicy(Policy):
     """What `SearchBot` plays in either seat, given the same seed and options.
 
-    It searches when first asked, and keeps the answer.
+    It searches when first asked, and keeps the answer. It has the attributes of `SearchBot`.
     """
 
     def __init__(
@@ -113,7 +115,9 @@ class SearchPolicy(Policy):
         checked = SearchOptions.of(options)
         self._seats = [SeatSearch(game, p, blueprint, checked, seed, math.inf) for p in (0, 1)]
         super().__init__(game, [0, 1])
-        self._answers: dict[Hashable, Mix] = {}
+        self._answers: dict[Hashable, tuple[Mix, SearchRecord | None]] = {}
+        self.blueprint, self.options = blueprint, checked
+        self.last_search: SearchRecord | None = None
         _load_kernels(checked)
 
     def action_probabilities(
@@ -126,8 +130,9 @@ class SearchPolicy(Policy):
         search = self._seats[player]
         key = (player, search.infoset(state))
         if key not in self._answers:
-            self._answers[key] = search.decide(state)[0]
-        return dict(zip(legal, self._answers[key].of(legal), strict=True))
+            self._answers[key] = search.decide(state)
+        mix, self.last_search = self._answers[key]
+        return dict(zip(legal, mix.of(legal), strict=True))
 
 
 def _load_kernels(options: SearchOptions) -> None:

@@ -9,12 +9,11 @@ from absl import flags as absl_flags
 from rich import box
 from rich.table import Table
 
-from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
+from open_spiel_dls.algorithms.poker.agents.players import SPEEDS
 from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
-from open_spiel_dls.evaluation.any_game.players import SEARCHERS
-from open_spiel_dls.evaluation.hand_records import LOG_NAME
-from open_spiel_dls.evaluation.match import MatchResult, play_match
+from open_spiel_dls.evaluation.match import LOG_NAME, MatchResult, play_match
+from open_spiel_dls.evaluation.players import players_of
 from open_spiel_dls.games.errors import InputError
 
 
@@ -24,9 +23,9 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     text(
         "players",
         None,
-        f"Two players; figures are the first's. In any game: {', '.join(SEARCHERS)}, random, or a "
-        f"module.function that makes a pyspiel.Bot. In hold'em: {', '.join(PLAYERS)}, lbr. "
-        "Elsewhere: cfr, mccfr. Options follow a name, as in search:seconds=0.5 or lbr:bets=56.",
+        f"Two players; figures are the first's. In hold'em: {', '.join(players_of(holdem=True))}. "
+        f"In other games: {', '.join(players_of(holdem=False))}. Or a module.function that makes a "
+        "policy or a bot. Options follow a name, as in search:blueprint=runs/hex or lbr:bets=56.",
     )
     number("hands", 1000, "How many hands. Each deal is played twice, with the seats exchanged.")
     number("seed", 0, "Seed of the deals and the players.")
@@ -75,6 +74,14 @@ def _show(result: MatchResult, terminal: Terminal) -> None:
         terminal.out.print(f"{first} gets {won} a game (95% interval)", soft_wrap=True)
     else:
         terminal.out.print(_in_big_blinds(result))
+    counts = result.searched_moves, result.fallback_moves, result.simulations_per_move
+    for name, searched, fallbacks, simulations in zip(result.players, *counts, strict=True):
+        if searched or fallbacks:
+            effort = f", with {simulations:,.0f} simulations a move," * bool(simulations)
+            moves = f"searched {searched:,} moves{effort} and fell back in {fallbacks:,}"
+            terminal.out.print(f"{name} {moves}", soft_wrap=True)
+    if result.resumed_hands:
+        terminal.out.print(f"{result.resumed_hands:,} {unit}s were resumed from the checkpoint")
     thinking = " and ".join(f"{seconds:.2g}" for seconds in result.thinking_seconds_per_hand)
     terminal.out.print(
         f"{result.seconds_per_hand:.2g} s a {unit}; the players thought for {thinking} s"

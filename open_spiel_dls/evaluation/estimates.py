@@ -17,13 +17,34 @@ _FOLDS = 10
 _SPREAD = 0.07  # How far a weight is expected to lie from its first value.
 
 
-def mean_and_ci95(samples: NDArray[np.float64]) -> tuple[float, float]:
-    """The mean of independent samples, and half the width of its t-interval (inf for one)."""
+def mean_and_ci95(
+    samples: NDArray[np.float64],
+    bounds: tuple[float, float] = (-math.inf, math.inf),
+    reach: float | None = None,
+) -> tuple[float, float]:
+    """The mean of independent samples, and half the width of its 95% interval (inf for one).
+
+    That is the t-interval, widened by the Cornish-Fisher term for the samples' skew. Few samples
+    may all have missed an outcome that matters, as when four games are all won. So the interval
+    also holds the mean that such an outcome would give, at the greatest probability that
+    Clopper and Pearson's bound leaves it. That falls as 1/n, so many samples give the t-interval.
+
+    Args:
+        samples: [sample]
+        bounds: The least and the most that a sample can be.
+        reach: How far from the mean an unseen outcome may lie; by default, at the farther bound.
+    """
     count = len(samples)
     if count < 2:
         return float(samples.sum()), math.inf
-    error = samples.std(ddof=1) / math.sqrt(count)
-    return float(samples.mean()), float(special.stdtrit(count - 1, 0.975) * error)
+    mean, t = float(samples.mean()), special.stdtrit(count - 1, 0.975)
+    squares, cubes = (np.sum((samples - mean) ** power) for power in (2, 3))
+    width = t * math.sqrt(squares / (count - 1) / count)
+    width += (2 * t**2 + 1) / 6 * abs(cubes) / (squares or 1) / count
+    farthest = max(max(bounds[1], samples.max()) - mean, mean - min(bounds[0], samples.min()))
+    if reach is None:
+        reach = farthest if math.isfinite(farthest) else 0
+    return mean, float(min(max(width, reach * (1 - 0.025 ** (1 / count))), farthest))
 
 
 def by_deal(per_hand: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -4,20 +4,25 @@ import contextlib
 import itertools
 import json
 import math
+import re
 import time
 import zlib
-from collections.abc import Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.algorithms.poker.agents.players import make_agent
+from open_spiel_dls.evaluation.checkpoints import open_checkpoint
 from open_spiel_dls.evaluation.estimates import mean_and_ci95
+from open_spiel_dls.evaluation.identities import player_identity
 from open_spiel_dls.evaluation.judged_spots import followed_spot, logged_states, played_spot
+from open_spiel_dls.evaluation.players import Seating, make_player, name_of
+from open_spiel_dls.evaluation.table import warn_of_fallbacks
 from open_spiel_dls.evaluation.true_loss import RecordedRound
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
@@ -29,16 +34,14 @@ from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.runtime.arguments import real_number, whole_number
-from open_spiel_dls.runtime.folders import claimed_folder
 from open_spiel_dls.runtime.progress import Progress, silent
-from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_settings
+from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 
-CHECKPOINT_NAME = "judgement.safetensors"
 BETS = (0.4, 1.2)  # No shipped player has these sizes, so each must answer bets off its tree.
 RAISES = (0.8,)
 LATER_BETS = (0.5, 1.25)
 
-_FORMAT = FileFormat("judgement", 1)
+_FORMAT = FileFormat("judgement", 2)
 _RARE = 0.02
 _MOST_POTS_ALL_IN = 3
 _MOST_BYTES = 2e9  # Above this, later rounds get fewer sizes. A constant, so that results repeat.
@@ -58,6 +61,8 @@ class JudgedSpot:
     later_sizes: str
     player_seconds: float  # Of CPU time, for reaching the spot and answering the judge.
     draw: int  # How many hands were drawn before this one.
+    searched_moves: int = 0  # Of the player's answers to the judge.
+    fallback_moves: int = 0
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,9 @@ class Judgement:
     judge_error_percent_of_pot: float  # The mean is certain to be this near the spots' true one.
     spots: int
     by_spot: list[JudgedSpot]
+    searched_moves: int = 0
+    fallback_moves: int = 0
+    resumed_spots: int = 0
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, with `None` for an infinite interval, which JSON cannot hold."""
@@ -119,10 +127,10 @@ def judge_player(
     rules = holdem_game(game)
     spots, seed = whole_number("spots", spots), whole_number("seed", seed, 0)
     error, index = real_number("error", error, 1e-4), _round_index(round, rules)
-    options = {"seed": seed, "speed": speed, "seconds": seconds, "threads": threads}
+    seating = Seating(rules, seed, speed, seconds, threads)
     pair = [player, player if opponent is None else opponent]
-    agents = [_agent(player, rules, **options)]
-    agents.append(agents[0] if opponent is None else _agent(opponent, rules, **options))
+    agents = [_agent(player, seating)]
+    agents.append(agents[0] if opponent is None else _agent(opponent, seating))
     logged = None if logs is None else _shuffled(logged_states(logs, rules, index), seed)
     first = ActionAbstraction(((tuple(bets), tuple(raises), ()),))
     fine = _LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),)))
@@ -131,7 +139,9 @@ def judge_player(
         first, later = rules.abstraction, [rules.abstraction]
     settings = {
         "game": str(rules),
-        "player": [_identity(each, agent) for each, agent in zip(pair, agents, strict=True)],
+        "player": [p.strip().lower() if isinstance(p, str) else name_of(p) for p in pair],
+        "speed": speed.strip().lower(),
+        "seconds": seconds,
         "both_seats": opponent is None,
         "round": ROUND_NAMES[index],
         "seed": seed,
@@ -142,19 +152,31 @@ def judge_player(
         "error": error,
     }
     judge = _Judge(agents, opponent is None, index, seed, logged, first, later, error, threads)
-    with _checkpoint(output_dir) as path:
-        done = _load(path, settings)
+    with contextlib.ExitStack() as stack:
+        done, checkpoint = list[JudgedSpot](), None
+        if output_dir is not None:
+            identities = [player_identity(*each, rules) for each in zip(pair, agents, strict=True)]
+            opened = open_checkpoint(output_dir, _FORMAT, settings, identities)
+            checkpoint = stack.enter_context(opened)
+            done = checkpoint.resume(spots, partial(_read, settings), judge.redo) or []
+        resumed = min(len(done), spots)
         while len(done) < spots:
             stage = f"spot {len(done) + 1} of {spots}"
             progress(stage, len(done), spots)
             done.append(judge.next_spot(done, _within(progress, stage, len(done), spots)))
-            if path is not None:
+            if checkpoint:
                 text = json.dumps(list(map(asdict, done))).encode()
-                _FORMAT.save(path, {"spots": np.frombuffer(text, np.uint8)}, settings)
+                checkpoint.save({"spots": np.frombuffer(text, np.uint8)})
     done = done[:spots]
-    mean, ci95 = mean_and_ci95(np.array([each.loss_percent_of_pot for each in done]))
+    losses = np.array([each.loss_percent_of_pot for each in done])
+    # A loss has no bound of any use. One yet unseen is taken to pass the largest, by less and less.
+    mean, ci95 = mean_and_ci95(losses, reach=losses.max() * (1 + 5 / spots))
     own_error = float(np.mean([each.judge_error_percent_of_pot for each in done]))
-    return Judgement(mean, ci95, own_error, spots, done)
+    searched, fallbacks = map(
+        sum, zip(*((s.searched_moves, s.fallback_moves) for s in done), strict=True)
+    )
+    warn_of_fallbacks(name_of(player), searched, fallbacks)
+    return Judgement(mean, ci95, own_error, spots, done, searched, fallbacks, resumed)
 
 
 @dataclass(frozen=True)
@@ -194,10 +216,13 @@ class _Judge:
         began, seats = time.process_time(), (0, 1) if self.both_seats else (len(done) % 2,)
         seated = self.agents[::-1] if seats == (1,) else self.agents
         draw, spot = self._drawn(seated, done)
+        searched = Counter[bool | None]()
 
         def play(betting: Betting) -> RangeStrategy:
             progress(f"asking after {betting.line}", 0, 1)
-            return seated[betting.player].strategy(PublicState(betting, spot.board))
+            strategy = seated[betting.player].strategy(PublicState(betting, spot.board))
+            searched[strategy.searched] += betting.player in seats
+            return strategy
 
         recorded = RecordedRound(spot, play, self.first, seats, _RARE)
         seconds = time.process_time() - began
@@ -216,7 +241,16 @@ class _Judge:
             later_sizes="" if self.round == spot.betting.num_rounds - 1 else _about(later),
             player_seconds=seconds,
             draw=draw,
+            searched_moves=searched[True],
+            fallback_moves=searched[False],
         )
+
+    def redo(self, done: Sequence[JudgedSpot]) -> bool:
+        """Whether the first spot comes out as it did."""
+        now, then = self.next_spot([], silent), done[0]
+        error = now.judge_error_percent_of_pot + then.judge_error_percent_of_pot + 1e-3
+        is_same = (now.line, now.board) == (then.line, then.board)
+        return is_same and abs(now.loss_percent_of_pot - then.loss_percent_of_pot) <= error
 
     def _drawn(self, seated: Sequence[Agent], done: Sequence[JudgedSpot]) -> tuple[int, Spot]:
         name, first = ROUND_NAMES[self.round], done[-1].draw + 1 if done else 0
@@ -242,23 +276,14 @@ def _round_index(round: str, game: HoldemGame) -> int:
     return ROUND_NAMES.index(name)
 
 
-def _agent(player: str | Agent, game: HoldemGame, **options: Any) -> Agent:
-    if isinstance(player, str):
-        return make_agent(player, game, **options)
-    if not isinstance(player, Agent):
+def _agent(player: str | Agent, seating: Seating) -> Agent:
+    agent = make_player(player, seating)
+    if not isinstance(agent, Agent):
         raise InputError(
-            f"player: {player!r} is neither a name nor an Agent; "
-            "the judge needs a strategy for every hand at once"
+            f"player: {name_of(player)} is not an Agent, and the judge needs a strategy for every "
+            "hand at once"
         )
-    rules = [(each.deck, each.start, each.abstraction) for each in (player.game, game)]
-    if rules[0] != rules[1]:
-        raise InputError(f"{type(player).__name__} was made for {player.game}, not for {game}")
-    return player
-
-
-def _identity(player: str | Agent, agent: Agent) -> str:
-    name = player.strip().lower() if isinstance(player, str) else type(player).__name__
-    return f"{name} {agent.fingerprint}".strip()
+    return agent
 
 
 def _shuffled(states: Sequence[PublicState], seed: int) -> list[PublicState]:
@@ -276,21 +301,12 @@ def _within(progress: Progress, stage: str, done: int, total: int) -> Progress:
     return lambda step, part, whole: progress(f"{stage}, {step}", done + part / whole, total)
 
 
-@contextlib.contextmanager
-def _checkpoint(output_dir: FilePath | None) -> Iterator[Path | None]:
-    if output_dir is None:
-        yield None
-        return
-    folder, busy = Path(output_dir).expanduser(), "another judge is at work there; use another"
-    with claimed_folder(
-        folder, ".judge.lock", ["judgement.*"], busy=busy, unusable="cannot be written"
-    ):
-        yield folder / CHECKPOINT_NAME
-
-
-def _load(path: Path | None, settings: dict[str, Any]) -> list[JudgedSpot]:
-    if path is None or not path.exists():
-        return []
-    stored = _FORMAT.load(path)
-    require_same_settings(path, stored.settings, settings)
+def _read(asked: dict[str, Any], stored: Stored) -> list[JudgedSpot]:
+    if stored.version == 1:  # A player's name ran on into its fingerprint, which held its budget.
+        pairs = list(zip(stored.settings["player"], asked["player"], strict=True))
+        if all(f"{whole} ".startswith(f"{name} ") for whole, name in pairs):
+            stored.settings["fingerprints"] = [whole[len(name) + 1 :] for whole, name in pairs]
+            stored.settings.update({name: asked[name] for name in ("player", "speed", "seconds")})
+            if "seconds" not in pairs[0][1] and (clock := re.search(r" in (\S+) s$", pairs[0][0])):
+                stored.settings["seconds"] = float(clock[1])
     return [JudgedSpot(**fields) for fields in json.loads(stored.arrays["spots"].tobytes())]

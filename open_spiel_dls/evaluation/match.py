@@ -1,34 +1,48 @@
 """Duplicate matches between two players of any game; in hold'em, scored with AIVAT too."""
 
 import contextlib
+import functools
+import itertools
 import math
+import pickle
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
+import cloudpickle
 import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.tabular.game_checks import require_playable
 from open_spiel_dls.evaluation.aivat import FEATURES
-from open_spiel_dls.evaluation.any_game.table import GameTable
+from open_spiel_dls.evaluation.checkpoints import Checkpoint, open_checkpoint
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
-from open_spiel_dls.evaluation.hand_records import HandRecords, MatchFolder, open_folder
-from open_spiel_dls.evaluation.lineup import Player, is_live_bot, seat_in_any_game, seat_players
-from open_spiel_dls.evaluation.table import DuplicateTable
+from open_spiel_dls.evaluation.hand_records import HandRecords
+from open_spiel_dls.evaluation.identities import game_identity, player_identity, random_games
+from open_spiel_dls.evaluation.players import Player, Seating, is_live_bot, make_players, name_of
+from open_spiel_dls.evaluation.table import Table, warn_of_fallbacks
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import load_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.memory import require_memory
+from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.parallel.workers import open_workers
 from open_spiel_dls.runtime.progress import Progress, silent
-from open_spiel_dls.runtime.storage import FilePath
+from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored, replacing
 
+LOG_NAME = "match.log"
 CHUNK_HANDS = 10  # Bots are made afresh for each chunk, so changing this changes their results.
+
+_FORMAT = FileFormat("match", 2)
 _BYTES_PER_HAND = 4000  # At the peak, while the weights of luck are fitted.
+_SECONDS_BETWEEN_CHECKPOINTS = 5.0
+_WORK_PER_WRITE = 30  # A long match's files are large: a thirtieth of its time may go on them.
+_LEAST_SHARE_OF_LUCK = 0.05  # That AIVAT has been measured to leave, which was in self-play.
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,10 @@ class MatchResult:
     slowest_decision_seconds: tuple[float, float]
     mean_return: float = math.nan  # In the game's own units, as it was won.
     return_ci95: float = math.nan
+    searched_moves: tuple[int, int] = (0, 0)  # Forced moves are in neither count.
+    fallback_moves: tuple[int, int] = (0, 0)  # Those that a searcher left to its blueprint.
+    simulations_per_move: tuple[float, float] = (0, 0)  # Of `ismcts`, where it searched.
+    resumed_hands: int = 0  # Those that came from the checkpoint.
 
     def __repr__(self) -> str:
         known = (f"{k}={v!r}" for k, v in vars(self).items() if v == v)  # Leaves out NaN.
@@ -82,13 +100,13 @@ def play_match(
     Args:
         game: Any two-player zero-sum game, or its string, such as `hunl(ranks=6,suits=2)`.
         players: Two of: a name; a function `(game, seat, seed)` that makes a `pyspiel.Bot`; a bot
-            for each seat; one bot for either seat; an `Agent` in hold'em, and a policy elsewhere.
+            for each seat; one bot for either seat; a policy; in hold'em, an `Agent`.
         hands: How many. Each deal is played twice, so an odd number is rounded up.
         seed: Of the deals, the players' choices and the named players themselves.
         speed: `fast`, `default` or `paper`, for named players that search.
         seconds: The most that those take for a move. Results then depend on the machine.
-        output_dir: Where to keep a checkpoint and an ACPC log. A match that is found there is
-            resumed, or extended to `hands`.
+        output_dir: Where to keep a checkpoint and a log. A match that is found there is resumed,
+            or extended to `hands`. If its game, players or settings have changed, it is refused.
         workers: Local processes; by default one for each core.
         scheduler: The address of a Dask scheduler, or a `dask.distributed.Client`.
         progress: Called as hands finish.
@@ -104,57 +122,117 @@ def play_match(
                 "function (game, seat, seed) that makes it"
             )
         workers = 1
+    asked_for_workers = workers is not None
     if scheduler is None:
         workers = min(cores_to_use("workers", workers), -(-hands // CHUNK_HANDS))
-    threads = None if workers == 1 else 1
     game = load_game(game) if isinstance(game, str) else game
     require_playable(game)
-    table: DuplicateTable | GameTable
-    if isinstance(game, HoldemGame):
-        table = seat_players(game, players, seed, speed=speed, seconds=seconds, threads=threads)
-    else:
-        table = seat_in_any_game(game, players, seed, seconds)
+    seated = make_players(players, Seating(game, seed, speed, seconds, None if workers == 1 else 1))
+    first, second = map(name_of, players)
+    names = (first, second) if first != second else (f"{first}_1", f"{second}_2")
+    table = Table(game, seated, names, seed)
     with contextlib.ExitStack() as stack:
-        folder = None
+        tally = _Tally(table)
         if output_dir is not None:
-            settings = _settings(table, speed) | ({} if seconds is None else {"seconds": seconds})
-            folder = stack.enter_context(open_folder(output_dir, settings))
-        tally = _Tally(folder, hands)
-        stack.callback(tally.save)
-        if tally.hands < hands:
-            with open_workers(table, workers=workers, scheduler=scheduler) as spread:
+            identities = [
+                player_identity(*each, game) for each in zip(players, seated, strict=True)
+            ]
+            identities += [] if isinstance(game, HoldemGame) else [game_identity(game)]
+            settings = _settings(table, speed) | {"seconds": seconds}
+            checkpoint = open_checkpoint(output_dir, _FORMAT, settings, identities)
+            tally.resume(stack.enter_context(checkpoint), hands)
+            stack.callback(tally.save)
+        if (resumed := min(tally.hands, hands)) < hands:
+            starts = range(resumed - resumed % CHUNK_HANDS, hands, CHUNK_HANDS)
+            chunks = [range(start, min(start + CHUNK_HANDS, hands)) for start in starts]
+            progress("match", tally.hands, hands)
+            played = _played(table, chunks, workers, scheduler, asked_for_workers)
+            for chunk in stack.enter_context(contextlib.closing(played)):
+                tally.add(chunk)
                 progress("match", tally.hands, hands)
-                for chunk in spread(type(table).play, _chunks(tally.hands, hands)):
-                    tally.add(chunk)
-                    progress("match", tally.hands, hands)
-    return _result(table, tally.records().first(hands), tally.seconds / tally.hands)
+    result = _result(table, tally.records()[:hands], tally.seconds / tally.hands, resumed)
+    for counts in zip(names, result.searched_moves, result.fallback_moves, strict=True):
+        warn_of_fallbacks(*counts)
+    return result
 
 
-def _chunks(done: int, hands: int) -> list[range]:
-    """A part of a chunk that ended an earlier, shorter match is played again from its start."""
-    starts = range(done - done % CHUNK_HANDS, hands, CHUNK_HANDS)
-    return [range(start, min(start + CHUNK_HANDS, hands)) for start in starts]
+def _played(
+    table: Table, chunks: list[range], workers: int | None, scheduler: Any, warns: bool
+) -> Generator[HandRecords, None, None]:
+    """In this process if others cannot have the table, as with a game from `load_efg_game`."""
+    if workers != 1:
+        parcel = _Parcel(table)
+        with open_workers(parcel, workers=workers, scheduler=scheduler) as spread:
+            fault = next(spread(_Parcel.fault, [_first_games(table.game)]))
+            if fault is None:
+                yield from spread(_Parcel.play, chunks)
+                return
+        cause = f"{table.game} and its players cannot be sent to other processes ({fault})"
+        if scheduler is not None:
+            raise InputError(f"scheduler: {cause}; play without it")
+        if warns:
+            warnings.warn(f"{cause}, so the match uses one", stacklevel=1)
+    yield from map(table.play, chunks)
+
+
+class _Parcel:
+    """A table that a task unpickles, since a failure as a worker starts would only kill it."""
+
+    def __init__(self, table: Table) -> None:
+        try:
+            self._pickled, self._fault = cloudpickle.dumps(table), None
+        except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:
+            self._pickled, self._fault = b"", str(error)
+
+    @functools.cached_property
+    def _table(self) -> Table:
+        return cast(Table, pickle.loads(self._pickled))
+
+    def fault(self, games: list[list[float]]) -> str | None:
+        """Why the table did not arrive whole, if it did not."""
+        try:
+            if self._fault or _first_games(self._table.game) == games:
+                return self._fault
+        except Exception as error:
+            return f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}"
+        return "the game is another one there"
+
+    def play(self, numbers: range) -> HandRecords:
+        return self._table.play(numbers)
+
+
+def _first_games(game: pyspiel.Game) -> list[list[float]]:
+    return [] if isinstance(game, HoldemGame) else list(itertools.islice(random_games(game), 20))
 
 
 class _Tally:
-    """The hands played so far, always the first ones of the match."""
+    """The hands played so far, always the first ones of the match, and their files."""
 
-    def __init__(self, folder: MatchFolder | None, wanted: int) -> None:
-        self._folder = folder
-        stored = folder.load(wanted) if folder else None
-        self._parts, self.seconds = ([stored[0]], stored[1]) if stored else ([], 0.0)
-        self.hands = sum(map(len, self._parts))
-        self._clock = time.monotonic()
+    def __init__(self, table: Table) -> None:
+        self._table, self._parts = table, list[HandRecords]()
+        self._checkpoint: Checkpoint | None = None
+        self.hands, self._saved, self.seconds = 0, 0, 0.0
+        self._clock, self._due = time.monotonic(), math.inf
+        game = _settings(table, "")["game"]
+        self._heading = f"# game {game}, seed {table.seed}, duplicate deals"
+
+    def resume(self, checkpoint: Checkpoint, wanted: int) -> None:
+        log = checkpoint.path.with_name(LOG_NAME)
+        if log.exists() and not checkpoint.path.exists():
+            raise InputError(f"{log}: it is not of a match that can resume; use another folder")
+        if records := checkpoint.resume(wanted, self._read, self._redo):
+            self._parts, self.hands, self._saved = [records], len(records), len(records)
+        require_replaceable(log, "this match's log", _heading_of, {"heading": self._heading})
+        self._checkpoint, self._clock = checkpoint, time.monotonic()
+        self._due = self._clock + _SECONDS_BETWEEN_CHECKPOINTS
 
     def add(self, chunk: HandRecords) -> None:
-        if replayed := self.hands % CHUNK_HANDS:
-            self.hands -= replayed
-            self._parts = [self.records().first(self.hands)]
-        self._parts.append(chunk)
-        self.hands += len(chunk)
+        """A chunk that an earlier, shorter match began is played from its start, for its bots."""
+        self._parts.append(chunk[self.hands % CHUNK_HANDS :])
+        self.hands += len(self._parts[-1])
         earlier, self._clock = self._clock, time.monotonic()
         self.seconds += self._clock - earlier
-        if self._folder and self._folder.is_due:
+        if self._clock >= self._due:
             self.save()
 
     def records(self) -> HandRecords:
@@ -162,13 +240,47 @@ class _Tally:
         return self._parts[0]
 
     def save(self) -> None:
-        if self._folder and self._parts:
-            self._folder.save(self.records(), self.seconds)
+        """The log is made from the checkpoint's hands, so a kill between the two loses none."""
+        if not (self._checkpoint and self._parts):
+            return
+        began, records = time.monotonic(), self.records()
+        if len(records) > self._saved:
+            self._checkpoint.save(records.to_arrays() | {"seconds": np.array(self.seconds)})
+            self._saved = len(records)
+        total, names = records.chips.sum(), records.lines[0].rpartition(":")[2]
+        others = (self._table.game.utility_sum() or 0.0) * len(records) - total
+        score = f"SCORE:{total + 0.0:.15g}|{others + 0.0:.15g}:{names}"
+        with replacing(self._checkpoint.path.with_name(LOG_NAME)) as draft:
+            text = "\n".join([self._heading, *records.lines, score, ""])
+            draft.write_text(text, encoding="utf-8", newline="\n")
+        took = time.monotonic() - began
+        self._due = time.monotonic() + max(_SECONDS_BETWEEN_CHECKPOINTS, _WORK_PER_WRITE * took)
+
+    def _read(self, stored: Stored) -> HandRecords:
+        self.seconds = float(stored.arrays["seconds"])
+        return HandRecords.from_arrays(stored.arrays)
+
+    def _redo(self, records: HandRecords) -> bool | None:
+        stop = time.process_time() + _SECONDS_BETWEEN_CHECKPOINTS
+        for start in range(0, len(records), CHUNK_HANDS):
+            numbers = range(start, min(start + CHUNK_HANDS, len(records)))
+            lines = self._table.play(numbers).lines
+            if lines != records.lines[start : numbers.stop]:
+                repeats = all(self._table.play(numbers).lines == lines for _ in range(3))
+                return False if repeats else None
+            if time.process_time() > stop:
+                break
+        return True
 
 
-def _settings(table: DuplicateTable | GameTable, speed: str) -> dict[str, Any]:
+def _heading_of(log: Path) -> dict[str, str]:
+    with open(log, encoding="utf-8") as file:
+        return {"heading": file.readline().strip()}
+
+
+def _settings(table: Table, speed: str) -> dict[str, Any]:
     game = table.game
-    if isinstance(table, GameTable):
+    if not isinstance(game, HoldemGame):
         return {"game": str(game), "players": table.names, "seed": table.seed}
     parameters = ",".join(f"{key}={value}" for key, value in sorted(game.get_parameters().items()))
     return {
@@ -177,29 +289,34 @@ def _settings(table: DuplicateTable | GameTable, speed: str) -> dict[str, Any]:
         "players": table.names,
         "seed": table.seed,
         "speed": speed.strip().lower(),
-        "fingerprints": [getattr(player, "fingerprint", "") for player in table.players],
         "features": list(FEATURES),
     }
 
 
-def _result(
-    table: DuplicateTable | GameTable, records: HandRecords, seconds_per_hand: float
-) -> MatchResult:
-    corrected = raw = np.full(len(records), np.nan)
-    if isinstance(table, DuplicateTable):
-        per_chip = 1000 / table.game.start.big_blind
-        corrected, raw = aivat_chips(records) * per_chip, records.chips * per_chip
-    mean_return, return_ci95 = mean_and_ci95(by_deal(records.chips))
+def _result(table: Table, records: HandRecords, seconds: float, resumed: int) -> MatchResult:
+    game, searched = table.game, records.searched.sum(axis=0)
+    bounds = game.min_utility(), game.max_utility()
+    mean, ci95 = mean_and_ci95(by_deal(records.chips), bounds)
+    figures = np.full(6, np.nan)
+    if isinstance(game, HoldemGame):
+        corrected = aivat_chips(records)
+        deviation, raw_deviation = corrected.std(ddof=1), records.chips.std(ddof=1)
+        # A large pot that has yet to come is taken to lose its luck as those so far did.
+        share = np.clip(deviation / raw_deviation, _LEAST_SHARE_OF_LUCK, 1) if raw_deviation else 1
+        aivat = mean_and_ci95(by_deal(corrected), bounds, share * game.start.stack)
+        chips = np.array([*aivat, mean, ci95, deviation, raw_deviation])
+        figures = chips * 1000 / game.start.big_blind
     return MatchResult(
         table.names,
         len(records),
-        *mean_and_ci95(by_deal(corrected)),
-        *mean_and_ci95(by_deal(raw)),
-        deviation=float(corrected.std(ddof=1)),
-        raw_deviation=float(raw.std(ddof=1)),
-        mean_return=mean_return,
-        return_ci95=return_ci95,
-        seconds_per_hand=seconds_per_hand,
+        *figures.tolist(),
+        seconds_per_hand=seconds,
         thinking_seconds_per_hand=tuple(records.thinking.mean(axis=0, dtype=float).tolist()),
         slowest_decision_seconds=tuple(records.slowest.max(axis=0).tolist()),
+        mean_return=mean,
+        return_ci95=ci95,
+        searched_moves=tuple(searched.tolist()),
+        fallback_moves=tuple(records.fallbacks.sum(axis=0).tolist()),
+        simulations_per_move=tuple((records.simulations.sum(axis=0) / searched.clip(1)).tolist()),
+        resumed_hands=resumed,
     )

@@ -31,7 +31,8 @@ def sampled_winnings(
         seat = episode % 2
         table = [bots[p] if p == seat else PolicyBot(p, rng, policy) for p in (0, 1)]
         returns.append(evaluate_bots(game.new_initial_state(), table, rng)[seat])
-    return mean_and_ci95(by_deal(np.array(returns) - utility_sum(game) / 2))
+    mean, ci95 = mean_and_ci95(by_deal(np.array(returns)), (game.min_utility(), game.max_utility()))
+    return mean - utility_sum(game) / 2, ci95
 
 
 def _seated(game: pyspiel.Game, first: Any, second: Any) -> StrategyPolicy:

@@ -9,8 +9,8 @@ from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
 from open_spiel_dls.algorithms.poker.agents.players import SPEEDS, make_agent, parse_player
-from open_spiel_dls.evaluation.lineup import seat_players
 from open_spiel_dls.evaluation.match import MatchResult, play_match
+from open_spiel_dls.evaluation.players import Seating, make_players
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
@@ -58,7 +58,7 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     # A player that cannot be made should stop the run now, and not hours into it.
     prints = {row: make_agent(names[row], game, speed=speed).fingerprint for row in ROWS}
     for name in opponents:
-        seat_players(game, [names["blueprint"], names[name]], flags.seed, speed=speed)
+        make_players([names["blueprint"], names[name]], Seating(game, flags.seed, speed))
     results: _Results = {row: {} for row in ROWS}
     for opponent in opponents:
         for row in ROWS:

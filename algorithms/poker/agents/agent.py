@@ -58,6 +58,7 @@ class RangeStrategy:
     probabilities: NDArray[np.floating]  # [action, hand]
     values: NDArray[np.floating] | None = None  # [action, hand] chips that it expects, if it knows.
     reasoning: str = ""  # How it got there, for people: "solved the turn, 400 iterations".
+    searched: bool | None = None  # False if a searcher fell back on its blueprint.
 
     @classmethod
     def uniform(cls, actions: Sequence[int], num_hands: int) -> "RangeStrategy":
@@ -93,7 +94,7 @@ class Agent(abc.ABC):
     Attributes:
         game: The rules that it plays by.
         fingerprint: Changes when its play does, as after more training. A match will not resume
-            across such a change.
+            across such a change, nor across one that it sees in some trial hands.
         is_quick: Whether an answer costs no more than a look-up. AIVAT asks any agent how it would
             have played on in a large pot, and such a one about smaller pots too.
         seconds: The most time that an agent that searches should take for an answer, if there is a

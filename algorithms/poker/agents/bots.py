@@ -18,6 +18,7 @@ class AgentBot(pyspiel.Bot):
     def __init__(self, agent: Agent, player: int, *, seed: int | None = None) -> None:
         super().__init__()
         self.agent = agent
+        self.last_strategy: RangeStrategy | None = None
         self._player = whole_number("player", player, 0, 1)
         self._rng = np.random.default_rng(seed if seed is None else whole_number("seed", seed, 0))
 
@@ -47,7 +48,8 @@ class AgentBot(pyspiel.Bot):
 
     def _ask(self, state: HoldemState) -> tuple[RangeStrategy, int]:
         public, hand = _view(state, self._player)
-        return self.agent.strategy(public), hand
+        self.last_strategy = self.agent.strategy(public)
+        return self.last_strategy, hand
 
 
 class AgentPolicy(Policy):

@@ -13,7 +13,11 @@ from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
 from open_spiel_dls.algorithms.poker.modicum import belief
 from open_spiel_dls.algorithms.poker.modicum.budgets import HUGE_BET, PREFLOP
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
-from open_spiel_dls.algorithms.poker.modicum.solutions import ByHand, RoundSolution
+from open_spiel_dls.algorithms.poker.modicum.solutions import (
+    ByHand,
+    LookedUpSolution,
+    RoundSolution,
+)
 from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
 from open_spiel_dls.algorithms.safety import Safety, offers
@@ -89,6 +93,7 @@ class Modicum(Agent):
             self._own_strategy(solution, node),
             np.array(known) if known else None,
             solution.reasoning,
+            searched=not isinstance(solution, LookedUpSolution),
         )
 
     def forecast(self, state: PublicState) -> RangeStrategy:

@@ -10,7 +10,7 @@ from open_spiel_dls.evaluation import aivat, branches
 from open_spiel_dls.evaluation.estimates import aivat_chips, by_deal, mean_and_ci95
 from open_spiel_dls.evaluation.hand_records import HandRecords
 from open_spiel_dls.evaluation.match import play_match
-from open_spiel_dls.evaluation.table import DuplicateTable
+from open_spiel_dls.evaluation.table import Table
 from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.hand import Hand
 
@@ -69,9 +69,7 @@ def test_a_match_finds_the_exact_value_whether_or_not_the_opponent_is_known(hidd
 
 def test_on_all_four_rounds_with_sampled_runouts_every_term_has_mean_zero(quirky):
     game = pyspiel.load_game("hunl(ranks=5,suits=3,stack=1500,bets=[0.5])")
-    records = DuplicateTable(game, (quirky(game, 1), quirky(game, 2)), ("a", "b"), 0).play(
-        range(2000)
-    )
+    records = Table(game, (quirky(game, 1), quirky(game, 2)), ("a", "b"), 0).play(range(2000))
     terms = np.column_stack([records.luck.reshape(2000, -1), records.imagined - records.chips])
     terms = by_deal(terms[:, (abs(terms) > 1e-6).sum(axis=0) > 50])
     assert terms.shape[1] > 80
@@ -105,7 +103,7 @@ def test_an_agent_that_searches_is_asked_beyond_its_play_only_in_large_pots_and_
     agent, asked = quirky(game, 1), []
     answer, agent.seconds = agent.strategy, seconds
     agent.strategy = lambda state: asked.append(state) or answer(state)
-    lines = DuplicateTable(game, (agent, agent), ("a", "b"), 0).play(range(20)).lines
+    lines = Table(game, (agent, agent), ("a", "b"), 0).play(range(20)).lines
     played = sum(len(list(parse_actions(line.split(":")[2]))) for line in lines)
     assert (len(asked) > played) == is_asked
 
@@ -115,7 +113,7 @@ def noise(rng, hands):
     luck = 100 * (rng.exponential(size=(hands, *aivat.LUCK_SHAPE)) - 1)
     chips = 7 + (luck[:, 0] - luck[:, 1]).sum(axis=1) @ (aivat.FIRST_WEIGHTS + 0.2)
     chips += 50 * rng.standard_normal(hands)
-    return HandRecords(chips, chips, luck, None, None, [""] * hands)
+    return HandRecords(chips, chips, luck, *[None] * 5, [""] * hands)
 
 
 def test_a_deal_has_no_say_in_its_own_weights():

@@ -61,7 +61,7 @@ def test_the_command_reports_in_the_games_own_units(capsys):
 @pytest.mark.parametrize(
     ("players", "cause"),
     [
-        (["modicum", "random"], "choose from search, ismcts, exploiter"),
+        (["modicum", "random"], "choose from search, .*cfr"),
         (["search:second=1", "random"], "did you mean seconds"),
         (["search:blueprint=deep", "random"], "blueprint: .deep"),
         (["exploiter", "ismcts"], "whose policy it can know"),

@@ -10,7 +10,7 @@ from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, Ran
 from open_spiel_dls.algorithms.poker.agents.simple import AlwaysCall
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.evaluation import judge
-from open_spiel_dls.evaluation.judge import CHECKPOINT_NAME, judge_player
+from open_spiel_dls.evaluation.judge import judge_player
 from open_spiel_dls.evaluation.judged_spots import followed_spot, logged_states
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.poker.acpc import parse_betting
@@ -83,7 +83,7 @@ def test_a_resumed_run_is_one_run_and_other_settings_are_refused(tmp_path, oppon
 
 
 def test_a_stored_checkpoint_opens(stored, tmp_path, monkeypatch):
-    shutil.copy(stored / "judgement_v1.safetensors", tmp_path / CHECKPOINT_NAME)
+    shutil.copy(stored / "judgement_v1.safetensors", tmp_path / "judgement.safetensors")
     options = {"round": "river", "spots": 2, "seed": 1}
     fresh = judge_player(SMALL, "always_call", **options)
     monkeypatch.setattr(AlwaysCall, "strategy", None)

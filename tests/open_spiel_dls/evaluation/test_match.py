@@ -2,6 +2,7 @@ import dataclasses
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,7 @@ import open_spiel_dls as dls
 from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
 from open_spiel_dls.algorithms.poker.agents.simple import RandomAgent
 from open_spiel_dls.cli.main import main
-from open_spiel_dls.evaluation import hand_records
+from open_spiel_dls.evaluation import checkpoints
 from open_spiel_dls.games.poker.acpc import read_log
 
 GAME = "hunl(ranks=5,suits=2,stack=1000,bets=[1])"
@@ -31,7 +32,9 @@ def play(hands, folder=None, **options):
 
 
 def figures(result):
-    return {k: v for k, v in dataclasses.asdict(result).items() if "seconds" not in k}
+    return {
+        k: v for k, v in dataclasses.asdict(result).items() if not re.search("seconds|resumed", k)
+    }
 
 
 def logged(folder):
@@ -49,7 +52,8 @@ def test_the_log_holds_duplicate_deals_that_add_up_to_the_raw_result(tmp_path):
     won = np.array([hand.hand.payoffs()[hand.names.index("random")] for hand in hands])
     interval = stats.ttest_1samp(10 * won.reshape(-1, 2).mean(axis=1), 0).confidence_interval()
     mean, ci95 = result.raw_mbb_per_game, result.raw_ci95
-    assert (mean - ci95, mean + ci95) == pytest.approx(interval)
+    assert mean == pytest.approx(sum(interval) / 2)
+    assert 1 <= ci95 / (interval.high - mean) < 2
     assert f"SCORE:{won.sum():g}|{-won.sum():g}:random|lbr" in (tmp_path / "match.log").read_text()
 
 
@@ -125,18 +129,18 @@ def test_an_agent_that_has_changed_cannot_resume(tmp_path):
     agent = RandomAgent(pyspiel.load_game(GAME))
     play(2, tmp_path, players=[agent, "lbr"])
     agent.fingerprint = "retrained"
-    with pytest.raises(dls.InputError, match="fingerprints"):
+    with pytest.raises(dls.InputError, match=r"RandomAgent has changed .* is 'retrained'"):
         play(4, tmp_path, players=[agent, "lbr"])
 
 
 def test_a_match_of_an_earlier_releases_player_opens_but_does_not_grow(tmp_path, monkeypatch):
     agent = RandomAgent(pyspiel.load_game(GAME))
     with monkeypatch.context() as patch:
-        patch.setattr(hand_records, "__version__", "0.1.0")
+        patch.setattr(checkpoints, "__version__", "0.1.0")
         played = play(4, tmp_path, players=[agent, "lbr"])
     agent.fingerprint = "stronger"
     for _ in range(2):
-        with pytest.warns(UserWarning, match="version 0.1.0's players"):
+        with pytest.warns(UserWarning, match="an earlier version's players"):
             assert figures(play(4, tmp_path, players=[agent, "lbr"])) == figures(played)
     with pytest.raises(dls.InputError, match="ask for no more than those"):
         play(6, tmp_path, players=[agent, "lbr"])
@@ -182,8 +186,8 @@ def test_a_full_disk_costs_only_the_hands_since_the_last_checkpoint(tmp_path, mo
 def test_killed_in_the_middle_of_a_write_it_leaves_no_workers_and_resumes(tmp_path, repository):
     script = f"""
 import os, time, open_spiel_dls as dls
-from open_spiel_dls.evaluation import hand_records
-hand_records.MatchFolder.is_due = True
+from open_spiel_dls.evaluation import match
+match._SECONDS_BETWEEN_CHECKPOINTS = match._WORK_PER_WRITE = 0
 syncs = iter([0, 0, 0, 0])
 def fsync(descriptor):
     if next(syncs, None) is None:
@@ -216,7 +220,7 @@ def is_alive(process):
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path, stored):
-    shutil.copy(stored / "match_v1.safetensors", tmp_path / hand_records.CHECKPOINT_NAME)
+    shutil.copy(stored / "match_v1.safetensors", tmp_path / "match.safetensors")
     counts = []
     result = play(20, tmp_path, progress=lambda stage, done, total: counts.append(done))
     assert counts == [10, 20]

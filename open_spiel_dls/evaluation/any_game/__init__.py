@@ -1,1 +1,0 @@
-"""Players and matches for any two-player zero-sum game."""
