@@ -1,7 +1,7 @@
 """A game with simultaneous moves as one of hidden turns, with its states and policies."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyspiel
@@ -9,6 +9,7 @@ from open_spiel.python.policy import UniformRandomPolicy
 
 _Sampler = Callable[[pyspiel.State, int, Any], pyspiel.State]
 _SIMULTANEOUS = pyspiel.GameType.Dynamics.SIMULTANEOUS
+_WHOSE_TURN = "Current player: "  # With which OpenSpiel begins the turn-based form's strings.
 
 
 class TurnBased:
@@ -40,35 +41,28 @@ class TurnBased:
 
     def original_state(self, state: pyspiel.State) -> pyspiel.State:
         """The state of the original game, short of any move that still waits for the other's."""
-        original, history = self.original.new_initial_state(), iter(state.history())
-        for action in history:
-            if not original.is_simultaneous_node():
-                original.apply_action(action)
-                continue
-            moving = [seat for seat in (0, 1) if original.legal_actions(seat)]
-            joint = [0, 0]
-            joint[moving[0]] = action
-            if len(moving) == 2:
-                if (second := next(history, None)) is None:
-                    break
-                joint[1] = second
-            original.apply_actions(joint)
-        return original
+        return state.simultaneous_game_state().clone()
 
     def policy(self, given: Any) -> Any:
         """A policy of the original game, for the turn-based one. Any other is left as it is."""
-        made_for = getattr(given, "game", self.original)
         if type(given) in (pyspiel.UniformPolicy, UniformRandomPolicy):
             return pyspiel.UniformPolicy()
-        if not hasattr(given, "action_probabilities") or (
-            isinstance(made_for, pyspiel.Game) and made_for.get_type().dynamics != _SIMULTANEOUS
-        ):
+        if isinstance(given, list | tuple):
+            return [self.policy(each) for each in given]
+        if isinstance(given, pyspiel.TabularPolicy):
+            given = given.policy_table() or given
+        if isinstance(given, Mapping) and isinstance(key := next(iter(given), None), str):
+            return given if key.startswith(_WHOSE_TURN) else _TableTakingTurns(given)
+        if not _is_for_simultaneous_moves(given):
             return given
         batch = getattr(given, "batch_action_probabilities", None)
         # At a simultaneous move, a batch is of use only if it can be told whose moves are wanted.
-        if batch and "player_ids" in inspect.signature(batch).parameters:
-            return _TakingTurnsInBatches(self, given)
-        return _TakingTurns(self, given)
+        if not (batch and "player_ids" in inspect.signature(batch).parameters):
+            return _TakingTurns(given)
+        # A subclass that answers in its own way must be asked in that way.
+        if "end_to_end" in vars(type(given)):
+            return _TakingTurnsEndToEnd(given)
+        return _TakingTurnsInBatches(given)
 
     def sampler(self, given: _Sampler) -> _Sampler:
         """A sampler of the original game's states, for the turn-based one."""
@@ -82,17 +76,47 @@ class TurnBased:
         return sample
 
 
-class _TakingTurns:
-    def __init__(self, turns: TurnBased, policy: Any) -> None:
-        self._turns, self._policy = turns, policy
+def _is_for_simultaneous_moves(policy: Any) -> bool:
+    """By its `game`, or else by whether it can be told whose move is wanted. C++ policies can't."""
+    if isinstance(made_for := getattr(policy, "game", None), pyspiel.Game):
+        return bool(made_for.get_type().dynamics == _SIMULTANEOUS)
+    try:
+        inspect.signature(policy.action_probabilities).bind("state", "player")
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return True
+
+
+class _TableTakingTurns:
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self._table = table
 
     def action_probabilities(self, state: pyspiel.State) -> Any:
-        original = self._turns.original_state(state)
+        original = state.simultaneous_game_state()
+        return self._table.get(original.information_state_string(state.current_player()))
+
+
+class _TakingTurns:
+    """A policy gets a copy of the state inside, which it may keep after that one has moved on."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy = policy
+
+    def action_probabilities(self, state: pyspiel.State) -> Any:
+        original = state.simultaneous_game_state().clone()
         return self._policy.action_probabilities(original, state.current_player())
 
 
 class _TakingTurnsInBatches(_TakingTurns):
     def batch_action_probabilities(self, states: Sequence[pyspiel.State]) -> Any:
-        originals = [self._turns.original_state(state) for state in states]
+        originals = [state.simultaneous_game_state().clone() for state in states]
         players = [state.current_player() for state in states]
         return self._policy.batch_action_probabilities(originals, player_ids=players)
+
+
+class _TakingTurnsEndToEnd(_TakingTurnsInBatches):
+    """For `NetworkPolicy`, which only reads the states, and so needs no copies."""
+
+    def end_to_end(self, states: Sequence[pyspiel.State], *players_and_actions: Any) -> Any:
+        originals = [state.simultaneous_game_state() for state in states]
+        return self._policy.end_to_end(originals, *players_and_actions)

@@ -97,7 +97,7 @@ class _LeaningToThird(_Leaning):
 
     def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
         if not self.uniform:
-            return self.mix(state).pick(luck[-1])
+            return self.mix(state, legal).pick(luck[-1])
         if len(luck) == 1 or self._factor < 1:
             return legal[_third_of(len(legal), self._third, self._factor).pick(luck[-1])]
         # Leaning is uniform play among all actions, mixed with uniform play among the favoured.

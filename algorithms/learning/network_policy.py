@@ -1,7 +1,6 @@
 """A torch network as an OpenSpiel policy that search can ask for many states at a time."""
 
 import reprlib
-import warnings
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any
@@ -23,7 +22,8 @@ class NetworkPolicy(Policy):
     The module takes a float32 tensor [state, feature] and returns logits [state, action], with one
     for each of `game.num_distinct_actions()`. The features are the game's information-state
     tensor, or where it has none its observation tensor. The module runs on the device of its
-    parameters, without gradients and in evaluation mode.
+    parameters, without gradients and in evaluation mode. It may end in a softmax, and `module`
+    may be a list of one for each seat.
     """
 
     def __init__(self, game: pyspiel.Game, module: Any) -> None:
@@ -33,9 +33,14 @@ class NetworkPolicy(Policy):
         kind = game.get_type()
         if not (kind.provides_information_state_tensor or kind.provides_observation_tensor):
             raise InputError(f"{game} has no tensors for a network to read")
-        if isinstance(module, type) or not (callable(module) and hasattr(module, "parameters")):
-            advice = "; load a state_dict into its module first" * isinstance(module, dict)
-            raise InputError(f"module: {reprlib.repr(module)} is not a torch.nn.Module{advice}")
+        if _is_by_seat(module) and len(module) != game.num_players():
+            raise InputError(
+                f"module: it lists {len(module)} modules; give one, or one for each seat"
+            )
+        for each in module if _is_by_seat(module) else [module]:
+            if isinstance(each, type) or not (callable(each) and hasattr(each, "parameters")):
+                advice = "; load a state_dict into its module first" * isinstance(each, dict)
+                raise InputError(f"module: {reprlib.repr(each)} is not a torch.nn.Module{advice}")
         self.module, self._recalls = module, kind.provides_information_state_tensor
 
     def action_probabilities(
@@ -68,7 +73,7 @@ class NetworkPolicy(Policy):
         widths = np.fromiter(map(len, actions), np.int64)
         rows = np.repeat(np.arange(len(states)), widths)
         columns = np.fromiter(chain.from_iterable(actions), np.int64)
-        logits = self._logits(self.features(states, players))[rows, columns].astype(np.float64)
+        logits = self._logits(self.features(states, players), players)[rows, columns].astype(float)
         starts = np.cumsum(widths) - widths
         highest = np.maximum.reduceat(logits, starts)
         if not np.isfinite(highest).all():
@@ -107,16 +112,25 @@ class NetworkPolicy(Policy):
             out[row] = observer.tensor
         return True
 
-    def _logits(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _logits(self, features: NDArray[np.float32], players: Sequence[int]) -> NDArray[np.float32]:
+        if not _is_by_seat(self.module):
+            return self._run(self.module, features)
+        logits = np.empty((len(features), self.game.num_distinct_actions()), np.float32)
+        for seat in set(players):
+            rows = np.equal(players, seat)
+            logits[rows] = self._run(self.module[seat], features[rows])
+        return logits
+
+    def _run(self, module: Any, features: NDArray[np.float32]) -> NDArray[np.float32]:
         import torch
 
-        inputs, parameter = torch.from_numpy(features), next(self.module.parameters(), None)
-        training = [part for part in self.module.modules() if part.training]
+        inputs, parameter = torch.from_numpy(features), next(module.parameters(), None)
+        training = [part for part in module.modules() if part.training]
         try:
             for part in training:
                 part.training = False
-            with torch.inference_mode():
-                logits = self.module(inputs if parameter is None else inputs.to(parameter))
+            with torch.no_grad():  # Weights that a lazy layer makes in inference mode never train.
+                logits = module(inputs if parameter is None else inputs.to(parameter))
         except RuntimeError as error:
             raise InputError(
                 f"module: it fails on the {features.shape[1]} features of {self.game}: {error}"
@@ -137,9 +151,12 @@ class NetworkPolicy(Policy):
         wanted = (len(features), self.game.num_distinct_actions())
         if (shape := tuple(logits.shape)) != wanted:
             raise InputError(f"module: its logits have shape {shape}, and {wanted} is needed")
-        found = logits.float().cpu().numpy()
-        if found.min() >= 0 and np.abs(found.sum(axis=1) - 1).max() < 1e-5:
-            warnings.warn(
-                "module: it seems to give probabilities; leave out its softmax", stacklevel=1
-            )
+        found = logits.detach().float().cpu().numpy()
+        rounding = max(1e-5, 2 * torch.finfo(logits.dtype).eps) if logits.is_floating_point() else 0
+        if found.min() >= 0 and np.abs(found.sum(axis=1) - 1).max() < rounding:  # Probabilities.
+            return np.log(np.maximum(found, np.finfo(np.float32).tiny))
         return found
+
+
+def _is_by_seat(module: Any) -> bool:
+    return isinstance(module, list | tuple) or type(module).__name__ == "ModuleList"

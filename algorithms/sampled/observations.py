@@ -5,23 +5,30 @@ match them all.
 """
 
 import hashlib
-import random
-import time
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, product
 
 import pyspiel
 
-from open_spiel_dls.algorithms.tabular.game_checks import View, replays, view_of
+from open_spiel_dls.algorithms.tabular.game_checks import (
+    View,
+    hides_nothing,
+    information_state,
+    observed,
+    on_own_turns,
+    once_per_game,
+    openings,
+    position_of,
+    replays,
+    tensor_digest,
+    view_of,
+)
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE
-from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 WIDE = 512  # So many actions are too many to try one by one.
-_COMPARED = 6
-_PROBES, _PROBED_MOVES, _PROBED_ACTIONS, _MOST_PROBING_SECONDS = 400, 12, 4, 1.0
+_COMPARED = 6  # A wide move counts as seen if it looks unlike its neighbours and so many others.
 
 
 @dataclass(frozen=True)
@@ -65,10 +72,7 @@ class Recorder:
 
     def __init__(self, game: pyspiel.Game, player: int, viewpoint: Viewpoint) -> None:
         self._game, self._player, self._view = game, player, viewpoint.view
-        self._sorts_deals = viewpoint.sorts_deals
-        self._hides_nothing = (
-            game.get_type().information == pyspiel.GameType.Information.PERFECT_INFORMATION
-        )
+        self._sorts_deals, self._hides_nothing = viewpoint.sorts_deals, hides_nothing(game)
         self._restart()
 
     def to(self, state: pyspiel.State, deadline: Deadline = NEVER) -> list[Segment]:
@@ -92,7 +96,9 @@ class Recorder:
         self._state = self.start.clone()
         self._done: list[int] = self.start.history()
         self._segments: list[Segment] = []
-        self._before = self._player if position is None else _digest(self._player, str(position))
+        self._before = self._player
+        if position is not None:
+            self._before = _digest(self._player, position_of(position, self._player))
         self._begin(None)
 
     def _begin(self, action: int | None) -> None:
@@ -160,58 +166,40 @@ def _by_chance(move: pyspiel.PlayerAction) -> bool:
     return bool(move.player == CHANCE)
 
 
+@once_per_game
 def viewpoint_of(game: pyspiel.Game) -> Viewpoint:
-    """Picks the strings to build action-observation histories from.
+    """The fullest way to read action-observation histories that tells no infoset's states apart.
 
-    Some games' information-state strings forget what they once showed. A record of those would
-    tell apart histories of one infoset, so observations serve instead where they do not.
+    It starts from `view_of`. But some information-state strings forget what they once showed, or
+    show a waiting player what is hidden on their turn. Then observations serve, or own turns alone.
     """
-    kind = game.get_type()
-    views: list[View] = [view_of(game)] if kind.provides_information_state_string else []
-    if kind.provides_observation_string:
-        views.append(_observation)
-    if not views:
-        raise InputError(f"{game} has neither information-state nor observation strings")
+    kind, known = game.get_type(), view_of(game)
     if not kind.provides_information_state_string:
-        return Viewpoint(_observation)
-    for view, sorts_deals in product(views, (False, True)):
-        recalls, one_depth = _probe(game, Viewpoint(view, sorts_deals))
+        return Viewpoint(known)
+    if known is information_state:
+        views = [known, observed][: 1 + kind.provides_observation_string]
+    else:  # Observations are quicker than a tensor's digest, and readable.
+        views = [observed] if known is tensor_digest else []
+    tried = [Viewpoint(*each) for each in product(views, (False, True))]
+    # Only a view that a waiting player has can tell whether two deals are alike.
+    tried.append(Viewpoint(on_own_turns(known) if views else known))
+    for viewpoint in tried:
+        recalls, one_depth = _probe(game, viewpoint)
         if recalls:
-            return Viewpoint(view, sorts_deals, one_depth and view is views[0])
-    return Viewpoint(views[0])
-
-
-def _observation(state: pyspiel.State, player: int) -> str:
-    return str(state.observation_string(player))
+            return replace(viewpoint, listable=one_depth and viewpoint.view is known)
+    return tried[0]
 
 
 def _probe(game: pyspiel.Game, viewpoint: Viewpoint) -> tuple[bool, bool]:
     """Whether, in some openings, each infoset has one digest, and whether it has one depth."""
-    recorders = [Recorder(game, player, viewpoint) for player in (0, 1)]
+    recorders, infoset = [Recorder(game, player, viewpoint) for player in (0, 1)], view_of(game)
     known: dict[tuple[int, str], tuple[int, int]] = {}
     one_depth = True
-    for state in _openings(game):
-        player = state.current_player()
-        found = (recorders[player].to(state)[-1].digest, state.move_number())
-        digest, depth = known.setdefault((player, state.information_state_string()), found)
-        if digest != found[0]:
-            return False, False
-        one_depth &= depth == found[1]
+    for state in openings(game):
+        if (player := state.current_player()) >= 0:
+            found = (recorders[player].to(state)[-1].digest, state.move_number())
+            digest, depth = known.setdefault((player, infoset(state, player)), found)
+            if digest != found[0]:
+                return False, False
+            one_depth &= depth == found[1]
     return True, one_depth
-
-
-def _openings(game: pyspiel.Game) -> Iterator[pyspiel.State]:
-    """Turns of short games that keep to a few actions, so that they often meet."""
-    rng, stop = random.Random(0), time.process_time() + _MOST_PROBING_SECONDS
-    turns = 0
-    for _ in range(_PROBES):
-        state, moves = game.new_initial_state(), 0
-        while state.legal_actions() and moves < _PROBED_MOVES:
-            mover = state.current_player()
-            if turns == _PROBES or time.process_time() > stop:
-                return
-            if mover != CHANCE:
-                yield state
-                turns, moves = turns + 1, moves + 1
-            few = 2 if mover == CHANCE else _PROBED_ACTIONS
-            state.apply_action(rng.choice(state.legal_actions()[:few]))

@@ -11,7 +11,7 @@ from open_spiel.python.policy import Policy
 from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
 from open_spiel_dls.algorithms.tabular.cfr import CFR, CFRState, Learner
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
-from open_spiel_dls.algorithms.tabular.game_tree import walk
+from open_spiel_dls.algorithms.tabular.game_tree import GameTree, walk
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, UserStrategy
 from open_spiel_dls.algorithms.tabular.sequence_game import sequence_game
 from open_spiel_dls.algorithms.tabular.strategies import TabularStrategy, Uniform
@@ -38,8 +38,8 @@ class CFRSolver:
     def __init__(self, game: pyspiel.Game, variant: str | RegretRule = "dcfr") -> None:
         rule = regret_rule(variant)
         require_solvable(game)
-        self.game = game
-        self._tree = walk(game, [game.new_initial_state()], advice=_ADVICE, keep_states=False)
+        self.game, self._by_string = game, False
+        self._tree = self._walk(keep_states=False)
         self._cfr = CFR(sequence_game(self._tree), rule)
 
     @property
@@ -107,12 +107,29 @@ class CFRSolver:
         solver = cls(game, RegretRule(**stored.settings["rule"]))
         if solver._fingerprint() != stored.settings["tree"]:
             raise InputError(f"{path}: saved for {name}, whose tree is not that of {game}")
+        if stored.arrays["now.0.total"].size + stored.arrays["now.1.total"].size != solver._size():
+            solver._split_by_string()
         for run, learnt in solver._runs().items():
             learnt.iterations = stored.settings["iterations"][run]
             for player, learner in enumerate(learnt.players):
                 for field, array in zip(Learner._fields, learner, strict=True):
                     array[:] = stored.arrays[f"{run}.{player}.{field}"]
         return solver
+
+    def _size(self) -> int:
+        return sum(treeplex.size for treeplex in self._cfr.game.players)
+
+    def _split_by_string(self) -> None:
+        """A file of the first release has an infoset for each string, even where they leak."""
+        self._by_string = True
+        self._tree = self._walk(keep_states=False)
+        self._cfr = CFR(sequence_game(self._tree), self._cfr.rule)
+
+    def _walk(self, *, keep_states: bool) -> GameTree:
+        start = [self.game.new_initial_state()]
+        return walk(
+            self.game, start, advice=_ADVICE, keep_states=keep_states, by_string=self._by_string
+        )
 
     def _runs(self) -> dict[str, CFRState]:
         halfway = self._cfr.halfway
@@ -122,8 +139,8 @@ class CFRSolver:
         """Covers the numbering of the sequences, and the payoffs."""
         crc = zlib.crc32((self._tree.returns.round(9) + 0.0).astype("<f8").tobytes())
         for infosets in self._tree.infosets:
-            for key, actions in zip(infosets.index, infosets.actions, strict=True):
-                crc = zlib.crc32(f"{key}{actions}".encode(), crc)
+            for key, infoset in infosets.index.items():
+                crc = zlib.crc32(f"{key}{infosets.actions[infoset]}".encode(), crc)
         return crc
 
     def _policy(self, arrays: Sequence[Floats]) -> Policy:
@@ -134,5 +151,5 @@ class CFRSolver:
         if policy is None:
             return self._cfr.average()
         if not any(self._tree.examples):
-            self._tree = walk(self.game, [self.game.new_initial_state()], advice=_ADVICE)
+            self._tree = self._walk(keep_states=True)
         return [UserStrategy(self.game, policy, "policy").over(self._tree, p) for p in (0, 1)]

@@ -10,7 +10,9 @@ import pyspiel
 from open_spiel_dls.algorithms.tabular.game_checks import (
     UnlistableError,
     imperfect_recall,
+    tensor_digest,
     utility_sum,
+    view_of,
 )
 from open_spiel_dls.algorithms.tabular.tree_shape import (
     CHANCE,
@@ -35,7 +37,7 @@ _RESERVE_BYTES = 2**28
 class Infosets:
     """One player's infosets, in the order of their treeplex."""
 
-    index: dict[str, int]  # By information-state string.
+    index: dict[str, int]  # By information-state string; several, if those say too much.
     actions: list[list[int]]
     treeplex: Treeplex
     one_depth_each: bool = True  # Known only if states are kept.
@@ -87,14 +89,20 @@ def walk(
     *,
     advice: str,
     keep_states: bool = True,
+    by_string: bool = False,
     deadline: Deadline = NEVER,
 ) -> GameTree:
-    """Builds the tree, or refuses one too large for memory with `advice` on what to do."""
-    return _Walk(game, roots, shape, advice, keep_states, deadline).run()
+    """Builds the tree, or refuses one too large for memory with `advice` on what to do.
+
+    Infosets are those of `view_of`, or with `by_string` those of the game's strings as they are.
+    """
+    by_tensor = not by_string and view_of(game) is tensor_digest
+    players = [_GrowingInfosets(game, player, keep_states, by_tensor) for player in (0, 1)]
+    return _Walk(game, roots, shape, advice, players, deadline).run()
 
 
 class _GrowingInfosets:
-    def __init__(self, game: pyspiel.Game, player: int, keep_states: bool) -> None:
+    def __init__(self, game: pyspiel.Game, player: int, keep_states: bool, by_tensor: bool) -> None:
         self.game, self.player, self.keep_states = game, player, keep_states
         self.index: dict[str, int] = {}
         self.actions: list[list[int]] = []
@@ -102,11 +110,16 @@ class _GrowingInfosets:
         self.parent: list[int] = []
         self.first = [1]
         self.one_depth_each = True
+        self.by_tensor: dict[str, int] | None = {} if by_tensor else None
 
     def visit(self, state: pyspiel.State, parent: int, actions: list[int]) -> int:
         """Returns the first sequence of the state's infoset."""
         key = state.information_state_string(self.player)
         infoset = self.index.get(key)
+        if infoset is None and self.by_tensor is not None:
+            first = self.by_tensor.setdefault(tensor_digest(state, self.player), len(self.parent))
+            if first < len(self.parent):
+                infoset = self.index[key] = first
         if infoset is None:
             infoset = self.index[key] = len(self.parent)
             self.parent.append(parent)
@@ -137,13 +150,15 @@ class _Walk:
         roots: Sequence[pyspiel.State],
         shape: TreeShape,
         advice: str,
-        keep_states: bool,
+        players: list[_GrowingInfosets],
         deadline: Deadline,
     ) -> None:
         self.game, self.roots, self.shape = game, roots, shape
         self.advice, self.deadline = advice, deadline
-        self.bytes_per_node = _BYTES_PER_NODE_WITH_STATES if keep_states else _BYTES_PER_NODE
-        self.players = [_GrowingInfosets(game, player, keep_states) for player in (0, 1)]
+        self.bytes_per_node = (
+            _BYTES_PER_NODE_WITH_STATES if players[0].keep_states else _BYTES_PER_NODE
+        )
+        self.players = players
         # Rows of root, both sequences and chance; terminals also have both returns.
         self.terminals, self.leaves = array("d"), array("d")
         self.leaf_states: list[pyspiel.State] = []

@@ -1,9 +1,11 @@
 """OpenSpiel policies as strategies, and strategies as OpenSpiel policies."""
 
-import math
 import reprlib
+import traceback
 import warnings
+import weakref
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import accumulate, chain
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python import policy as openspiel_policy
 
-from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError
+from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, random_turns
 from open_spiel_dls.algorithms.tabular.game_tree import walk
 from open_spiel_dls.algorithms.tabular.strategies import (
     BehaviorStrategy,
@@ -27,15 +29,20 @@ from open_spiel_dls.games.loading import short_name
 _SUM_TOLERANCE = 1e-3  # Networks work in single precision, and stored tables are often rounded.
 _MOST_NODES_TO_COPY = 1_000_000
 _SUSPICIOUS_MISSES = 5
+_WATCHED_TURNS = 8  # More notice a smaller change of a policy, and are asked again at each move.
 _UNIFORM_POLICIES = (pyspiel.UniformPolicy, openspiel_policy.UniformRandomPolicy)
+_RENORMALISED: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # By id.
 
 
 def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorStrategy]:
     """Both seats of a policy that will be kept; `name` is the argument that errors blame.
 
+    It is an OpenSpiel policy, a table by information-state string, or a pair of those, by seat.
     The policy of a C++ solver points into that solver, and would crash Python once the solver is
     freed. So it is copied, unless the game is too large to walk.
     """
+    if _is_by_seat(policy):
+        return [strategies_of(game, policy[p], f"{name}[{p}]")[p] for p in (0, 1)]
     if type(policy) in _UNIFORM_POLICIES:
         return [Uniform(), Uniform()]
     seats: list[BehaviorStrategy] = [UserStrategy(game, policy, name) for _ in range(2)]
@@ -56,11 +63,38 @@ def continuation_of(game: pyspiel.Game, seat: int, given: Any, name: str) -> Beh
     return given if isinstance(given, BehaviorStrategy) else strategies_of(game, given, name)[seat]
 
 
+def _is_by_seat(policy: Any) -> bool:
+    return isinstance(policy, list | tuple) and len(policy) == 2
+
+
+class _Table:
+    """Answers by information-state string, as `TabularPolicy.to_dict()` gives them."""
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self._table = table
+
+    def action_probabilities(self, state: pyspiel.State) -> Any:
+        return self._table.get(state.information_state_string())
+
+
+class _BySeat:
+    def __init__(self, seats: Sequence["UserStrategy"]) -> None:
+        self._seats = seats
+
+    def action_probabilities(self, state: pyspiel.State) -> dict[int, float]:
+        mix = self._seats[state.current_player()].mix(state)
+        return dict(zip(mix.actions, mix.probabilities, strict=True))
+
+
 class UserStrategy(BehaviorStrategy):
     """One seat of any OpenSpiel policy, checked. It is uniform where the policy has no entry."""
 
     def __init__(self, game: pyspiel.Game, policy: Any, name: str) -> None:
         super().__init__()
+        if _is_by_seat(policy):
+            policy = _BySeat([UserStrategy(game, policy[p], f"{name}[{p}]") for p in (0, 1)])
+        elif isinstance(policy, Mapping) and isinstance(next(iter(policy), None), str):
+            policy = _Table(policy)
         if isinstance(policy, type) or not hasattr(policy, "action_probabilities"):
             shown = reprlib.repr(policy)
             raise InputError(f"{name}: {shown} is not an OpenSpiel policy; {_way_to_one(policy)}")
@@ -68,8 +102,31 @@ class UserStrategy(BehaviorStrategy):
             _require_same_game(policy.game, game, name)
         self._policy, self._name = policy, name
         self._misses, self._found_any = 0, False
+        self._watched: list[pyspiel.State] = []
+        self._watched_answers: list[float] | None = []
         self.keyed = game.get_type().provides_information_state_string
         self.batched = hasattr(policy, "batch_action_probabilities")
+
+    def watch(self, game: pyspiel.Game, player: int) -> None:
+        """Notes what the policy plays at a few turns, for `has_changed`."""
+        if not isinstance(self._policy, StrategyPolicy):  # Ours are snapshots.
+            turns = random_turns(game, player, _WATCHED_TURNS)
+            twice = [(turn, self._afresh([turn]), self._afresh([turn])) for turn in turns]
+            self._watched = [turn for turn, one, other in twice if one and one == other]
+            self._watched_answers = self._afresh(self._watched)
+
+    def has_changed(self) -> bool:
+        """Whether it plays otherwise than when last asked, as a network does after training."""
+        before, self._watched_answers = self._watched_answers, self._afresh(self._watched)
+        return before != self._watched_answers
+
+    def _afresh(self, states: Sequence[pyspiel.State]) -> list[float] | None:
+        """None for any fault: play may never reach these turns, and reports it if it does."""
+        with suppress(Exception):
+            if self.batched:
+                return list(self.weights(states, [state.legal_actions() for state in states]))
+            return [float(p) for s in states for p in _by_action(s, self._ask(s)).values()]
+        return None
 
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         if not (self.batched and states):
@@ -95,7 +152,14 @@ class UserStrategy(BehaviorStrategy):
 
     def _checked(self, state: pyspiel.State, answer: Any) -> Mix:
         legal = state.legal_actions()
-        given = _by_action(answer)
+        try:
+            given = _by_action(state, answer)
+        except (TypeError, ValueError):
+            raise self._error(
+                state,
+                f"gives {reprlib.repr(answer)}; give a dictionary by action, or an array over the "
+                f"{len(legal)} legal actions or all {state.num_distinct_actions()}",
+            ) from None
         if not given:
             self._note_miss(state)
             return Mix(legal, [1.0] * len(legal))
@@ -109,11 +173,25 @@ class UserStrategy(BehaviorStrategy):
         for action in given.keys() - legal:
             if given[action] != 0:
                 raise self._error(state, f"plays the illegal action {action}; legal are {legal}")
-        if not (min(weights) >= -1e-9 and math.isclose(sum(weights), 1, abs_tol=_SUM_TOLERANCE)):
+        if not (min(weights) >= -1e-9 and (total := sum(weights)) <= 1 + _SUM_TOLERANCE):
             raise self._error(
                 state, f"gives {given}; probabilities must be finite, not negative, and sum to 1"
             )
-        return Mix(legal, weights if min(weights) >= 0 else [max(w, 0.0) for w in weights])
+        if total < 1 - _SUM_TOLERANCE:
+            self._note_renormalising()
+        if min(weights) < 0:
+            weights = [max(weight, 0.0) for weight in weights]
+        return Mix(legal, weights if any(weights) else [1.0] * len(legal))
+
+    def _note_renormalising(self) -> None:
+        if id(self._policy) not in _RENORMALISED:
+            with suppress(TypeError):  # An object with `__slots__` has no weak references.
+                _RENORMALISED[id(self._policy)] = self._policy
+            warnings.warn(
+                f"{self._name}: its probabilities of the legal actions sum to less than 1, "
+                "and are renormalised",
+                stacklevel=1,
+            )
 
     def _note_miss(self, state: pyspiel.State) -> None:
         self._misses += 1
@@ -124,12 +202,14 @@ class UserStrategy(BehaviorStrategy):
                 stacklevel=2,
             )
 
-    def _ask(self, state: pyspiel.State) -> Mapping[int, float]:
+    def _ask(self, state: pyspiel.State) -> Any:
         if isinstance(self._policy, StrategyPolicy) and not self._policy.has_entry(state):
             return {}
         try:
-            return dict(self._policy.action_probabilities(state))
-        except KeyError:
+            return self._policy.action_probabilities(state)
+        except KeyError as error:
+            if _is_ours(error):
+                raise
             return {}
         except pyspiel.SpielError as error:
             if "No policy found" not in str(error):
@@ -155,11 +235,23 @@ def _way_to_one(given: Any) -> str:
     return "with none yet, give pyspiel.UniformPolicy()"
 
 
-def _by_action(answer: Any) -> Mapping[int, float]:
-    """A batch may also hold rows, with a probability for every action of the game."""
-    if isinstance(answer, Mapping):
-        return answer
-    return dict(answer if len(answer) and isinstance(answer[0], tuple) else enumerate(answer))
+def _is_ours(error: Exception) -> bool:
+    """Whether this package raised it, beneath the policy that was asked."""
+    _, *beneath = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    return bool(beneath) and beneath[-1].f_globals.get("__name__", "").startswith("open_spiel_dls.")
+
+
+def _by_action(state: pyspiel.State, answer: Any) -> Mapping[int, float]:
+    """From a dictionary, pairs, or an array over the legal actions or all those of the game."""
+    if answer is None or isinstance(answer, Mapping):
+        return answer or {}
+    items = answer.reshape(-1).tolist() if hasattr(answer, "reshape") else list(answer)
+    if not items or isinstance(items[0], tuple | list):
+        return dict(items)
+    legal = state.legal_actions()
+    if len(items) == state.num_distinct_actions():
+        return {action: items[action] for action in legal}
+    return dict(zip(legal, items, strict=True))
 
 
 def _if_all_sound(answers: Sequence[Any], actions: Sequence[Sequence[int]]) -> Floats | None:

@@ -64,28 +64,36 @@ class BehaviorStrategy(ABC):
     uniform = False  # Whether it needs nothing of a state but the legal actions.
 
     def __init__(self) -> None:
-        self._answers: dict[str, Mix] = {}
+        self._answers: dict[str, tuple[tuple[int, ...], Mix]] = {}  # With the legal actions.
         self._actions_held = 0
 
-    def at(self, state: pyspiel.State, key: str) -> Mix:
+    def forget(self) -> None:
+        """Drops the answers that it remembers."""
+        self._answers, self._actions_held = {}, 0
+
+    def at(self, state: pyspiel.State, key: str, legal: list[int] | None = None) -> Mix:
         """What to play at a state of this player's, whose information-state string is `key`."""
-        mix = self._answers.get(key)
-        if mix is None:
-            if self._actions_held > _REMEMBERED_ACTIONS:
-                self._answers, self._actions_held = {}, 0
-            mix = self._answers[key] = self._decide(state, key)
-            self._actions_held += len(mix.actions) + 10  # An entry itself weighs about ten.
+        # Some strings are the same before and after half a move, such as lifting a piece.
+        actions = tuple(legal or state.legal_actions())
+        known = self._answers.get(key)
+        if known is not None and known[0] == actions:
+            return known[1]
+        if self._actions_held > _REMEMBERED_ACTIONS:
+            self.forget()
+        mix = self._decide(state, key)
+        self._answers[key] = (mix.actions if mix.actions == actions else actions), mix
+        self._actions_held += len(actions) + 10  # An entry itself weighs about ten.
         return mix
 
-    def mix(self, state: pyspiel.State) -> Mix:
-        """What to play at a state of this player's, in any game."""
+    def mix(self, state: pyspiel.State, legal: list[int] | None = None) -> Mix:
+        """What to play at a state of this player's, in any game; sooner if given `legal`."""
         if self.keyed:
-            return self.at(state, state.information_state_string())
+            return self.at(state, state.information_state_string(), legal)
         return self._decide(state, "")
 
     def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
         """One action, for a rollout."""
-        return self.mix(state).pick(luck[-1])
+        return self.mix(state, legal).pick(luck[-1])
 
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         """Numbers in proportion to the probabilities of each state's actions, end to end."""
@@ -132,10 +140,10 @@ class TabularStrategy(BehaviorStrategy):
         self.infosets, self.strategy, self.elsewhere = infosets, strategy, elsewhere
         self.batched = elsewhere.batched
 
-    def at(self, state: pyspiel.State, key: str) -> Mix:
+    def at(self, state: pyspiel.State, key: str, legal: list[int] | None = None) -> Mix:
         if key in self.infosets.index:
-            return super().at(state, key)
-        return self.elsewhere.at(state, key)
+            return super().at(state, key, legal)
+        return self.elsewhere.at(state, key, legal)
 
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         known = self.infosets.index

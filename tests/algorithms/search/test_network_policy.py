@@ -70,10 +70,29 @@ def test_a_module_that_does_not_fit_is_named(module, cause):
         dls.NetworkPolicy(load("leduc"), module())(state_after(load("leduc"), [0, 3]))
 
 
-def test_a_module_that_ends_in_a_softmax_gets_a_warning():
-    module = torch.nn.Sequential(layer(load("leduc")), torch.nn.Softmax(1))
-    with pytest.warns(UserWarning, match="leave out its softmax"):
-        dls.NetworkPolicy(load("leduc"), module)(state_after(load("leduc"), [0, 3]))
+def test_a_module_that_ends_in_a_softmax_plays_as_it_would_without():
+    game, state = load("leduc"), state_after(load("leduc"), [0, 3])
+    with_softmax = dls.NetworkPolicy(game, torch.nn.Sequential(layer(game), torch.nn.Softmax(1)))
+    assert with_softmax(state) == pytest.approx(dls.NetworkPolicy(game, layer(game))(state), 1e-5)
+
+
+@pytest.mark.parametrize("pair", [list, torch.nn.ModuleList])
+def test_each_seat_may_have_its_own_module(pair):
+    game = load("leduc")
+    modules = [layer(game), torch.nn.Linear(30, 3)]
+    states = [state_after(game, line) for line in ([0, 3], [0, 3, 2], [4, 1])]
+    found = dls.NetworkPolicy(game, pair(modules)).batch_action_probabilities(states)
+    for state, answer in zip(states, found, strict=True):
+        alone = dls.NetworkPolicy(game, modules[state.current_player()])
+        assert answer == pytest.approx(alone(state), 1e-5)
+
+
+def test_a_lazy_layer_trains_after_it_has_been_asked():
+    game, module = load("leduc"), torch.nn.LazyLinear(3)
+    dls.NetworkPolicy(game, module)(state_after(game, [0, 3]))
+    module(torch.ones(1, 30)).sum().backward()
+    torch.optim.SGD(module.parameters(), 1).step()
+    assert module.weight.max() < -0.5
 
 
 def test_a_bare_module_as_the_blueprint_is_pointed_to_the_wrapper():
