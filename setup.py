@@ -25,8 +25,11 @@ setup(
     package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js", "data/*"]},
     install_requires=[
         "absl-py>=2.1",
+        "beautifulsoup4>=4.12",
+        "cachetools>=5.3",
         "cloudpickle>=3",
         "filelock>=3.13",
+        "humanize>=4.12",
         "loky>=3.4",
         "matplotlib>=3.8",
         "numba>=0.61",

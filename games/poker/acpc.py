@@ -18,6 +18,7 @@ from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
 
 MAX_CHARACTERS = 10_000  # In a line. The longest hand of HUNL takes 1,300.
+MAX_LOG_BYTES = 2**30  # Some ten million hands.
 
 _HUNL = Betting.from_blinds()
 # A name may hold a `#`, as in `Bob#2`, so a comment is set off by a space, or is a time stamp.
@@ -155,7 +156,7 @@ def read_log(
     path: str | os.PathLike[str], *, start: Betting = _HUNL, deck: Deck = FULL_DECK
 ) -> Iterator[LoggedHand]:
     """The hands of a match log. Comments and the dealer's closing `SCORE` line are skipped."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, max_bytes=MAX_LOG_BYTES).split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("#", ";", "SCORE:")):
             try:
                 yield parse_logged_hand(line, start=start, deck=deck)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+import humanize
 import psutil
 
 from open_spiel_dls.games.errors import TooLargeError
@@ -52,11 +53,7 @@ def require_memory(size: float, what: str, advice: str) -> None:
 
 def format_bytes(size: float) -> str:
     """Writes a size for people, such as `2.5 GB`."""
-    for unit in ("bytes", "kB", "MB", "GB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:.3g} TB"
+    return humanize.naturalsize(size, format="%.3g")
 
 
 def _free_in_cgroups() -> Iterator[int]:

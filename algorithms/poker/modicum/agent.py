@@ -122,7 +122,7 @@ class Modicum(Agent):
         situation = self._start(searcher)
         own = [place for place, (at, _) in enumerate(steps) if at.betting.player == searcher]
         kept = self._situations[searcher]
-        first = max((place for place in own if kept.keep(steps[place][0])), default=0)
+        first = max((place for place in own if kept.get(steps[place][0])), default=0)
         for earlier, action in steps[first:]:
             if earlier.betting.player == searcher:
                 situation = self._acted(self._decision(situation, earlier), earlier, action)

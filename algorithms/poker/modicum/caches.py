@@ -38,7 +38,7 @@ class SolutionCache:
         digest = hashlib.sha256(text.encode()).hexdigest()[:32]
         arrays = self._recent.fetch(digest, lambda: self._stored(digest, solve))
         if HURRIED in arrays:
-            self._recent.forget(digest)
+            del self._recent[digest]
         return arrays
 
     def _stored(self, digest: str, solve: Callable[[], Arrays]) -> Arrays:
