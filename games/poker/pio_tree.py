@@ -27,7 +27,9 @@ _SPOT_KEYS = {
 }
 _SEATS = [(round, player) for round in (1, 2, 3) for player in (0, 1)]
 _LINE_COMMANDS = ("add_line", "remove_line", "force_line")
-_HARMLESS = r"type|icm\..*|rake\..*|capmode|mergesimilarbetsthreshold|capperstreet|unified.*"
+_HARMLESS = (
+    r"type|treebuilding|icm\..*|rake\..*|capmode|mergesimilarbetsthreshold|capperstreet|unified.*"
+)
 
 
 class PioTree:
@@ -85,7 +87,7 @@ class PioTree:
         if re.sub(r"\W", "", (self._text("Type") or "NoLimit").lower()) != "nolimit":
             raise InputError(f"#Type# is {quoted(self._text('Type'))}; only NoLimit can be solved")
 
-    def sizes(self, notify: Notify = unheard) -> PioSizes:
+    def sizes(self, notify: Notify = unheard, *, first_round: int = 1) -> PioSizes:
         """The settings' tree, in the file's own units and with `start` left at 0."""
         caps = self._parsed("CapPerStreet", _caps) if self._is_on("CapEnabled") else None
         menus = [(Menu(), Menu())]
@@ -103,6 +105,17 @@ class PioTree:
             never_three_bets=tuple(seat for seat in _SEATS if self._is_on(_key(*seat, "Dont3bet"))),
             must_bet_flop=tuple(p for p in (0, 1) if self._is_on(f"Force{('OOP', 'IP')[p]}Bet")),
         )
+        for player in sizes.must_bet_flop:
+            if first_round > 1:
+                notify(
+                    f"#Force{('OOP', 'IP')[player]}Bet# is followed only on a flop, so it is "
+                    f"ignored on this {ROUND_NAMES[first_round]}; use --lock to force an action"
+                )
+            elif player == 1:
+                notify(
+                    "#ForceIPBet# is read as: IP must bet the flop when checked to, and OOP is "
+                    "free. Other programs also make OOP check; for that, remove OOP's flop bets"
+                )
         for key, (name, value) in self._values.items():
             is_off = value.lower().replace("\\", "").strip("0n ") in ("", "false")
             if not (key in self._read or is_off or re.fullmatch(_HARMLESS, key)):

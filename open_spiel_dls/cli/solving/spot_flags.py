@@ -85,7 +85,7 @@ def read_setup(values: flags.FlagValues, notify: Notify = unheard) -> SpotSetup:
     else:
         if tree and tree.has_lines:
             notify("--tree: the flags change its tree, so its add_line commands are not used")
-        given = _tree_sizes(values, tree, notify) if tree and tree.has_sizes else None
+        given = _tree_sizes(values, tree, betting, notify) if tree and tree.has_sizes else None
         if tree and not given and not size_flags.typed:
             notify("--tree: it has no settings for bet sizes, so the default sizes are used")
         sizes = size_flags.sizes(given, spot, scale, float(big_blind), notify)
@@ -203,9 +203,9 @@ def _read_tree(values: flags.FlagValues) -> PioTree:
     return tree
 
 
-def _tree_sizes(values: flags.FlagValues, tree: PioTree, notify: Notify = unheard) -> PioSizes:
+def _tree_sizes(values: flags.FlagValues, tree: PioTree, root: Betting, notify: Notify) -> PioSizes:
     with named(f"--tree: {values.tree}"):
-        return tree.sizes(lambda notice: notify(f"--tree: {notice}"))
+        return tree.sizes(lambda notice: notify(f"--tree: {notice}"), first_round=root.round)
 
 
 def _listed_lines(

@@ -105,3 +105,20 @@ def test_a_bad_file_is_refused_with_its_cause(text, message):
         tree.require_no_limit_chips()
         tree.sizes()
         tree.listed_lines(ROOT, 1)
+
+
+@pytest.mark.parametrize(
+    ("setting", "first_round", "said"),
+    [
+        ("#TreeBuilding#V2", 1, None),
+        ("#ForceOOPBet#True", 1, None),
+        ("#ForceIPBet#False", 2, None),
+        ("#ForceIPBet#True", 1, "Other programs also make OOP check"),
+        ("#ForceOOPBet#True", 2, "ignored on this turn"),
+        ("#ForceIPBet#True", 3, "ignored on this river"),
+    ],
+)
+def test_only_a_disputed_or_idle_setting_gets_a_notice(setting, first_round, said):
+    notices = []
+    PioTree(f"#Pot#55\n{setting}").sizes(notices.append, first_round=first_round)
+    assert [said in notice for notice in notices] == ([True] if said else [])
