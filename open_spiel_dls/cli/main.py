@@ -4,6 +4,7 @@ A command is a module of this package with `define_flags(flag_values)` and
 `run(flags, terminal)`, which returns the fields of its JSON output.
 """
 
+import errno
 import importlib
 import json
 import os
@@ -14,6 +15,7 @@ from contextlib import redirect_stdout
 from open_spiel_dls.cli.command import help_text, parse_flags, plain_name
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.runtime.interrupts import termination_as_interrupt
 
 COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
@@ -25,12 +27,15 @@ COMMANDS = {
     "play": "play an agent in the terminal",
 }
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
+_UNWRITABLE = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Runs `dls` with the given words, or with the process's own."""
     try:
-        _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with termination_as_interrupt():
+            _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
     except InputError as error:
         sys.exit(f"error: {error}")
     except MemoryError as error:
@@ -38,10 +43,22 @@ def main(argv: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         sys.exit(130)
-    except BrokenPipeError:
-        # The reader has gone, as with `| head`; Python would complain again while exiting.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # The reader has gone, as with `| head`.
+        _settle_output()
         sys.exit(141)
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
+        _settle_output()
+        sys.exit(f"error: {error.filename or 'the output'} cannot be written: {error.strerror}")
+
+
+def _settle_output() -> None:
+    """Drops what standard output will not take, or Python would complain again while exiting."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _dispatch(words: list[str]) -> None:

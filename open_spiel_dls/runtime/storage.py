@@ -20,6 +20,7 @@ from safetensors.numpy import save_file
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.drafts import draft_beside
+from open_spiel_dls.runtime.interrupts import uninterrupted
 
 FilePath = str | os.PathLike[str]
 
@@ -74,6 +75,17 @@ class FileFormat:
                 return Stored(arrays, settings, version)
         raise InputError(f"{path}: damaged: its settings are not a JSON object")
 
+    def settings(self, path: FilePath) -> dict[str, Any]:
+        return self.peek(path).settings
+
+    def peek(self, path: FilePath, *names: str) -> Stored:
+        """The settings and the named arrays, unchecked: a quick look at a file of any size."""
+        with safe_open(path, framework="numpy") as file:
+            metadata = file.metadata() or {}
+            version = self._version(path, metadata)
+            arrays = {name: file.get_tensor(name) for name in names}
+        return Stored(arrays, json.loads(metadata["settings"]), version)
+
     def _version(self, path: FilePath, metadata: Mapping[str, str]) -> int:
         kind, version = metadata.get("kind", "foreign"), metadata.get("version", "")
         if kind != self.kind:
@@ -88,10 +100,13 @@ class FileFormat:
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """Yields a draft beside `path`, which takes its place only if the block succeeds."""
+    """Yields a draft beside `path`, which takes its place only if the block succeeds.
+
+    Ctrl-C waits until the file is in place.
+    """
     target = Path(path)
     try:
-        with draft_beside(target) as draft:
+        with uninterrupted(), draft_beside(target) as draft:
             mode = draft.stat().st_mode
             yield draft
             draft.chmod(mode)  # safetensors makes files private, whatever the umask says.

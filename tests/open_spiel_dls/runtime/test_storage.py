@@ -99,3 +99,10 @@ def test_a_save_leaves_alone_a_draft_that_is_still_being_written(tmp_path):
         draft.write_text("slow")
         FORMAT.save(tmp_path / "shared", ARRAYS, {})
     assert [file.read_text() for file in tmp_path.iterdir()] == ["slow"]
+
+
+def test_ctrl_c_waits_until_the_file_is_in_place(tmp_path):
+    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "kept") as draft:
+        signal.raise_signal(signal.SIGINT)
+        draft.write_text("whole")
+    assert (tmp_path / "kept").read_text() == "whole"
