@@ -10,8 +10,13 @@ from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.blueprint import training
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME
+from open_spiel_dls.algorithms.poker.blueprint.checkpoint import SAMPLED_NAME, TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
-from open_spiel_dls.algorithms.poker.modicum.training import LATER_STAGES, TrainingJob
+from open_spiel_dls.algorithms.poker.modicum.training import (
+    LATER_STAGES,
+    TrainingJob,
+    require_own_files,
+)
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
@@ -22,8 +27,6 @@ from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.parallel.chunks import open_chunks
-
-SAMPLED_NAME = "sampled.safetensors"
 
 _BLUEPRINT_SHARE = 0.8  # Of --minutes, when other stages follow.
 
@@ -72,38 +75,43 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         f"{preset}: {entries:,} actions; needs about {format_bytes(memory)} of memory",
         soft_wrap=True,
     )
-    with terminal.progress() as progress:
-        report = training.train_blueprint(
-            settings,
-            folder=folder,
-            threads=threads,
-            scheduler=scheduler,
-            seconds=seconds and seconds * (_BLUEPRINT_SHARE if stages else 1),
-            checkpoint_seconds=between_saves,
-            progress=progress,
-        )
-    _describe(report, settings, folder, terminal)
-    if report.interrupted:
-        raise KeyboardInterrupt
-    blueprint = report.blueprint
-    if flags.sampled:
-        blueprint.sampled(settings.seed).save(folder / SAMPLED_NAME)
-    fields = {
-        "iterations": blueprint.iterations,
-        "finished": blueprint.iterations >= settings.iterations,
-        "regret_mbb_per_game": report.regret,
-        "core_hours": blueprint.cpu_seconds / 3600,
-        "buckets": list(blueprint.cards.sizes),
-        "estimated_bytes": memory,
-        "blueprint": str(folder / FILE_NAME),
-    }
-    for place, stage in enumerate(stages):
-        share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
-        with terminal.progress() as progress, open_chunks(threads, scheduler, progress) as chunks:
-            made = stage(TrainingJob(preset, folder, blueprint, settings.seed, share, chunks))
-        fields.update(made)
-        for name, value in made.items():
-            terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
+    store = TrainingFolder(folder, settings, flags.sampled)
+    with store.claimed():
+        if stages:
+            require_own_files(folder)
+        with terminal.progress() as progress:
+            report = training.train_blueprint(
+                settings,
+                folder=store,
+                threads=threads,
+                scheduler=scheduler,
+                seconds=seconds and seconds * (_BLUEPRINT_SHARE if stages else 1),
+                checkpoint_seconds=between_saves,
+                progress=progress,
+            )
+        _describe(report, settings, folder, terminal)
+        if report.interrupted:
+            raise KeyboardInterrupt
+        blueprint = report.blueprint
+        fields = {
+            "iterations": blueprint.iterations,
+            "finished": blueprint.iterations >= settings.iterations,
+            "regret_mbb_per_game": report.regret,
+            "core_hours": blueprint.cpu_seconds / 3600,
+            "buckets": list(blueprint.cards.sizes),
+            "estimated_bytes": memory,
+            "blueprint": str(folder / FILE_NAME),
+        }
+        for place, stage in enumerate(stages):
+            share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
+            with (
+                terminal.progress() as progress,
+                open_chunks(threads, scheduler, progress) as chunks,
+            ):
+                made = stage(TrainingJob(preset, folder, blueprint, settings.seed, share, chunks))
+            fields.update(made)
+            for name, value in made.items():
+                terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
     return fields
 
 

@@ -1,4 +1,6 @@
 import json
+import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -6,6 +8,9 @@ import time
 import pytest
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues
+from open_spiel_dls.algorithms.poker.modicum import preflop_training
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
@@ -72,3 +77,72 @@ def test_a_killed_run_resumes_as_if_it_had_not_stopped(capsys, tmp_path, reposit
         train(capsys, folder, f"--iterations={saved['iterations'] + 300}")
     assert Blueprint.load(killed).checksum == Blueprint.load(tmp_path / "whole").checksum
     assert not list(killed.glob("*.draft"))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.safetensors")}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_within_an_iteration_changes_nothing(capsys, tmp_path, monkeypatch, number):
+    iterate = MonteCarloCFR._iterate
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
+        patch.setattr(
+            MonteCarloCFR, "_iterate", lambda *a: (iterate(*a), signal.raise_signal(number))[0]
+        )
+        train(capsys, tmp_path / "stopped", "--iterations=300")
+    assert 0 < Blueprint.load(tmp_path / "stopped").iterations < 300
+    for name in ("stopped", "whole"):
+        train(capsys, tmp_path / name, "--iterations=300")
+    assert len({Blueprint.load(tmp_path / name).checksum for name in ("stopped", "whole")}) == 1
+
+
+def test_an_older_checkpoint_does_not_replace_a_newer_blueprint(capsys, tmp_path):
+    train(capsys, tmp_path, "--iterations=10")
+    shutil.copy(tmp_path / "checkpoint.safetensors", tmp_path / "backup")
+    train(capsys, tmp_path, "--iterations=300")
+    shutil.copy(tmp_path / "backup", tmp_path / "checkpoint.safetensors")
+    before = contents(tmp_path)
+    with pytest.raises(SystemExit, match=r"had 300 iterations and checkpoint\.safetensors only 10"):
+        train(capsys, tmp_path, "--iterations=20")
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["blueprint", "sampled", "leaf_values", "value_network"])
+def test_a_file_of_the_users_under_one_of_our_names_is_kept(capsys, tmp_path, name):
+    train(capsys, tmp_path, "--iterations=1")
+    (tmp_path / f"{name}.safetensors").write_text("my own weights")
+    before = contents(tmp_path)
+    with pytest.raises(SystemExit, match=f"{name}.safetensors: exists, and is not"):
+        train(capsys, tmp_path, "--iterations=2", "--noblueprint_only", "--sampled")
+    assert contents(tmp_path) == before
+
+
+def test_the_sampled_form_keeps_up_with_the_blueprint(capsys, tmp_path):
+    train(capsys, tmp_path, "--iterations=10", "--sampled")
+    train(capsys, tmp_path, "--iterations=300")
+    assert Blueprint.load(tmp_path / "sampled.safetensors").iterations == 300
+
+
+def test_the_leaf_values_hold_the_folder_and_resume_as_if_unbroken(capsys, tmp_path, monkeypatch):
+    words = ["--game=nlfh(ranks=4,suits=2,stack=400)", "--iterations=50", "--noblueprint_only"]
+    budget = {"baseline_boards": 32, "response_iterations": 20, "response_boards": 16}
+    small = preflop_training.LeafBudget(**budget, solve_iterations=10, size=3)
+    monkeypatch.setitem(preflop_training.LEAF_BUDGETS, "tiny", small)
+    save = PreflopValues.save
+
+    def save_and_stop(values, path):
+        save(values, path)
+        if values.size == 2:
+            with pytest.raises(SystemExit, match="another run is training there"):
+                train(capsys, path.parent, *words, "--iterations=60", "--blueprint_only")
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
+        patch.setattr(PreflopValues, "save", save_and_stop)
+        train(capsys, tmp_path / "stopped", *words)
+    tables = []
+    for folder in (tmp_path / "stopped", tmp_path / "whole"):
+        path = train(capsys, folder, *words)[0]["leaf_values"]
+        tables.append(PreflopValues.load(path, Blueprint.load(folder)))
+    assert tables[0].size == 3 and tables[0].factors.tobytes() == tables[1].factors.tobytes()

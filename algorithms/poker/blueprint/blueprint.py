@@ -125,6 +125,11 @@ class Blueprint:
         return type(self), (self.settings, self.cards, self.table, self.cpu_seconds, self.is_pure)
 
 
+def stored_settings(path: FilePath) -> dict[str, Any]:
+    """A blueprint's settings as JSON, without reading its strategy."""
+    return _FORMAT.settings(path)["settings"]
+
+
 @functools.cache
 def shipped_blueprint() -> Blueprint:
     """The HUNL blueprint that comes with the package."""

@@ -10,6 +10,7 @@ from open_spiel_dls.algorithms.poker.blueprint.shards import Division, Regrets, 
 from open_spiel_dls.algorithms.poker.blueprint.traversal import Tables
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.interrupts import uninterrupted
 from open_spiel_dls.runtime.parallel.chunks import Chunks
 from open_spiel_dls.runtime.parallel.cluster import Cluster, Resident, WorkerLost
 
@@ -34,7 +35,8 @@ class Run:
     def step(self, total: int) -> None:
         """Iterates for a moment, but not beyond `total`. There the solver is up to date."""
         began = time.monotonic()
-        self._solver.run(self._cards, min(self._count, total - self.iterations), self._threads)
+        with uninterrupted():  # Else the tables could hold iterations that are not counted.
+            self._solver.run(self._cards, min(self._count, total - self.iterations), self._threads)
         took = max(time.monotonic() - began, 1e-6)
         self._count = 1 + int(self._count * min(4, _SECONDS_A_STEP / took))
 

@@ -21,6 +21,7 @@ from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.strategy_table import table_offsets
 from open_spiel_dls.runtime.arguments import real_number
 from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.interrupts import uninterrupted
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.runtime.progress import Progress, silent
@@ -60,7 +61,7 @@ def training_bytes(settings: BlueprintSettings, *, sharded: bool = False) -> int
 def train_blueprint(
     settings: BlueprintSettings,
     *,
-    folder: FilePath | None = None,
+    folder: FilePath | TrainingFolder | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     seconds: float | None = None,
@@ -71,6 +72,7 @@ def train_blueprint(
 
     Args:
         folder: Takes the checkpoints and the blueprint. A run found there is resumed.
+            A `TrainingFolder` is one that the caller has claimed, and will go on using.
         threads: By default, one for each core. A run on one thread can be repeated exactly.
         scheduler: In place of threads, a Dask scheduler's address or a `dask.distributed.Client`.
         seconds: A limit for this call. The card abstraction counts, but is always finished.
@@ -80,11 +82,13 @@ def train_blueprint(
     real_number("checkpoint_seconds", checkpoint_seconds)
     size = training_bytes(settings, sharded=scheduler is not None)
     require_memory(size, "training", "use fewer buckets or bet sizes")
-    store = None if folder is None else TrainingFolder(Path(folder).expanduser(), settings)
-    with (
-        store.claimed() if store else contextlib.nullcontext(),
-        open_chunks(threads, scheduler, progress) as chunks,
-    ):
+    with contextlib.ExitStack() as stack:
+        if folder is None or isinstance(folder, TrainingFolder):
+            store = folder
+        else:
+            store = TrainingFolder(Path(folder).expanduser(), settings)
+            stack.enter_context(store.claimed())
+        chunks = stack.enter_context(open_chunks(threads, scheduler, progress))
         return _Training(settings, store, chunks).train(deadline, checkpoint_seconds)
 
 
@@ -118,7 +122,8 @@ class _Training:
                         raise
                     interrupted = True
                 run.collect()
-        return TrainingReport(self._save(), self._solver.regret(), interrupted)
+        with uninterrupted():
+            return TrainingReport(self._save(), self._solver.regret(), interrupted)
 
     def _iterate(self, run: Run, deadline: Deadline, checkpoint_seconds: float) -> None:
         """There is always one step, however short the time."""

@@ -27,7 +27,7 @@ FILE_NAME = "value_network.safetensors"
 WIDTHS = (34, 64, 64, 4)
 MARGIN = 24  # The feature that holds the pair's equity. The hands' come before, the line's after.
 
-_FORMAT = FileFormat("value network", 1)
+FORMAT = FileFormat("value network", 1)
 _SLICES = (0, 4, 7)  # Of a quarter's eight quantiles: the worse turns, the better, and the best.
 
 Floats = NDArray[np.float32]
@@ -99,12 +99,12 @@ class ValueNetwork:
         arrays = {}
         for number, layer in enumerate(self.layers):
             arrays[f"weights_{number}"], arrays[f"biases_{number}"] = layer
-        _FORMAT.save(path, arrays, {"blueprint": self.blueprint, "report": self.report})
+        FORMAT.save(path, arrays, {"blueprint": self.blueprint, "report": self.report})
 
     @classmethod
     def load(cls, path: FilePath, blueprint: Blueprint) -> "ValueNetwork":
         """Refuses the network of any other blueprint."""
-        stored = load_for(blueprint, _FORMAT, path)
+        stored = load_for(blueprint, FORMAT, path)
         with naming_damage(path):
             layers = []
             for number, width in enumerate(WIDTHS[1:]):

@@ -22,7 +22,7 @@ from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 FILE_NAME = "leaf_values.safetensors"
 SHIPPED = Path(__file__).parents[1] / "modicum" / "data"
 
-_FORMAT = FileFormat("leaf values", 1)
+FORMAT = FileFormat("leaf values", 1)
 _ARRAYS = {"net_equity": "margins", "baseline": "baseline", "factors": "factors"}  # As stored.
 
 
@@ -69,12 +69,12 @@ class PreflopValues:
 
     def save(self, path: FilePath) -> None:
         about = {"blueprint": self.blueprint, "boards": self.boards}
-        _FORMAT.save(path, {key: getattr(self, name) for name, key in _ARRAYS.items()}, about)
+        FORMAT.save(path, {key: getattr(self, name) for name, key in _ARRAYS.items()}, about)
 
     @classmethod
     def load(cls, path: FilePath, blueprint: Blueprint) -> "PreflopValues":
         """Refuses the values of any other blueprint."""
-        stored = load_for(blueprint, _FORMAT, path)
+        stored = load_for(blueprint, FORMAT, path)
         with naming_damage(path):
             arrays: dict[str, Any] = {name: stored.arrays[key] for name, key in _ARRAYS.items()}
             values = cls(blueprint.checksum, **arrays, boards=int(stored.settings["boards"]))
@@ -88,7 +88,7 @@ class PreflopValues:
 
 def shipped_net_equity() -> NDArray[np.float32]:
     """`PreflopValues.net_equity` of HUNL on the full deck, which no blueprint changes."""
-    return _FORMAT.load(SHIPPED / FILE_NAME).arrays[_ARRAYS["net_equity"]]
+    return FORMAT.load(SHIPPED / FILE_NAME).arrays[_ARRAYS["net_equity"]]
 
 
 def flop_openings(blueprint: Blueprint) -> NDArray[np.int32]:

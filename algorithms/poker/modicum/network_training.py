@@ -62,7 +62,8 @@ def train_network(
 ) -> ValueNetwork:
     """Trains a network and saves it at `path`, unless one that had its whole budget is there.
 
-    When time runs out it makes do with fewer examples and steps. Needs torch.
+    When time runs out it makes do with fewer examples and steps, and keeps the network that
+    was there if that is the better on held-out flops. Needs torch.
     """
     chunks, known = chunks or Chunks(), None
     if path is not None:
@@ -82,8 +83,10 @@ def train_network(
         examples=len(training.pots),
         huber_loss=held_out_losses(trained, training, held_out),
     )
-    if known and known.report["flops"] >= flops and known.report["steps"] >= steps:
-        return known
+    if known and (flops < budget.flops or steps < budget.steps):
+        rival = held_out_losses(known, training, held_out)["network"]
+        if rival <= trained.report["huber_loss"]["network"]:
+            return known
     if path is not None:
         trained.save(path)
     return trained

@@ -14,6 +14,7 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     train_preflop_values,
 )
 from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.chunks import Chunks
 
 
@@ -32,6 +33,13 @@ class TrainingJob:
     def options(self) -> dict[str, Any]:
         """The keywords that every stage takes."""
         return {"seed": self.seed, "chunks": self.chunks, "deadline": Deadline.after(self.seconds)}
+
+
+def require_own_files(folder: Path) -> None:
+    """Refuses a folder in which these stages would replace a file of another kind."""
+    for module in (preflop_table, network):
+        what = f"a {module.FORMAT.kind} file"
+        require_replaceable(folder / module.FILE_NAME, what, module.FORMAT.settings, {})
 
 
 def _leaf_values(job: TrainingJob) -> dict[str, Any]:
