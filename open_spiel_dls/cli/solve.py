@@ -10,14 +10,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import humanize
 from absl import flags
 
 from open_spiel_dls.algorithms.poker.spots.setup import END, ROUND, SpotSetup, SpotSolver
 from open_spiel_dls.cli.solving.flag_text import FlagText, named
-from open_spiel_dls.cli.solving.outputs import output_paths, require_disk
+from open_spiel_dls.cli.solving.outputs import (
+    command_to_reopen,
+    output_paths,
+    portable,
+    require_disk,
+    require_own,
+    vacant_path,
+    whole_path,
+)
 from open_spiel_dls.cli.solving.planning import (
     SolvePlan,
-    duration_text,
     plan_further,
     plan_solve,
     way_out,
@@ -33,6 +41,7 @@ from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError, Notify, TooLargeError
 from open_spiel_dls.games.text_files import read_text
 from open_spiel_dls.reports.solved_spot import SolvedSpot
+from open_spiel_dls.runtime.interrupts import deferred_interrupts
 from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.progress import Progress
 from open_spiel_dls.runtime.storage import replacing
@@ -107,22 +116,37 @@ def run(values: flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         else:
             plan = _plan(setup, aim.target, values, notify)
         seconds = _expected_seconds(plan, aim)
-        size, duration = format_bytes(plan.bytes), duration_text(seconds)
-        statement = f"{plan.extent} takes about {size} of memory, and {duration}"
+        size, duration = format_bytes(plan.bytes), humanize.naturaldelta(max(seconds, 1))
+        statement = f"{plan.extent} takes about {size} of memory, and about {duration}"
         statement += ", with 16-bit tables" * (plan.setup.bits == 16)
         if values.estimate:
             terminal.out.print(statement, soft_wrap=True)
             return _estimate_fields(plan, seconds)
         if "save" in outputs:
             require_disk(outputs["save"], plan.bytes)
-        terminal.err.print(statement, soft_wrap=True)
         setup = plan.setup
-    with terminal.progress() as progress:
-        solver, figures = _solve(setup, saved, limits, values, progress)
+    for name, path in outputs.items():
+        require_own(name, path, setup, line)
+    if limits:
+        terminal.err.print(statement, soft_wrap=True)
+    if setup.rules_out(line.betting.line, line.board):
+        notify("the locks let no hand play --line, so the strategy there is not solved")
+    # From here on there is work to lose, so an interrupt only cuts the stage in hand short.
+    with deferred_interrupts() as interrupts:
+        with terminal.progress() as progress:
+            solver, figures = _solve(setup, saved, limits, values, progress)
+        interrupts.clear()
+        solved = SolvedSpot(setup, solver, figures, line)
+        kept_at = None if limits else whole_path(values.load)
+        failures = _write(solved, outputs, kept_at, values, terminal)
     if limits and 0 < limits.target < 100 * figures.exploitability / setup.spot.betting.pot:
         notify(f"stopped short of --target={limits.target:g}")
-    solved = SolvedSpot(setup, solver, figures, line)
-    _report(solved, outputs, values, terminal)
+    if not values.json:
+        from open_spiel_dls.reports.terminal_grid import solution_text
+
+        terminal.out.print(solution_text(solved, terminal.out.encoding), soft_wrap=True)
+    if failures:
+        raise InputError("; ".join(failures))
     return solved.summary()
 
 
@@ -241,10 +265,14 @@ def _solve(
     )
 
 
-def _report(
-    solved: SolvedSpot, outputs: dict[str, Path], values: flags.FlagValues, terminal: Terminal
-) -> None:
-    """Files come first, and one that cannot be written costs none of the others."""
+def _write(
+    solved: SolvedSpot,
+    outputs: dict[str, Path],
+    kept_at: Path | None,
+    values: flags.FlagValues,
+    terminal: Terminal,
+) -> list[str]:
+    """Returns the failures: a file that cannot be written costs none of the others."""
     from open_spiel_dls.algorithms.poker.spots.saved import save_solution
     from open_spiel_dls.reports.strategy_file import strategy_text
 
@@ -253,14 +281,18 @@ def _report(
     @contextmanager
     def writing(name: str) -> Iterator[Path]:
         try:
-            yield outputs[name]
-            terminal.err.print(f"wrote {outputs[name]}", soft_wrap=True)
+            path = vacant_path(name, outputs[name], solved.setup, solved.line)
+            yield path
+            terminal.err.print(f"wrote {path}", soft_wrap=True)
+            if path != outputs[name]:
+                raise InputError(f"another file came to be at {outputs[name]}, so this is {path}")
         except InputError as error:
             failures.append(f"--{name}: {error}")
 
     if "save" in outputs:
         with writing("save") as path:
             save_solution(path, solved.setup, solved.solver, solved.figures)
+            kept_at = path
     if solved.is_resolved:
         terminal.err.print("--line is past the depth limit: re-solving from there", soft_wrap=True)
     with terminal.progress() as progress:
@@ -269,26 +301,27 @@ def _report(
         with writing("strategy_out") as path, replacing(path) as draft:
             draft.write_text(strategy_text(solved), encoding="utf-8")
     if "html" in outputs:
-        page = _page(solved, values.save or values.load, terminal)
+        command = command_to_reopen(values, solved.setup, kept_at)
+        page = _page(solved, command, portable(outputs["html"].with_suffix("")), terminal)
         with writing("html") as path, replacing(path) as draft:
             draft.write_text(page, encoding="utf-8")
-    if not values.json:
-        from open_spiel_dls.reports.terminal_grid import solution_text
-
-        terminal.out.print(solution_text(solved, terminal.out.encoding), soft_wrap=True)
-    if failures:
-        raise InputError("; ".join(failures))
+    return failures
 
 
-def _page(solved: SolvedSpot, saved_as: str | None, terminal: Terminal) -> str:
+def _page(solved: SolvedSpot, command: str, stem: str, terminal: Terminal) -> str:
     from open_spiel_dls.reports.solution_page import solution_page
 
+    def show(stage: str, done: float, total: float) -> None:
+        if interrupts:
+            raise KeyboardInterrupt
+        progress(stage, done, total)
+
     try:
-        with terminal.progress() as progress:
-            return solution_page(solved, saved_as=saved_as, progress=progress)
+        with terminal.progress() as progress, deferred_interrupts() as interrupts:
+            return solution_page(solved, command=command, stem=stem, progress=show)
     except KeyboardInterrupt:
         terminal.err.print("interrupted: the page will hold only the first street")
-        return solution_page(solved, saved_as=saved_as, max_bytes=0)
+        return solution_page(solved, command=command, stem=stem, max_bytes=0)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ const SEATS = ["OOP", "IP"];
 const SUIT_SIGNS = { c: "♣", d: "♦", h: "♥", s: "♠" };
 const MODES = ["Strategy", "Equity", "Value"];
 const RANGE_COLOUR = "#5a6c8c";
+const SIDE = 13;
 const RARE = 0.001;
 const DIGITS = data.scale > 1 || data.summary.pot < 20 ? 2 : 1; // Of a value.
 const IS_WHOLE = data.summary.depth_limit === "end";
@@ -18,7 +19,7 @@ let figures = null;
 
 // Follows a path of action numbers and cards, such as "#0/1/1/Ah", as far as it is valid.
 function walk(address) {
-  const here = { node: 0, street: 0, board: [...data.board], steps: [] };
+  const here = { node: 0, street: 0, board: [...data.board], steps: [], isUnsolved: false };
   for (const word of address.slice(1).split("/")) {
     const node = data.nodes[here.node];
     const card = data.cards.indexOf(word);
@@ -26,6 +27,7 @@ function walk(address) {
       const locked = lockedHands(here).length > 0;
       here.steps.push({ word, from: here.node, player: node.player, action: node.actions[word], locked });
       here.node = node.children[word];
+      here.isUnsolved ||= isRuledOut(here.node, here.board);
     } else if (canDeal(here) && card >= 0 && !here.board.includes(card)) {
       here.steps.push({ word, card });
       here.board.push(card);
@@ -42,6 +44,9 @@ const blockOf = (here) => data.blocks[`${here.street}:${boardText(here.board)}`]
 const isHeld = (here) => blockOf(here)?.decisions.includes(here.node);
 const lockedHands = (here) => data.locks[`${here.node}:${boardText(here.board)}`] ?? [];
 
+// Whether the locks let no hand get here, so that the solver never learnt a reply.
+const isRuledOut = (node, board) => data.ruledOut.includes(`${node}:${boardText(board)}`);
+
 // Whether the page holds the next street on any card.
 function canDeal(here) {
   const node = data.nodes[here.node];
@@ -57,8 +62,11 @@ function lineText(steps) {
   return steps.map((step) => step.action?.text ?? `/${step.word}`).join("");
 }
 
-function go(steps, ...more) {
-  location.hash = [...steps.map((step) => step.word), ...more].join("/") || "start";
+// A button's handler. The second click of a double click would land on the next decision.
+function goTo(steps, ...more) {
+  return (event) => {
+    if (event.detail < 2) location.hash = [...steps.map((step) => step.word), ...more].join("/") || "start";
+  };
 }
 
 async function unpack(block) {
@@ -75,11 +83,12 @@ async function loadFigures(here) {
   const numbers = await unpack(blockOf(here).figures);
   let start = 0;
   const row = (player) => numbers.subarray(start, (start += data.hands[player].length));
-  const values = (player) => row(player).map((chips) => chips / data.scale);
+  const values = (player, isKnown) => row(player).map((chips) => (isKnown ? chips / data.scale : NaN));
   for (const id of blockOf(here).decisions) {
-    const { player, actions } = data.nodes[id];
-    const seats = [0, 1].map((seat) => ({ reach: row(seat), equity: row(seat), value: values(seat) }));
-    seats[player].actions = actions.map(() => ({ share: row(player), value: values(player) }));
+    const { player, children } = data.nodes[id];
+    const seats = [0, 1].map((seat) => ({ reach: row(seat), equity: row(seat), value: values(seat, !here.isUnsolved) }));
+    seats[player].actions = children.map((child) =>
+      ({ share: row(player), value: values(player, !here.isUnsolved && !isRuledOut(child, here.board)) }));
     if (id === here.node) return withFrequencies(seats);
   }
 }
@@ -126,8 +135,15 @@ function signed(value, digits) {
   return /[1-9]/.test(size) ? (value < 0 ? "−" : "+") + size : size;
 }
 
-function chips(value, player, digits = DIGITS) {
-  return signed(value + (byId("sunk").checked ? data.nodes[place.node].spent[player] : 0), digits);
+const counted = (value, player) => value + (byId("sunk").checked ? data.nodes[place.node].spent[player] : 0);
+const chips = (value, player) => signed(counted(value, player), DIGITS);
+
+// Thousands and millions, for a cell that has no room for a number of `most` or more.
+function brief(value, digits, most) {
+  const size = Math.abs(value);
+  if (!(size >= most)) return signed(value, size < 100 ? digits : 0);
+  const [unit, sign] = size < 999_500 ? [1e3, "k"] : [1e6, "M"];
+  return signed(value / unit, size < 9.95 * unit ? 1 : 0) + sign;
 }
 
 function element(tag, properties, ...children) {
@@ -173,7 +189,8 @@ function drawHeader() {
   byId("coverage").textContent = data.coverage;
   byId("method").textContent = summary.method;
   byId("locks").hidden = !summary.locks.length;
-  byId("locks").textContent = `Locked: ${summary.locks.map((line) => line || "the start").join(", ")}`;
+  byId("locks").append("Locked: ", ...data.lockedLines.flatMap(({ name, address }, index) =>
+    [index ? "; " : "", element("a", { href: `#${address || "start"}` }, name)]));
 }
 
 function drawLine() {
@@ -181,13 +198,13 @@ function drawLine() {
   const steps = place.steps.map((step, index) => element(
     "button",
     {
-      onclick: () => go(place.steps.slice(0, index + 1)),
+      onclick: goTo(place.steps.slice(0, index + 1)),
       style: step.action ? `border-color: ${step.action.colour}` : "",
     },
     step.action ? `${SEATS[step.player]}: ${step.action.name}` : cardFace(step.card),
     ...(step.locked ? [lockTag()] : []),
   ));
-  byId("line").replaceChildren(element("button", { onclick: () => go([]) }, "Start"), ...steps);
+  byId("line").replaceChildren(element("button", { onclick: goTo([]) }, "Start"), ...steps);
 }
 
 // The spot at a deal, as a link to a flag file. `figures` are those of the decision before it.
@@ -206,7 +223,7 @@ function flagFile(node) {
 }
 
 function drawNotice(node) {
-  const say = (title, ...rest) => byId("notice").replaceChildren(element("h2", {}, title), ...rest);
+  const say = (title, ...rest) => byId("notice").replaceChildren(element("h2", { tabIndex: -1 }, title), ...rest);
   const pot = node && `The pot is ${amount(node.pot)}.`;
   if (node?.kind === "fold") {
     const gain = `${amount(node.spent[node.player])}${data.scale > 1 ? "" : " chips"}`;
@@ -218,7 +235,7 @@ function drawNotice(node) {
     const faces = cards.map((name) => cardFace(data.cards.indexOf(name), "button", {
       title: name,
       disabled: place.board.includes(data.cards.indexOf(name)),
-      onclick: () => go(place.steps, name),
+      onclick: goTo(place.steps, name),
     }));
     faces.forEach((face, index) =>
       face.classList.toggle("absent", !holdsCard(place, data.cards.indexOf(cards[index]))));
@@ -231,21 +248,22 @@ function drawNotice(node) {
 // How to see what the page leaves out.
 function waysOn(node) {
   const isDeal = node?.kind === "deal";
-  const flags = `--line=${lineText(place.steps)}${isDeal ? "/CARD" : ""} --html=line.html`;
+  const line = lineText(place.steps) + (isDeal ? "/CARD" : "");
+  const page = `${data.html}-${line.replaceAll("/", "-")}`; // One for each line, so that none is replaced.
   const reason = IS_WHOLE ? "What follows was left out to keep the page small."
     : "What follows is past the depth limit, and is solved when you ask for it.";
-  const run = data.load ? "Run this" : "Add these flags to the command that made this page";
   const ways = [
-    element("p", {}, `${reason} ${run}${isDeal ? `, with the ${node.round} card in place of CARD` : ""}:`),
-    element("code", {}, data.load ? `dls solve ${data.load} ${flags}` : flags),
+    element("p", {}, `${reason} Run this${isDeal ? `, with the ${node.round} card for each CARD` : ""}:`),
+    element("code", {}, `${data.command} --line=${line} ${page}.html`),
   ];
-  if (!isDeal || data.load || !IS_WHOLE) return ways;
+  // Solving afresh is for a solution that was not saved, and it would drop the locks.
+  if (!isDeal || !IS_WHOLE || data.command.includes(" --load=") || data.summary.locks.length) return ways;
   return [
     ...ways,
     element("p", {}, `It is quicker, but can be more exploitable, to solve the ${node.round} afresh ` +
       "from the ranges that get here: save ",
       element("a", { download: "line.flags", href: flagFile(node) }, "line.flags"), ", and run:"),
-    element("code", {}, `dls solve --flagfile=line.flags --board=${boardText(place.board)}CARD --html=line.html`),
+    element("code", {}, `dls solve --flagfile=line.flags --board=${boardText(place.board)}CARD ${page}-afresh.html`),
   ];
 }
 
@@ -273,12 +291,14 @@ function drawActions(node) {
     byId("prompt").append(lockTag(locked < hands.length ? `${locked} of ${hands.length} hands locked` : "locked"));
   }
   const chance = sum(hands, (hand) => seat.frequency[hand]) / figures.atStart;
-  byId("rare").textContent = chance > RARE
-    ? ""
-    : "The solution almost never plays this line, so the strategy here may be far from the best.";
+  const ruledOut = node.children.some((child) => isRuledOut(child, place.board));
+  byId("rare").textContent = place.isUnsolved
+    ? "The locks let no hand play this line, so it was not solved, and has no values."
+    : chance <= RARE ? "The solution almost never plays this line, so the strategy here may be far from the best."
+    : ruledOut ? "An action that the locks rule out has no value, since no reply to it was solved." : "";
   byId("actions").replaceChildren(...node.actions.map((action, index) => element(
     "button",
-    { style: `background: ${action.colour}`, onclick: () => go(place.steps, index) },
+    { style: `background: ${action.colour}`, onclick: goTo(place.steps, index) },
     element("b", {}, action.name),
     element("small", {}, action.size),
     element("strong", {}, percent(mean(seat.actions[index].share, hands, seat.frequency))),
@@ -291,7 +311,8 @@ function drawValueSwitch(node) {
   const group = byId("valued");
   group.hidden = picked.mode !== "Value" || picked.player !== node.player;
   if (group.hidden) picked.action = null;
-  group.replaceChildren();
+  if (group.dataset.node !== `${place.node}`) group.replaceChildren();
+  group.dataset.node = place.node;
   drawSwitch("valued", "action", [null, ...node.actions.keys()],
     (index) => node.actions[index]?.name ?? "As played");
 }
@@ -330,9 +351,11 @@ function cellLook(node, hands, valueSpan) {
   }
   if (picked.mode === "Value") {
     const value = average(shownValues(seat));
-    const digits = node.pot < 100 ? 1 : 0;
+    if (isNaN(value)) return [[[1, RANGE_COLOUR]], "–"];
     const [least, most] = valueSpan;
-    return [[[1, heat(most > least ? (value - least) / (most - least) : 0.5)]], chips(value, picked.player, digits)];
+    const text = (limit) => brief(counted(value, picked.player), node.pot < 100 ? 1 : 0, limit);
+    return [[[1, heat(most > least ? (value - least) / (most - least) : 0.5)]],
+      element("span", { className: "roomy" }, text(9999.5)), element("span", { className: "tight" }, text(999.5))];
   }
   if (!seat.actions) return [[[1, RANGE_COLOUR]], ""];
   return [seat.actions.map(({ share }, index) => [average(share), node.actions[index].colour]), ""];
@@ -355,15 +378,20 @@ function drawGrid(node) {
     const button = element("button", {
       className: hands.some((hand) => locked.has(hand)) ? "cell locked" : "cell",
       disabled: !hands.length,
-      onclick: () => pickCell(cell, !(picked.pinned && picked.cell === cell)),
-      onmouseenter: () => hands.length && !picked.pinned && pickCell(cell, false),
+      onclick: () => {
+        pickCell(cell, !(picked.pinned && picked.cell === cell));
+        (byId("hands").rows[2] ?? byId("hands")).scrollIntoView({ block: "nearest" });
+      },
+      onpointermove: ({ pointerType }) =>
+        pointerType === "mouse" && hands.length && !picked.pinned && picked.cell !== cell && pickCell(cell, false),
+      onfocus: () => button.matches(":focus-visible") && pickCell(cell, false),
     });
     button.append(element("b", {}, data.cells[cell]));
     if (reach[cell]) {
-      const [parts, corner] = cellLook(node, hands, valueSpan);
+      const [parts, ...corner] = cellLook(node, hands, valueSpan);
       const share = reach[cell] / fullest / dealable(data.cells[cell]);
       button.prepend(bar(parts, picked.mode === "Strategy" ? share : 1));
-      button.append(element("small", {}, corner));
+      button.append(element("small", {}, ...corner));
     }
     return button;
   }));
@@ -381,7 +409,8 @@ function dealable([high, low, kind]) {
 
 function pickCell(cell, pinned) {
   Object.assign(picked, { cell, pinned });
-  [...byId("grid").children].forEach((button, index) => (button.ariaPressed = index === cell));
+  [...byId("grid").children].forEach((button, index) =>
+    Object.assign(button, { ariaPressed: index === cell, tabIndex: index === cell ? 0 : -1 }));
   drawHands(data.nodes[place.node]);
 }
 
@@ -391,25 +420,32 @@ function drawHands(node) {
   const actions = seat.actions ? node.actions : [];
   const hands = liveHands(player).filter((hand) => data.handCells[player][hand] === cell);
   const locked = seat.actions ? lockedHands(place) : [];
-  const rows = hands.map((hand) => {
-    // A hand that gets here and meets no opposing hand has no equity or value.
-    const known = (row) => (seat.reach[hand] && !seat.frequency[hand] ? NaN : row[hand]);
+  const figuresOf = (title, some) => {
+    // Hands that get here and meet no opposing hand have no equity or value.
+    const [reach, met] = [seat.reach, seat.frequency].map((row) => sum(some, (hand) => row[hand]));
+    const average = (row) => mean(row, some, met ? seat.frequency : reach ? seat.reach : row.map(() => 1));
+    const known = (row) => (reach && !met ? NaN : average(row));
     return tableRow("td", [
-      [...data.hands[player][hand].map((card) => cardFace(card)),
-        ...(locked.includes(hand) ? [element("small", { className: "held" }, "locked")] : [])],
-      percent(seat.reach[hand]),
+      title,
+      percent(reach / some.length),
       percent(known(seat.equity)),
       chips(known(seat.value), player),
       ...(seat.actions ?? []).map(({ share, value }) =>
-        [percent(share[hand]), element("small", {}, chips(known(value), player))]),
+        [percent(average(share)), element("small", {}, chips(known(value), player))]),
     ]);
-  });
+  };
+  const rows = hands.map((hand) => figuresOf([
+    ...data.hands[player][hand].map((card) => cardFace(card)),
+    ...(locked.includes(hand) ? [element("small", { className: "held" }, "locked")] : []),
+  ], [hand]));
+  if (hands.length > 1) rows.unshift(Object.assign(figuresOf(`All ${hands.length}`, hands), { className: "total" }));
+  const combos = sum(hands, (hand) => seat.reach[hand]);
   const titles = actions.map(({ name, colour }) => [name, bar([[1, colour]])]);
   const hint = picked.pinned ? "click it again to let go" : "click a cell to hold it";
   byId("hands").classList.toggle("many", actions.length > 4);
   byId("hands").replaceChildren(
-    element("caption", {}, `${SEATS[player]} with ${data.cells[cell]} `,
-      element("span", { className: "quiet" }, `(${hint})`)),
+    element("caption", {}, `${SEATS[player]} with ${data.cells[cell]} · ${number(combos, 1)} combos `,
+      element("span", { className: "quiet hint" }, `(${hint})`)),
     tableRow("th", ["Hand", "Weight", "Equity", "Value", ...titles]),
     ...rows,
   );
@@ -436,16 +472,39 @@ async function show() {
   const decision = deciding ? here : { ...here, node: here.steps.at(-1).from };
   const loaded = isHeld(decision) && Object.assign(await loadFigures(decision), { atStart: await atStart });
   if (address !== location.hash) return; // The reader moved on while this was unpacked.
+  const focused = document.activeElement;
   [place, figures, picked.player, picked.action] = [here, loaded, node?.player, null];
   byId("decision").hidden = !deciding;
   byId("notice").hidden = deciding;
   drawLine();
   if (deciding) drawDecision();
   else drawNotice(node);
+  if (focused !== document.body && !focused.checkVisibility()) focusNext(deciding);
   document.body.dataset.shown = address;
+}
+
+// The keyboard
+
+// The button that had the focus has gone with the last decision.
+function focusNext(deciding) {
+  const next = deciding ? byId("actions").firstChild : document.querySelector("#deck :enabled");
+  (next ?? byId("notice").firstChild).focus();
+}
+
+// Arrows move to the next button of a group that is not disabled. The grid and the deck have rows.
+function moveFocus(event) {
+  const buttons = [...(event.target.closest("#grid, #deck, #actions, #line, .switch")?.children ?? [])];
+  const row = event.target.closest("#grid, #deck") ? SIDE : 1;
+  const step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -row, ArrowDown: row }[event.key];
+  if (!step || !buttons.length || event.altKey || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  let index = buttons.indexOf(event.target) + step;
+  while (buttons[index]?.disabled) index += step;
+  buttons[index]?.focus();
 }
 
 byId("sunk").onchange = drawDecision;
 addEventListener("hashchange", show);
+addEventListener("keydown", moveFocus);
 drawHeader();
 show();

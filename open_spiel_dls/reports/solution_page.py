@@ -6,18 +6,21 @@ decisions of the next as fit, the most played first.
 """
 
 import json
-import os
+import re
 import shlex
 from importlib import resources
+from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
 
-from open_spiel_dls.algorithms.poker.spots.setup import END
+from open_spiel_dls.algorithms.poker.spots.setup import END, SpotSetup
 from open_spiel_dls.games.poker.acpc import parse_actions
 from open_spiel_dls.games.poker.betting_tree import CHANCE, DECISION, FOLDED, LEAF, SHOWDOWN
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
+from open_spiel_dls.games.poker.spot import SEAT_NAMES
+from open_spiel_dls.games.poker.spot_notation import SpotLine
 from open_spiel_dls.reports.hand_grid import action_looks, cell_names, hand_cells, hand_frequencies
 from open_spiel_dls.reports.page_figures import PageFigures
 from open_spiel_dls.reports.solved_spot import SolvedSpot, SolvedStreet
@@ -40,11 +43,16 @@ _Board = tuple[int, ...]
 def solution_page(
     solved: SolvedSpot,
     *,
-    saved_as: str | None = None,
+    command: str = "dls solve",
+    stem: str = "line",
     max_bytes: int = MAX_BYTES,
     progress: Progress = silent,
 ) -> str:
-    """The page's HTML. The streets of the line are always whole; `max_bytes` limits the next."""
+    """The page's HTML. The streets of the line are always whole; `max_bytes` limits the next.
+
+    Where the page stops, it offers `command`, which must give this solution again, with flags
+    that write a later street to a page whose path begins with `stem`.
+    """
     spot = solved.setup.spot
     deck, contents = spot.deck, _Contents(solved)
     coverage = _add_next_street(solved, contents, max_bytes, progress)
@@ -54,8 +62,10 @@ def solution_page(
         "cards": [deck.card_text(card) for card in range(deck.num_cards)],
         "board": spot.board,
         "flags": solved.setup.size_flags,
-        "load": saved_as and shlex.quote(f"--load={os.path.basename(saved_as)}"),
-        "address": _address(solved),
+        "identity": identity(solved.setup, solved.line),
+        "command": command,
+        "html": shlex.quote(f"--html={stem}"),
+        "address": _told(solved.setup, solved.line.betting.line, solved.line.board)["address"],
         "cells": cell_names(),
         "hands": [deck.hands[hands, ::-1].tolist() for hands in contents.hands],
         "handCells": [hand_cells(deck)[hands].tolist() for hands in contents.hands],
@@ -63,6 +73,8 @@ def solution_page(
         "nodes": contents.nodes,
         "blocks": contents.blocks,
         "locks": contents.locks,
+        "lockedLines": [_told(solved.setup, lock.line, lock.board) for lock in solved.setup.locks],
+        "ruledOut": contents.ruled_out,
     }
     files = resources.files(__package__)
     page, style, script = (
@@ -73,17 +85,38 @@ def solution_page(
     return Template(page).substitute(title=title, style=style, script=script, data=text)
 
 
-def _address(solved: SolvedSpot) -> str:
-    """The line as the page's script writes it: each action's place, and each card."""
-    words = []
-    for street, text in zip(solved.streets(), solved.line.betting.line.split("/"), strict=True):
-        node = street.first
-        if street.view.board != solved.setup.spot.board:
-            words.append(solved.setup.spot.deck.card_text(street.view.board[-1]))
-        for action in parse_actions(text):
-            words.append(str(street.tree.actions(node).index(action)))
-            node = street.tree.children(node)[int(words[-1])]
-    return "/".join(words)
+def identity(setup: SpotSetup, line: SpotLine) -> dict[str, Any]:
+    """What tells one page from another."""
+    text = setup.notation.line_text(line.betting.line, line.board)
+    return setup.identity() | {"line": json.dumps(text), "hands": list(setup.spot.num_hands)}
+
+
+def stored_identity(path: Path) -> dict[str, Any]:
+    """As much of it as the page states."""
+    (text,) = re.findall(r'<script id="data"[^>]*>([^<]*)', path.read_text("utf-8"))
+    data = json.loads(text)
+    stated = {name: data["summary"][name] for name in ("board", "pot", "stack", "hands")}
+    line = json.dumps(data["summary"]["decision"]["line"])
+    return stated | {"line": line} | data.get("identity", {})
+
+
+def _told(setup: SpotSetup, line: str, board: _Board) -> dict[str, str]:
+    """A decision in a player's words, and as the script's address: actions by place, and cards."""
+    betting, places, words = setup.spot.betting, [], []
+    cards = map(setup.spot.deck.card_text, board[len(setup.spot.board) :])
+    for number, street in enumerate(line.split("/")):
+        if number:
+            places.append(next(cards))
+            words.append(places[-1])
+        opening = betting
+        for action in parse_actions(street):
+            actions = setup.sizes.actions(betting)
+            look = action_looks(betting, actions, opening, setup.notation)[actions.index(action)]
+            places.append(str(actions.index(action)))
+            words.append(look.name)
+            betting = betting.play(action)
+    where = f"after {', '.join(words)}" if words else "at the start"
+    return {"address": "/".join(places), "name": f"{SEAT_NAMES[betting.player]} {where}"}
 
 
 class _Contents:
@@ -97,6 +130,7 @@ class _Contents:
         self.nodes: dict[int, dict[str, Any]] = {}
         self.blocks: dict[str, dict[str, Any]] = {}  # By "first decision:board".
         self.locks: dict[str, list[int]] = {}  # By "decision:board": places in `hands`.
+        self.ruled_out: list[str] = []  # The "node:board" that the locks let no hand reach.
         for street in solved.streets():
             self.add(street, street.decisions())
 
@@ -111,6 +145,12 @@ class _Contents:
         for number, node in zip(numbers, decisions, strict=True):
             for each in (node, *tree.children(node)):
                 self._describe(street, each)
+            self.ruled_out += (
+                f"{self._number_of(street, child)}:{cards}"
+                for child in tree.children(node)
+                if tree.kind[child] not in (FOLDED, SHOWDOWN)
+                and self._solved.setup.rules_out(tree.states[child].line, board)
+            )
             locked = self._solved.locked_hands(tree.states[node].line, board)
             if locked.any():
                 hands = self.hands[tree.player[node]]

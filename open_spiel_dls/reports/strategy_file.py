@@ -3,14 +3,16 @@
 import json
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.locks import Lock
-from open_spiel_dls.algorithms.poker.spots.setup import SpotSetup
+from open_spiel_dls.algorithms.poker.spots.setup import SpotSetup, digest
 from open_spiel_dls.games.errors import InputError, Notify, unheard
+from open_spiel_dls.games.poker.betting_tree import DECISION, build_betting_tree
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.poker.ranges import parse_range
 from open_spiel_dls.games.poker.spot import SEAT_NAMES
@@ -39,6 +41,38 @@ def strategy_text(solved: SolvedSpot) -> str:
             for hand in np.flatnonzero(ranges[tree.player[node]])[::-1].tolist()
         }
     return json.dumps(lines)
+
+
+def identity(setup: SpotSetup, line: SpotLine) -> dict[str, Any]:
+    """The file has no room for its spot, so it is known by its lines, hands and actions."""
+    spot, notation = setup.spot, setup.notation
+    tree = build_betting_tree(line.betting, setup.sizes, last_round=line.betting.round)
+    ranges = spot.ranges * spot.deck.live_hands(line.board)
+    hands = [list(map(spot.deck.hand_text, np.flatnonzero(each).tolist())) for each in ranges]
+    lines = {
+        notation.line_text(tree.states[node].line, line.board): dict.fromkeys(
+            hands[tree.player[node]], tuple(map(notation.action_text, tree.actions(node)))
+        )
+        for node in np.flatnonzero(tree.kind == DECISION).tolist()
+    }
+    return _outline(lines)
+
+
+def stored_identity(path: Path) -> dict[str, Any]:
+    text = path.read_text("utf-8")
+    lines = json.loads(text)
+    if json.dumps(lines) != text:
+        raise ValueError("it has been typed or edited")
+    return _outline(lines)
+
+
+def _outline(lines: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    actions = {(line, *shares) for line, hands in lines.items() for shares in hands.values()}
+    return {
+        "line": json.dumps(min(lines, key=len)),
+        "sizes": digest(sorted(actions)),
+        "hands": digest(sorted((line, sorted(hands)) for line, hands in lines.items())),
+    }
 
 
 def parse_locks(text: str, setup: SpotSetup, notify: Notify = unheard) -> tuple[Lock, ...]:

@@ -79,6 +79,13 @@ def load_solution(path: FilePath) -> SavedSolution:
     return SavedSolution(setup, figures, state)
 
 
+def stored_identity(path: FilePath) -> dict[str, Any]:
+    """The `SpotSetup.identity` of a saved solution, without reading its tables."""
+    locks = range(len(_FORMAT.settings(path)["locks"]))
+    stored = _FORMAT.peek(path, "ranges", *(f"lock{index}" for index in locks))
+    return _setup(stored.settings, stored.arrays).identity()
+
+
 def _setup(settings: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> SpotSetup:
     board = FULL_DECK.parse_cards(settings["board"])
     betting = Betting.from_spot(**settings["chips"], round=round_of_board(board))

@@ -1,11 +1,16 @@
 """What is to be solved, and the face that both ways of solving it share."""
 
+import functools
+import hashlib
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import NDArray
 
+from open_spiel_dls.games.poker.acpc import parse_actions
+from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
@@ -19,6 +24,11 @@ if TYPE_CHECKING:  # A mistyped flag should not wait for the engine to load.
     from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 
 END, ROUND = "end", "round"
+
+
+def digest(value: object) -> str:
+    """A short name for a value whose `repr` is whole."""
+    return "#" + hashlib.sha256(repr(value).encode()).hexdigest()[:10]
 
 
 class SpotSolver(Protocol):
@@ -71,12 +81,39 @@ class SpotSetup:
     def notation(self) -> SpotNotation:
         return SpotNotation(self.spot, self.scale)
 
+    def identity(self) -> dict[str, Any]:
+        """What tells one solve's files from another's. Bits and size flags as typed do not."""
+        spot, notation = self.spot, self.notation
+        sizes = json.dumps(asdict(self.sizes), sort_keys=True)  # type: ignore[call-overload]
+        locks = sorted((each.line, each.board, each.probabilities.tobytes()) for each in self.locks)
+        return {
+            "board": spot.deck.cards_text(spot.board),
+            "pot": notation.amount(spot.betting.pot),
+            "stack": notation.amount(spot.betting.stack - spot.betting.spent[0]),
+            "big_blind": notation.amount(spot.betting.big_blind),
+            "ranges": digest(spot.ranges.tobytes()),
+            "sizes": digest(sizes),
+            "locks": digest(locks) if locks else "none",
+            "depth_limit": self.depth_limit,
+        }
+
+    def rules_out(self, line: str, board: tuple[int, ...]) -> bool:
+        """Whether the locks leave a player no hand for this line, so that no reply is learnt."""
+        if not self.locks:
+            return False
+        held = (self.spot.ranges > 0) & self.spot.deck.live_hands(board)
+        for lock in self.locks:
+            rest = line[len(lock.line) :] if line.startswith(lock.line) else ""
+            is_below = rest[:1].isalpha()  # "r300" is not below "r30".
+            if is_below and lock.board == board[: len(lock.board)]:
+                at = functools.reduce(Betting.play, parse_actions(lock.line), self.spot.betting)
+                row = lock.probabilities[self.sizes.actions(at).index(parse_actions(rest)[0])]
+                held[at.player] &= (row > 0) | ~lock.probabilities.any(axis=0)
+        return not held.any(axis=1).all()
+
     def is_same_game(self, other: "SpotSetup", depth_limit: str | None) -> bool:
         """Whether another setup of this spot has its locks, and the depth limit if one is given."""
-        mine, theirs = (
-            {(lock.line, lock.board, lock.probabilities.tobytes()) for lock in setup.locks}
-            for setup in (self, other)
-        )
+        mine, theirs = (setup.identity()["locks"] for setup in (self, other))
         return mine == theirs and (depth_limit in (None, other.depth_limit) or not self.has_leaves)
 
     @property

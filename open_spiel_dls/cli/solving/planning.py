@@ -20,7 +20,6 @@ _MARGIN = 1.1  # The estimate leaves out working rows and the tree itself.
 _WORTH_HALVING = 200e6  # Bytes of 32-bit tables.
 _FINEST_IN_16_BITS = 0.05  # Percent of the pot.
 _PATIENCE = 120  # Seconds beyond which a depth limit is worth mentioning.
-_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _FEWER_SIZES = (("33%,75%", "100%"), ("75%", "100%"), ("75%", ""), ("", ""))
 
 
@@ -122,12 +121,3 @@ def _smaller_commands(values: flags.FlagValues) -> Iterator[tuple[str, dict[str,
     spot = {n: text for n, text in typed.items() if n not in (*SIZE_FLAGS, "line", "lock")}
     for bets, raises in _FEWER_SIZES:
         yield "fewer bet sizes", spot | {"bets": bets, "raises": raises, "max_raises": 2}
-
-
-def duration_text(seconds: float) -> str:
-    """Rounded as roughly as it is known."""
-    if seconds < 1:
-        return "under a second"
-    unit, size = next(each for each in _UNITS if seconds >= 1.5 * each[1] or each[1] == 1)
-    count = max(1, round(float(f"{seconds / size:.{1 if seconds < 10 * size else 2}g}")))
-    return f"about {count:,} {unit}{'s' * (count > 1)}"

@@ -84,7 +84,7 @@ def test_a_hand_that_meets_no_opposing_hand_leaves_every_number_finite(solve):
 def test_ctrl_c_while_writing_the_page_keeps_its_first_street(solve, monkeypatch):
     def interrupt_the_page(stage, done, total):
         if "page" in stage:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Terminal, "progress", lambda self: nullcontext(interrupt_the_page))
     assert solve(*POLAR, "--board=Kd7c4s2h", "--html=page.html")["iterations"] > 0
@@ -155,7 +155,8 @@ def test_an_output_without_the_grids_characters_gets_plain_ones(monkeypatch, tmp
     assert (tmp_path / "page.html").exists()
 
 
-def test_ctrl_c_reports_the_solution_so_far(solve, repository, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_reports_the_solution_so_far(solve, repository, tmp_path, number):
     solve(*POLAR)  # Compiles, so that the signal arrives while solving.
     words = ["--target=0", "--iterations=1000000000", f"--strategy_out={tmp_path / 's.json'}"]
     with subprocess.Popen(
@@ -168,7 +169,7 @@ def test_ctrl_c_reports_the_solution_so_far(solve, repository, tmp_path):
     ) as process:
         try:
             next(line for line in process.stderr if line.startswith("iteration"))
-            process.send_signal(signal.SIGINT)
+            process.send_signal(number)
             fields = json.loads(process.communicate(timeout=60)[0])
         finally:
             process.kill()

@@ -2,8 +2,10 @@ import json
 import os
 import re
 import select
+import shlex
 import shutil
 import subprocess
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -44,6 +46,7 @@ class Browser:
         self.events = []
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", flatten=True, **target)
+        self.call("Emulation.setFocusEmulationEnabled", enabled=True)
         for domain in ("Page", "Runtime", "Network"):
             self.call(f"{domain}.enable")
 
@@ -83,6 +86,43 @@ class Browser:
     def click(self, selector, text):
         found = f"[...document.querySelectorAll('{selector}')]"
         self.run(f"{found}.find((e) => e.innerText.startsWith('{text}')).click(); {SETTLED}")
+
+    def resize(self, width, height=800, mobile=False):
+        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": mobile}
+        self.call("Emulation.setDeviceMetricsOverride", **screen)
+
+    def middle(self, selector):
+        """Where the element is on the screen, once it is in view."""
+        return self.run(f"""{{
+            const found = document.querySelector('{selector}');
+            found.scrollIntoView({{block: "nearest"}});
+            const box = found.getBoundingClientRect();
+            ({{x: box.x + box.width / 2, y: box.y + box.height / 2}})
+        }}""")
+
+    def mouse(self, place, count):
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call(
+                "Input.dispatchMouseEvent", type=kind, button="left", clickCount=count, **place
+            )
+        self.run(SETTLED)
+
+    def tap(self, selector):
+        self.run("window.tapped = new Promise((done) => addEventListener('click', done)); 0")
+        self.call(
+            "Input.dispatchTouchEvent", type="touchStart", touchPoints=[self.middle(selector)]
+        )
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+        self.run(f"tapped.then(() => {SETTLED})")
+
+    def press(self, *keys):
+        """Returns the words of what then has the focus."""
+        for key in keys:
+            text = {"text": "\r", "windowsVirtualKeyCode": 13} if key == "Enter" else {}
+            self.call("Input.dispatchKeyEvent", type="keyDown", key=key, **text)
+            self.call("Input.dispatchKeyEvent", type="keyUp", key=key)
+            self.run(SETTLED)
+        return " ".join(self.run("document.activeElement.innerText").replace("\ufe0e", "").split())
 
     def texts(self, selector):
         """The words of each visible element."""
@@ -205,7 +245,9 @@ def test_the_page_opens_at_the_line_and_shows_its_lock_and_each_actions_value(br
     main(["solve", *spot, *files, "--line=cc/9d", "--iterations=30"])
     browser.open(tmp_path / "page.html")
     assert browser.texts("#prompt") == ["OOP to act · pot 16 of 12 hands locked"]
-    assert browser.texts(".cell.locked") == ["JJ"] and browser.texts("#locks") == ["Locked: cc/9d"]
+    assert browser.texts(".cell.locked") == ["JJ"] and browser.texts("#locks") == [
+        "Locked: OOP after Check, Check, 9d"
+    ]
     browser.click("#modes button", "Value")
     browser.click("#valued button", "All-in")  # With no bluffs in the range, QQ always folds.
     assert browser.texts(".cell:enabled") == ["AA +0.5", "JJ +0.5"]
@@ -219,12 +261,20 @@ def test_nothing_is_cut_off_at_any_width(browser, tmp_path, width):
     spot = ["--board=Kd7c4s2h9d", "--pot=10000", "--stack=150000", "--oop=AA,JJ", "--ip=QQ"]
     sizes = ["--bets=25%,50%,75%,1,2", "--raises=", "--iterations=5"]
     main(["solve", *spot, *sizes, f"--html={tmp_path / 'page.html'}"])
-    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-    browser.call("Emulation.setDeviceMetricsOverride", **screen)
+    browser.resize(width)
     browser.open(tmp_path / "page.html")
     boxes = "[...document.querySelectorAll('html, .panel, td, th, #actions button')]"
     assert browser.run(f"{boxes}.filter((e) => e.scrollWidth > e.clientWidth + 1).length") == 0
     assert len(browser.texts("#hands th")) == 11
+    browser.click("#modes button", "Value")
+    assert browser.texts(".cell:enabled small")[1].startswith("−")
+    overflows = """[...document.querySelectorAll(".cell small")].some((figure) => {
+        const text = new Range(), cell = figure.parentNode.getBoundingClientRect();
+        text.selectNodeContents(figure);
+        const { left, right } = text.getBoundingClientRect();
+        return left < cell.left - 0.5 || right > cell.right + 0.5;
+    })"""
+    assert not browser.run(overflows)
 
 
 def test_where_the_page_stops_it_hands_over_the_spot_to_solve(browser, turn, tmp_path):
@@ -239,3 +289,88 @@ def test_where_the_page_stops_it_hands_over_the_spot_to_solve(browser, turn, tmp
     reach = view.reach(tree.parent[tree.find("r400c/")])
     assert spot.ranges == pytest.approx(reach, abs=0.001)
     assert browser.texts("h2") == ["The page stops here"]
+
+
+@pytest.fixture
+def turn_page(browser, turn, tmp_path):
+    (tmp_path / "page.html").write_text(solution_page(turn), "utf-8")
+    browser.resize(360, 640, mobile=True)
+    browser.open(tmp_path / "page.html")
+
+
+def test_a_tapped_cell_shows_its_total_and_its_hands_on_a_phone(browser, turn_page):
+    browser.tap(".cell:nth-child(30)")
+    assert browser.texts("#hands caption")[0].startswith("OOP with QJs · 4.0 combos")
+    rows = "[...document.querySelectorAll('#hands tr')].slice(0, 3)"
+    assert browser.run(f"{rows}.every((row) => row.getBoundingClientRect().bottom <= innerHeight)")
+    total, *hands = np.reshape(browser.numbers("#hands td:not(:first-child)"), (5, -1))
+    assert total == pytest.approx(np.mean(hands, axis=0), abs=1)
+    browser.tap("#actions button")
+    assert browser.texts("#line button") == ["Start", "OOP: Check"]
+
+
+def test_the_keyboard_alone_walks_the_tree_and_the_grid(browser, turn_page):
+    browser.run("document.querySelector('#actions button').focus()")
+    assert browser.press("ArrowRight").startswith("Bet 200")
+    assert browser.press("Enter").startswith("Fold")
+    assert browser.press("ArrowRight", "Enter") == "A♠"
+    assert browser.press("ArrowDown", "ArrowRight") == "K♥"
+    assert browser.press("Enter").startswith("Check")
+    browser.run("document.querySelector('.cell:enabled').focus()")
+    assert browser.press() == "AQs" and browser.press("ArrowRight") == "QJs"
+    assert browser.texts("#hands caption")[0].startswith("OOP with QJs")
+    assert browser.texts('.cell[tabindex="0"]') == ["QJs"]
+
+
+def test_a_double_click_plays_one_action(browser, turn_page):
+    place = browser.middle("#actions button")
+    browser.mouse(place, 1)
+    browser.mouse(place, 2)
+    assert browser.texts("#line button") == ["Start", "OOP: Check"]
+
+
+def test_an_action_that_the_locks_rule_out_has_no_value(browser, tmp_path):
+    (tmp_path / "lock.json").write_text('{"r30": {"random": {"c": 1}}}')
+    spot = ["--board=Kd7c4s2h9d", "--pot=100", "--stack=300", "--oop=AA,JJ", "--ip=QQ"]
+    files = [f"--lock={tmp_path / 'lock.json'}", f"--html={tmp_path / 'page.html'}"]
+    main(["solve", *spot, *files, "--bets=0.3", "--raises=", "--target=0.01"])
+    browser.open(tmp_path / "page.html", "#2")  # "r300" only looks as if it followed "r30".
+    assert "value –" not in browser.texts("#actions span")
+    browser.click("#locks a", "IP after Bet 30")
+    fold, call, all_in = browser.texts("#actions span")
+    assert (fold, all_in) == ("value −50.0", "value –") and call[-1].isdigit()
+    browser.click("#actions button", "All-in")
+    assert browser.texts("#actions span") == ["value –"] * 2
+    assert "not solved" in browser.texts("#rare")[0]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--flagfile=spot", "--lock=lock.json", "--save=sub/my spot.dls"],
+        ["--flagfile=spot", "--lock=lock.json", "--strategy_out=first.json"],
+        ["--load=free.dls", "--lock=lock.json", "--iterations=3"],
+        ["--load=free.dls", "--iterations=3"],
+    ],
+)
+def test_the_pages_command_leads_on_in_this_solution(browser, tmp_path, monkeypatch, capsys, words):
+    def solve(*words):
+        main(["solve", "--json", *words])
+        return json.loads(capsys.readouterr().out)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(solution_page.__kwdefaults__, "max_bytes", 0)
+    Path("range").write_text("AA,JJ")
+    spot = "--board=Kd7c4s2h --pot=100 --stack=100 --oop=range --ip=QQ --bets= --iterations=5"
+    Path("spot").write_text(spot.replace(" ", "\n"))
+    Path("lock.json").write_text('{"r100": {"random": {"f": 1}}}')
+    solve("--flagfile=spot", "--save=free.dls")
+    first = solve(*words, "--html=page.html")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    browser.open(tmp_path / "page.html", "#0/0")
+    monkeypatch.chdir(tmp_path.parent)
+    for card in ("9d", "9h"):
+        later = solve(*shlex.split(browser.texts("#notice code")[0].replace("CARD", card))[2:])
+        assert (later["value"], later["decision"]["line"]) == (first["value"], f"cc/{card}")
+    assert all(path.read_bytes() == held for path, held in before.items())
+    assert len(list(tmp_path.glob("*.html"))) == 3

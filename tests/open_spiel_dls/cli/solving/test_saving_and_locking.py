@@ -47,6 +47,7 @@ def test_a_written_strategy_locks_its_own_lines_on_one_river(solve):
     rough = written()
     solve(*spot, lock(rough), "--iterations=30", "--save=s.dls")
     assert written()["cc/9s"]["JsJh"] == pytest.approx(rough["cc/9s"]["JsJh"])
+    Path("s.json").unlink()
     solve("--load=s.dls", "--line=cc/9h", "--strategy_out=s.json")
     assert written()["cc/9h"]["JsJh"] != pytest.approx(rough["cc/9s"]["JsJh"], abs=0.01)
 
