@@ -10,18 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent, parse_player
 from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
-from open_spiel_dls.evaluation.estimates import mean_and_ci95
+from open_spiel_dls.evaluation.table import warn_of_fallbacks
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.protocols.acpc_client import play_acpc
-from open_spiel_dls.protocols.clock import DEALERS_SECONDS_PER_HAND
+from open_spiel_dls.protocols.clock import DEALERS_LONGEST_HAND, DEALERS_SECONDS_PER_HAND
 from open_spiel_dls.protocols.seat import Seat, new_log
 from open_spiel_dls.protocols.slumbot_client import DEFAULT_PREFIX, SlumbotClient, play_slumbot
 from open_spiel_dls.runtime.arguments import real_number, whole_number
@@ -29,7 +28,7 @@ from open_spiel_dls.runtime.progress import Progress
 
 PASSWORD_VARIABLE = "DLS_SLUMBOT_PASSWORD"
 
-_OWN_FLAGS = {"acpc": ("host", "port"), "slumbot": ("url", "prefix", "username")}
+_OWN_FLAGS = {"acpc": ("host", "port", "longest_hand"), "slumbot": ("url", "prefix", "username")}
 _SLUMBOT_HANDS = 100
 
 
@@ -57,16 +56,23 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         f"{DEALERS_SECONDS_PER_HAND:g} by default, as the dealer's own --t_per_hand is.",
         flag_values=flag_values,
     )
+    absl_flags.DEFINE_float(
+        "longest_hand",
+        None,
+        f"acpc: the most seconds to think in one hand, or 0 for no limit. It is "
+        f"{DEALERS_LONGEST_HAND:g} by default, as the dealer's own --t_hand is.",
+        flag_values=flag_values,
+    )
 
 
 def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     protocol = _protocol(flags)
     real_number("--timeout", flags.timeout, 1, 10**6)
     whole_number("--hands", 1 if flags.hands is None else flags.hands)
-    seconds = flags.seconds_per_hand
-    if seconds is None:
-        seconds = DEALERS_SECONDS_PER_HAND if protocol == "acpc" else 0
-    real_number("--seconds_per_hand", seconds, 0, 10**6)
+    limits = {"seconds_per_hand": DEALERS_SECONDS_PER_HAND, "longest_hand": DEALERS_LONGEST_HAND}
+    for key, usual in limits.items():
+        given = usual * (protocol == "acpc") if flags[key].value is None else flags[key].value
+        limits[key] = real_number(f"--{key}", given, 0, 10**6)
     play = _acpc(flags) if protocol == "acpc" else _slumbot(flags)
     agent = make_agent(
         flags.player,
@@ -78,9 +84,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     name = f"{protocol}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
     path = Path(flags.output_dir).expanduser() / name
     with new_log(path) as log:
-        seat = Seat(
-            agent, parse_player(flags.player)[0], log, seed=flags.seed, seconds_per_hand=seconds
-        )
+        seat = Seat(agent, parse_player(flags.player)[0], log, seed=flags.seed, **limits)
         try:
             with terminal.progress() as progress:
                 warm_up(agent, progress)
@@ -91,13 +95,16 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
                 terminal.err.print(_summary(seat, path), soft_wrap=True)
             raise
     terminal.out.print(_summary(seat, path), soft_wrap=True)
-    mean, ci95 = seat.mbb_per_game()
+    warn_of_fallbacks(flags.player, seat.searched_moves, seat.fallback_moves)
+    mean, ci95 = seat.mbb_per_game(seat.winnings)
     return {
         "hands": len(seat.winnings),
         "mbb_per_game": mean,
         "ci95": ci95 if math.isfinite(ci95) else None,
         "chips": sum(seat.winnings),
         "log": str(path),
+        "searched_moves": seat.searched_moves,
+        "fallback_moves": seat.fallback_moves,
         "thinking_seconds_per_hand": seat.clock.used / len(seat.winnings),
         **(_slumbots_fields(seat) if protocol == "slumbot" else {}),
     }
@@ -115,8 +122,8 @@ def _slumbots_fields(seat: Seat) -> dict[str, Any]:
 
 def _baseline(seat: Seat) -> tuple[float, float] | None:
     """In mbb/g, over the hands that have one."""
-    chips = np.array([each for each in seat.baselines if each is not None])
-    return mean_and_ci95(chips * 1000 / seat.game.start.big_blind) if len(chips) else None
+    chips = [each for each in seat.baselines if each is not None]
+    return seat.mbb_per_game(chips) if chips else None
 
 
 def _protocol(flags: absl_flags.FlagValues) -> str:
@@ -164,7 +171,7 @@ def _password() -> str:
 
 
 def _summary(seat: Seat, path: Path) -> str:
-    mean, ci95 = seat.mbb_per_game()
+    mean, ci95 = seat.mbb_per_game(seat.winnings)
     parts = [f"{seat.score()}, {mean:+,.0f} ± {ci95:,.0f} mbb/g (95%)"]
     if baseline := _baseline(seat):
         parts.append(f"the server's baseline is {baseline[0]:+,.0f} ± {baseline[1]:,.0f}")

@@ -19,7 +19,9 @@ from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import load_game
 from open_spiel_dls.reports.plots import save_figure
+from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.cluster import connected
 from open_spiel_dls.runtime.storage import replacing
 
@@ -34,6 +36,19 @@ EXPERIMENTS = (
 )
 DEFAULT_RUN = ("rps_plus", "nlfh_off_tree", "values")
 _MODULES = {"nlfh_off_tree": "nlfh.off_tree"}  # Where a module is not named for its experiment.
+# These only make a result fuller or more exact, so a run with other values may replace its files.
+_EFFORT_FLAGS = {
+    "curves",
+    "episodes",
+    "hands",
+    "match_games",
+    "seeds",
+    "stitch",
+    "target_mbb",
+    "values",
+    "workers",
+}
+_ON_LEDUC = ("values", "baselines", "opponent_model")  # By default; they take --depth_limit too.
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:
@@ -58,6 +73,8 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     """Runs each experiment in turn, so that a later failure loses no earlier result."""
     names = _chosen(flags.experiment)
     folder = _writable_folder(flags.output_dir)
+    for name in names:
+        _require_own_files(name, folder, flags)
     if flags.scheduler is not None:
         with connected(flags.scheduler):  # A mistyped address should not wait for the first sweep.
             pass
@@ -94,6 +111,36 @@ def _chosen(typed: list[str]) -> list[str]:
                 f"--experiment: {name!r} is unknown; choose from {', '.join(EXPERIMENTS)}"
             )
     return list(dict.fromkeys(names))
+
+
+def _require_own_files(name: str, folder: Path, flags: absl_flags.FlagValues) -> None:
+    """A plot is known by the JSON beside it, which is written first."""
+
+    def of_record(path: Path) -> dict[str, Any]:
+        record = json.loads(path.with_suffix(".json").read_bytes())
+        return _subject(record["experiment"], record["flags"])
+
+    def of_plot(path: Path) -> dict[str, Any]:
+        path.read_bytes().index(b"Matplotlib")
+        return of_record(path)
+
+    asked = _subject(name, flags.flag_values_dict())
+    require_replaceable(folder / f"{name}.json", "an experiment's record", of_record, asked)
+    require_replaceable(folder / f"{name}.png", "an experiment's plot", of_plot, asked)
+
+
+def _subject(name: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The flags that say what an experiment measures."""
+    own = absl_flags.FlagValues()
+    _module(name).define_flags(own)
+    subject = {"experiment": name}
+    if name not in ("rps_plus", "nlfh_off_tree"):
+        usual = "leduc_poker" if name in _ON_LEDUC else "hunl" * (name == "hunl_head_to_head")
+        typed = given["game"] or usual
+        subject["game"] = typed and str(load_game(typed))
+    shared = ["seed", *["depth_limit"] * (name in _ON_LEDUC)]
+    flags = {key: given.get(key, own[key].default) for key in own if key not in _EFFORT_FLAGS}
+    return subject | {key: given[key] for key in shared} | flags
 
 
 def _writable_folder(typed: str) -> Path:

@@ -11,16 +11,22 @@ from absl import flags as absl_flags
 from rich.console import Console
 from rich.text import Text
 
-from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS, make_agent
+from open_spiel_dls.algorithms.poker.agents.agent import Agent
+from open_spiel_dls.algorithms.poker.agents.players import SPEEDS
 from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
+from open_spiel_dls.algorithms.tabular.game_checks import require_playable
 from open_spiel_dls.cli.clock_flag import define_seconds
-from open_spiel_dls.cli.tables.any_game import AnyGameTable
+from open_spiel_dls.cli.tables.any_game import AnyGameTable, usual_search
 from open_spiel_dls.cli.tables.holdem import HoldemTable
 from open_spiel_dls.cli.tables.table import PlayTable
 from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.evaluation.players import Seating, make_player
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import load_game
 from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.arguments import real_number
+
+_SECONDS_A_MOVE = 2  # Outside hold'em.
 
 
 class _Quit(Exception):
@@ -39,7 +45,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
         "player",
         None,
-        f"The agent in hold'em: {', '.join(PLAYERS)}; by default modicum. In other games, search.",
+        "As in dls match, such as search:blueprint=runs/hex. By default modicum, or else search.",
         **own,
     )
     absl_flags.DEFINE_string("speed", "default", f"In hold'em: {', '.join(SPEEDS)}.", **own)
@@ -80,21 +86,25 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
 def _table(flags: absl_flags.FlagValues, seed: int, terminal: Terminal) -> PlayTable:
     game = load_game(flags.game)
     name = (flags.player or ("modicum" if isinstance(game, HoldemGame) else "search")).strip()
-    if name.lower() != "search":
-        # The agent keeps its own seed, under which its solutions are cached.
-        agent = make_agent(name, game, speed=flags.speed, seconds=flags.seconds)
-        with terminal.progress() as progress:
-            warm_up(agent, progress)
-        return HoldemTable(agent, name, seed)
+    require_playable(game)
+    seconds = _SECONDS_A_MOVE if flags.seconds is None else real_number("--seconds", flags.seconds)
     with terminal.progress() as progress:
-        return AnyGameTable(game, seed, progress, flags.seconds)
+        if name.lower() == "search":
+            return AnyGameTable(game, *usual_search(game, seconds, progress), seed)
+        # An agent keeps its own seed, under which its solutions are cached.
+        clock = flags.seconds if isinstance(game, HoldemGame) else seconds
+        player = make_player(name, Seating(game, speed=flags.speed, seconds=clock))
+        if not isinstance(player, Agent):
+            return AnyGameTable(game, player, name, seed)
+        warm_up(player, progress)
+        return HoldemTable(player, name, seed)
 
 
 def _play_one(
     table: PlayTable, person: int, deals: np.random.Generator, screen: Console
 ) -> tuple[float, Text]:
     """Returns the person's score, and the agent's reasoning."""
-    state, reasons = table.new_game(), []
+    state, reasons = table.new_game(person), []
     while not state.is_terminal():
         if state.is_chance_node():
             action = pyspiel.sample_action(state.chance_outcomes(), deals.random())[0]
@@ -109,6 +119,7 @@ def _play_one(
             reasons.append(reasoning)
         if news := table.news(state, action, person):
             screen.print(news)
+        table.inform(state, action)
         state.apply_action(action)
     screen.print(table.result(state, person))
     return float(state.returns()[person]), Text("\n").join(reasons or [Text("It made no move.")])

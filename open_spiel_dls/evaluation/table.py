@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
 from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.evaluation.aivat import Turn, observe
 from open_spiel_dls.evaluation.hand_records import HandRecords
-from open_spiel_dls.evaluation.players import PolicyPlayer, Seated
+from open_spiel_dls.evaluation.players import BotMaker, PolicyPlayer, Seated
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import reloaded
 from open_spiel_dls.games.poker.acpc import LoggedHand
@@ -78,10 +78,7 @@ class Table:
             return player
         stream = _HOLDEM_BOTS if isinstance(self.game, HoldemGame) else _CHOICES
         seed = int(self._generator(stream, first_hand, who, seat).integers(2**31))
-        bot = player(self.game, seat, seed)
-        if not isinstance(bot, pyspiel.Bot):
-            raise InputError(f"{self.names[who]} made {bot!r}, where a pyspiel.Bot is needed")
-        return bot
+        return new_bot(player, self.names[who], self.game, seat, seed)
 
     def _play_hand(self, number: int, seats: Sequence[Seat]) -> PlayedHand:
         game, luck = self.game, self._generator(_CHANCE, number // 2)
@@ -167,6 +164,13 @@ class Table:
         vars(self).update(state)
         if isinstance(self.game, str):
             self.game = reloaded(self.game)
+
+
+def new_bot(maker: BotMaker, name: str, game: pyspiel.Game, seat: int, seed: int) -> pyspiel.Bot:
+    bot = maker(game, seat, seed)
+    if not isinstance(bot, pyspiel.Bot):
+        raise InputError(f"{name} made {bot!r}, where a pyspiel.Bot is needed")
+    return bot
 
 
 def restart(bot: pyspiel.Bot, state: pyspiel.State) -> None:

@@ -1,118 +1,137 @@
-"""Our solver and bot beside OpenSpiel's algorithms: exploitability against time, and matches."""
+"""Our solver and bot beside other algorithms, on one budget: exploitability, and matches."""
 
-import time
+import math
+import warnings
 from typing import Any
 
+import numpy as np
 import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
-from open_spiel_dls.algorithms.depth_limited.solver import DepthLimitedSolver
-from open_spiel_dls.algorithms.search.bot import SearchBot, SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
+from open_spiel_dls.algorithms.tabular.game_checks import utility_sum
+from open_spiel_dls.evaluation.estimates import mean_and_ci95
+from open_spiel_dls.evaluation.match import play_match
 from open_spiel_dls.experiments import game_flags, rivals
-from open_spiel_dls.experiments.head_to_head import exact_winnings, sampled_winnings
+from open_spiel_dls.experiments.head_to_head import exact_winnings
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
-from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.arguments import real_number
 from open_spiel_dls.runtime.progress import Progress
 
-_BLUEPRINT_ITERATIONS = (10, game_flags.ROUGH_ITERATIONS, 100, 300)
 _LEAST_SHOWN = 1e-9
 _NOTE = (
-    "Seconds for a searcher are those of its blueprint and of a search in every public state; for "
-    "IS-MCTS, of a search at every infoset. Matches are of SearchBot on a {}-iteration CFR+ "
-    "blueprint against each last policy, {:,} games each, with 95% intervals."
+    "The blueprint is {} iterations of CFR+. A searcher's seconds cover it and a search at every "
+    "infoset. Exact figures have 95% intervals over {} seeds. In the matches, of {:,} games each, "
+    "our bot searched {:,} moves and fell back in {:,}."
 )
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:
-    """Defines `--seconds` and `--episodes`."""
+    """Defines `--seconds`, `--seeds` and `--episodes`."""
     own = {"flag_values": values}
     absl_flags.DEFINE_float("seconds", 4, "baselines: the time that each algorithm gets.", **own)
+    absl_flags.DEFINE_integer("seeds", 5, "baselines: runs of each random algorithm.", 2, **own)
     absl_flags.DEFINE_integer("episodes", 10_000, "baselines: games in each match.", 4, **own)
 
 
 def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
-    """Runs each algorithm alone, and plays our bot against the last policy of OpenSpiel's."""
-    seconds = real_number("--seconds", flags.seconds)
+    """Runs each algorithm alone, and plays our bot against the others' last policies."""
+    seconds = real_number("--seconds", flags.seconds, 1e-3)
     game = game_flags.chosen_game(flags)
-    judge = CFRSolver(game)
+    judge, seeds = CFRSolver(game), range(flags.seed, flags.seed + flags.seeds)
     limit = game_flags.chosen_depth_limit(flags, game)
-    options = {"depth_limit": limit, "iterations": flags.iterations, "seed": flags.seed}
-    blueprint = game_flags.rough_blueprint(game)
-    agent = SearchPolicy(game, blueprint, **options)
-    judge.exploitability(agent)  # Also loads the kernels, before anything is timed.
-    bots = [SearchBot(game, seat, blueprint, **options) for seat in (0, 1)]
+    theirs = rivals.other_algorithms(game, seconds)
+    algorithms = rivals.our_algorithms(game, seconds, limit, flags.iterations) | theirs
+    curves, ends, policies, matches = {}, {}, {}, {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*blueprint")  # The note counts the fall-backs.
+        for warm_up in rivals.our_algorithms(game, seconds / 100, limit, 1).values():
+            judge.exploitability(next(warm_up.series(0))[1])  # Loads kernels, off the clock.
+        for done, (name, rival) in enumerate(algorithms.items()):
+            progress(f"baselines: {name}", done, len(algorithms))
+            curves[name], ends[name], policies[name] = _measured(judge, rival, seeds)
+            if name in theirs:
+                pairs = zip(policies[rivals.SEARCH], policies.pop(name), seeds, strict=True)
+                matches[name] = _matches(judge, list(pairs), flags.episodes)
+    results = {"curves": curves, "ends": ends, "matches": matches}
+    moves = [sum(match[key] for match in matches.values()) for key in ("searched", "fallbacks")]
+    note = _NOTE.format(game_flags.ROUGH_ITERATIONS, len(seeds), flags.episodes, *moves)
+    about = {"game": str(game), "depth_limit": limit}
+    return Outcome(about | results, [_table(game, ends, matches)], _plot(game, **results), [note])
 
-    theirs = rivals.openspiel_solvers(game, seconds, flags.seed)
-    series = {
-        "dls.CFRSolver": rivals.our_solver(game, "dcfr", seconds),
-        "dls.DepthLimitedSolver": _searched(judge, options, nested=False),
-        "dls.SearchBot": _searched(judge, options, nested=True),
-        **theirs,
+
+def _measured(
+    judge: CFRSolver, rival: rivals.Rival, seeds: range
+) -> tuple[dict[str, list[float]], dict[str, float], list[Any]]:
+    """The first seed's curve, the mean end of all, and the last policy for each seed."""
+    curve: dict[str, list[float]] = {"seconds": [], "exploitability": []}
+    for spent, policy in rival.series(seeds[0]):
+        curve["seconds"].append(spent)
+        curve["exploitability"].append(judge.exploitability(policy))
+    runs = [(spent, policy)]
+    runs += [list(rival.series(seed))[-1] for seed in seeds[1:] if rival.is_random]
+    times, policies = zip(*runs, strict=True)
+    mean, ci95 = mean_and_ci95(np.array([judge.exploitability(each) for each in policies]))
+    end = {"seconds": float(np.mean(times)), "exploitability": mean}
+    end["ci95"] = ci95 if rival.is_random else 0
+    return curve, end, list(policies) * (len(seeds) // len(policies))
+
+
+def _matches(judge: CFRSolver, pairs: list[tuple[Any, Any, int]], games: int) -> dict[str, float]:
+    """The games are shared among the seeds."""
+    hands = max(games // len(pairs), 4)
+    played = [play_match(judge.game, both, hands=hands, seed=s, workers=1) for *both, s in pairs]
+    exact, spread = mean_and_ci95(np.array([exact_winnings(judge, *both) for *both, _ in pairs]))
+    return {
+        "mean": float(np.mean([each.mean_return for each in played])) - utility_sum(judge.game) / 2,
+        "ci95": math.hypot(*(each.return_ci95 for each in played)) / len(played),
+        "exact": exact,
+        "exact_ci95": spread,
+        "searched": sum(each.searched_moves[0] for each in played),
+        "fallbacks": sum(each.fallback_moves[0] for each in played),
     }
-    curves: dict[str, dict[str, list[float]]] = {}
-    matches = {}
-    for done, (name, policies) in enumerate(series.items()):
-        progress(f"baselines: {name}", done, len(series))
-        curve = curves[name] = {"seconds": [], "exploitability": []}
-        for spent, policy in policies:
-            curve["seconds"].append(spent)
-            curve["exploitability"].append(judge.exploitability(policy))
-        if name in theirs:
-            mean, ci95 = sampled_winnings(game, bots, policy, flags.episodes, flags.seed)
-            exact = exact_winnings(judge, agent, policy)
-            matches[name] = {"mean": mean, "ci95": ci95, "exact": exact}
-    results = {"game": str(game), "depth_limit": limit, "curves": curves, "matches": matches}
-    note = _NOTE.format(game_flags.ROUGH_ITERATIONS, flags.episodes)
-    return Outcome(results, [_table(game, curves, matches)], _plot(game, curves, matches), [note])
 
 
-def _searched(judge: CFRSolver, options: dict[str, Any], *, nested: bool) -> rivals.Series:
-    """Searches from ever better blueprints."""
-    game = judge.game
-    for iterations in _BLUEPRINT_ITERATIONS:
-        start = time.perf_counter()
-        blueprint = CFRSolver(game, "cfr_plus").solve(iterations).average_policy()
-        if nested:
-            policy = SearchPolicy(game, blueprint, **options)
-            judge.value(policy)  # Asks for every infoset, and so searches everywhere.
-        else:
-            solver = DepthLimitedSolver(game, blueprint, options["depth_limit"])
-            policy = solver.solve(options["iterations"] or 1000).average_policy()
-        yield time.perf_counter() - start, policy
-
-
-def _table(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) -> ResultTable:
+def _table(game: pyspiel.Game, ends: dict[str, Any], matches: dict[str, Any]) -> ResultTable:
     rows = []
-    for name, curve in curves.items():
-        row = [name, f"{curve['seconds'][-1]:.2f}", f"{curve['exploitability'][-1]:.2g}", "", ""]
+    for name, end in ends.items():
+        found = f"{end['exploitability']:.2g}" + f" ± {end['ci95']:.1g}" * bool(end["ci95"])
+        rows.append([name, f"{end['seconds']:.2f}", found, "", ""])
         if match := matches.get(name):
-            row[3:] = [f"{match['mean']:+.3f} ± {match['ci95']:.3f}", f"{match['exact']:+.3f}"]
-        rows.append(row)
+            rows[-1][3] = f"{match['mean']:+.3f} ± {match['ci95']:.3f}"
+            rows[-1][4] = f"{match['exact']:+.3f} ± {match['exact_ci95']:.3f}"
     columns = ["Algorithm", "Seconds", "Exploitability", "Our bot wins", "Exactly"]
-    return ResultTable(f"{short_name(game)}: our solver and bot beside OpenSpiel's", columns, rows)
+    return ResultTable(f"{game_flags.title(game)}: our algorithms beside others", columns, rows)
 
 
-def _plot(game: pyspiel.Game, curves: dict[str, Any], matches: dict[str, Any]) -> Figure:
+def _plot(
+    game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any], matches: dict[str, Any]
+) -> Figure:
     figure, (race, duel) = new_figure(2)
     figure.set_figheight(4.6)
+    level = max(ends[rivals.BLUEPRINT]["exploitability"], _LEAST_SHOWN)
+    race.axhline(level, color="0.4", linestyle="--", linewidth=1, label=rivals.BLUEPRINT)
     for name, curve in curves.items():
-        shown = [max(value, _LEAST_SHOWN) for value in curve["exploitability"]]
-        width = 1 if name in matches else 2
-        race.plot(curve["seconds"], shown, label=name, linewidth=width, markersize=2 + width)
+        if name != rivals.BLUEPRINT:
+            shown = np.maximum(curve["exploitability"], _LEAST_SHOWN)
+            width = 1 if name in matches else 2
+            race.plot(curve["seconds"], shown, label=name, linewidth=width, markersize=2 + width)
     race.set(xscale="log", yscale="log", xlabel="Seconds", ylabel="Exploitability")
-    race.set_title("Exploitability against time")
-    means, widths, exact = ([m[key] for m in matches.values()] for key in ("mean", "ci95", "exact"))
-    duel.errorbar(means, list(matches), xerr=widths, fmt="o", capsize=3, label="played, 95%")
-    duel.plot(exact, list(matches), "x", color=COLOURS[1], label="exact")
+    race.set_title("Exploitability against time, first seed")
+    for keys, shift, style in (
+        (("mean", "ci95"), -0.12, {"label": "played", "fmt": "o", "color": COLOURS[0]}),
+        (("exact", "exact_ci95"), 0.12, {"label": "exact", "fmt": "x", "color": COLOURS[1]}),
+    ):
+        means, widths = ([match[key] for match in matches.values()] for key in keys)
+        duel.errorbar(means, np.arange(len(matches)) + shift, xerr=widths, capsize=3, **style)
+    duel.set_yticks(range(len(matches)), list(matches))
     duel.axvline(0, color="black", linewidth=1)
     duel.invert_yaxis()
-    duel.set(title="dls.SearchBot against each", xlabel="Winnings a game")
+    duel.set(title=f"{rivals.SEARCH} against each", xlabel="Winnings a game, with 95% intervals")
     duel.legend(frameon=False, fontsize="small")
-    figure.suptitle(short_name(game))
+    figure.suptitle(game_flags.title(game), wrap=True)
     handles = race.get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
     return figure

@@ -1,5 +1,6 @@
 """The flags that the experiments on any OpenSpiel game share."""
 
+import re
 from typing import Any
 
 import pyspiel
@@ -54,6 +55,12 @@ def chosen_depth_limit(flags: absl_flags.FlagValues, game: pyspiel.Game) -> Dept
         if len(Leaves(game, start, TreeShape(leaf_test(limit)), exact=False)):
             return limit
     return 1
+
+
+def title(game: pyspiel.Game) -> str:
+    """The game with its parameters, which may break into lines; for a turn-based form, its own."""
+    inside = re.fullmatch(r"turn_based_simultaneous_game\(game=(.*)\)", str(game))
+    return (inside[1] if inside else str(game)).removesuffix("()").replace(",", ", ")
 
 
 def rough_blueprint(game: pyspiel.Game) -> Any:

@@ -13,7 +13,6 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.head_to_head import exact_winnings
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
-from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import new_figure
 from open_spiel_dls.runtime.parallel.workers import open_sweep
 from open_spiel_dls.runtime.progress import Progress
@@ -83,7 +82,7 @@ def _table(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> 
         [name.replace("_", " "), p, f"{point['winnings']:.4f}", f"{point['exploitability']:.4f}"]
         for name, p, point in points
     ]
-    title = f"{short_name(game)}: against an opponent who follows the model; exact figures"
+    title = f"{game_flags.title(game)}: against an opponent who follows the model; exact figures"
     return ResultTable(title, ["Agent", "Probability", "Winnings", "Exploitability"], rows)
 
 
@@ -101,6 +100,7 @@ def _plot(game: pyspiel.Game, curves: dict[str, Any], ends: dict[str, Any]) -> F
     for name, point in ends.items():
         panel.plot(*place(point), linestyle="", label=name.replace("_", " "))
     panel.set(xlabel="Exploitability", ylabel="Winnings a game against the model")
-    panel.set_title(f"{short_name(game)}: following a model with probability p", fontsize="medium")
+    title = f"{game_flags.title(game)}: following a model with probability p"
+    figure.suptitle(title, fontsize="medium", wrap=True)
     panel.legend(frameon=False, loc="lower right")
     return figure

@@ -17,7 +17,6 @@ from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.experiments import game_flags
 from open_spiel_dls.experiments.outcome import Outcome, ResultTable
 from open_spiel_dls.games.errors import InputError, TooLargeError
-from open_spiel_dls.games.loading import short_name
 from open_spiel_dls.reports.plots import COLOURS, new_figure
 from open_spiel_dls.runtime.parallel.workers import open_sweep
 from open_spiel_dls.runtime.progress import Progress
@@ -130,7 +129,7 @@ def _table(game: pyspiel.Game, limit: DepthLimit, found: dict[str, dict[str, Any
         for row, size in enumerate(found["good"].get(name, ())):
             figures = (f"{by[name][size]:.5f}" for by in found.values())
             rows.append(["" if row else label, size, *figures])
-    title = f"{short_name(game)}: exploitability after a search to {_where(limit)}"
+    title = f"{game_flags.title(game)}: exploitability after a search to {_where(limit)}"
     return ResultTable(title, ["Portfolio", "Values", "Good blueprint", "Rough blueprint"], rows)
 
 
@@ -159,7 +158,7 @@ def _plot(game: pyspiel.Game, limit: DepthLimit, found: dict[str, dict[str, Any]
             panel.set_ylim(bottom=0)
         panel.set(xlabel="Values at a leaf", ylabel="Exploitability")
         panel.set_title(title, fontsize="medium")
-    figure.suptitle(f"{short_name(game)}, searched to {_where(limit)}")
+    figure.suptitle(f"{game_flags.title(game)}, searched to {_where(limit)}", wrap=True)
     handles = panels[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
     return figure

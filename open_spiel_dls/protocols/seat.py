@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,7 +26,7 @@ class ServerError(InputError):
 class Seat:
     """An agent at a server. `position` is 0 for the big blind, and changes from hand to hand.
 
-    `seconds_per_hand` is what the server's clock allows, or 0 if it has none.
+    `seconds_per_hand` and `longest_hand` are the limits of the server's `Clock`.
     """
 
     def __init__(
@@ -37,21 +37,25 @@ class Seat:
         *,
         seed: int | None,
         seconds_per_hand: float = 0,
+        longest_hand: float = 0,
     ) -> None:
-        self.game, self.clock = agent.game, Clock(seconds_per_hand)
+        self.game, self.clock = agent.game, Clock(seconds_per_hand, longest_hand)
         self._agents_seconds = agent.seconds or math.inf
         self.baselines: list[float | None] = []  # The server's own yardstick, where it gives one.
         self.opposing_cards: list[str | None] = []  # Where they were shown.
         self.winnings: list[float] = []  # Chips, hand by hand.
+        self.searched_moves = self.fallback_moves = 0
         self._agent, self._name, self._log = agent, name, log
         self._rng = np.random.default_rng(seed)
 
     def act(self, hand: Hand, position: int) -> int:
-        if self.clock.per_hand:
-            self._agent.seconds = min(self._agents_seconds, self.clock.for_next_move())
+        if (allowed := self.clock.for_next_move()) < math.inf:
+            self._agent.seconds = min(self._agents_seconds, allowed)
         start = time.monotonic()
         strategy = self._agent.strategy(PublicState.of(hand))
-        self.clock.used += time.monotonic() - start
+        self.clock.charge(time.monotonic() - start)
+        self.searched_moves += strategy.searched is True
+        self.fallback_moves += strategy.searched is False
         return strategy.sample(hand_index(*hand.holes[position]), self._rng)
 
     def finish(
@@ -73,15 +77,17 @@ class Seat:
         self.winnings.append(chips)
         self.baselines.append(baseline)
         self.opposing_cards.append(hand.deck.cards_text(hand.holes[1 - position]) or None)
-        self.clock.hands += 1
+        self.clock.next_hand()
 
     def score(self) -> str:
         hands = len(self.winnings)
         return f"{hands:,} hand{'s' * (hands != 1)}, {sum(self.winnings):+,.0f} chips"
 
-    def mbb_per_game(self) -> tuple[float, float]:
-        """The mean winnings, and half the width of their 95% interval."""
-        return mean_and_ci95(np.array(self.winnings) * 1000 / self.game.start.big_blind)
+    def mbb_per_game(self, chips: Sequence[float]) -> tuple[float, float]:
+        """The mean of some hands' chips, and half the width of its 95% interval."""
+        per_chip = 1000 / self.game.start.big_blind
+        most = per_chip * self.game.start.stack
+        return mean_and_ci95(per_chip * np.array(chips), (-most, most))
 
 
 @contextlib.contextmanager

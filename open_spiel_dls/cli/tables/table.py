@@ -21,8 +21,11 @@ class PlayTable(ABC):
     welcome: str
     unit: str  # What one game is called.
 
-    def new_game(self) -> pyspiel.State:
+    def new_game(self, person: int) -> pyspiel.State:
         return self.game.new_initial_state()
+
+    def inform(self, state: pyspiel.State, action: int) -> None:  # noqa: B027
+        """Tells the agent of an action that is about to be applied, if it needs telling."""
 
     @abstractmethod
     def situation(self, state: pyspiel.State) -> Text:

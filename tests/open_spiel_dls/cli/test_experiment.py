@@ -1,8 +1,11 @@
 import json
 
 import pytest
+from open_spiel.python.algorithms.exploitability import exploitability
 
+from open_spiel_dls import CFRSolver
 from open_spiel_dls.cli.main import main
+from open_spiel_dls.games.loading import load_game
 
 
 @pytest.fixture
@@ -33,12 +36,30 @@ def test_values_converts_a_simultaneous_game_and_improves_with_more_values(run):
     assert set(good) >= {"naive", "biased", "weakened", "handicapped", "all_pure"}
 
 
-@pytest.mark.parametrize("game", ["kuhn_poker", "rps_plus"])
+@pytest.mark.parametrize("game", ["kuhn_poker", "oshi_zumo(coins=3,size=1,horizon=3)"])
 def test_baselines_played_results_agree_with_the_exact_ones(run, game):
-    record = run("baselines", f"--game={game}", "--seconds=0.02", "--episodes=400")
+    record = run("baselines", f"--game={game}", "--seconds=0.02", "--episodes=400", "--seeds=2")
     assert len(record["matches"]) == 6
     for match in record["matches"].values():
         assert abs(match["mean"] - match["exact"]) < 2.5 * match["ci95"]
+    rough = CFRSolver(load_game(game), "cfr_plus").solve(30).average_policy()
+    expected = exploitability(load_game(game), rough)
+    assert record["ends"]["the blueprint alone"]["exploitability"] == pytest.approx(expected)
+
+
+def test_a_run_replaces_its_own_files_and_no_others(run, tmp_path):
+    flags = ["--values=1", "--iterations=1", "--depth_limit=1"]
+    run("values", "--game=kuhn_poker", *flags)
+    run("values", "--game=Kuhn_Poker", *flags, "--iterations=2")
+    (tmp_path / "rps_plus.png").write_text("mine")
+    (tmp_path / "baselines.json").write_text("{}")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(SystemExit, match=r"made with game=kuhn_poker\(\), not game=leduc"):
+        run("values", *flags)
+    for name in ("rps_plus", "baselines"):
+        with pytest.raises(SystemExit, match="is not an experiment's"):
+            run(name)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
 
 
 def test_the_opponent_model_curve_ends_at_the_best_response(run):

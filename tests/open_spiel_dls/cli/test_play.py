@@ -101,3 +101,10 @@ def test_a_hidden_move_is_not_announced_and_the_seats_alternate(play):
     second_game = screen[screen.index("Game 2") :]
     assert result["hands"] == 2
     assert second_game.index("The agent moves.") < second_game.index("[0] Rock")
+
+
+@pytest.mark.parametrize("player", ["cfr:iterations=50", "ismcts:simulations=50"])
+def test_any_player_of_a_match_sits_at_the_table(play, player):
+    flags = ["--game=kuhn_poker", f"--player={player}", "--hands=1", "--reasoning"]
+    result, screen = play(["bet"], *flags)
+    assert abs(result["score"]) in (1, 2) and f"against {player}" in screen and "It knew" in screen

@@ -6,6 +6,7 @@ from open_spiel.python.algorithms.exploitability import exploitability
 from open_spiel.python.policy import UniformRandomPolicy
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms.search.seat import SeatSearch
 from open_spiel_dls.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the blueprint stands in")
@@ -87,3 +88,27 @@ def test_the_large_games_experiment_runs_on_any_game(tmp_path):
     scores = json.loads((tmp_path / "large_games.json").read_text())["scores"]["phantom_ttt"]
     assert [score["games"] for score in scores.values()] == [2, 2, 2]
     assert (tmp_path / "large_games.png").stat().st_size > 10_000
+
+
+def test_a_game_that_cannot_be_sent_to_workers_still_plays():
+    game = pyspiel.load_efg_game(pyspiel.get_kuhn_poker_efg_data())
+    players = ["cfr:iterations=5", UniformRandomPolicy(game)]
+    found, alone = (dls.play_match(game, players, hands=20, workers=n) for n in (None, 1))
+    assert found.mean_return == alone.mean_return
+
+
+@pytest.mark.parametrize("as_policy", [False, True])
+def test_moves_that_were_not_searched_are_counted_and_told(tmp_path, monkeypatch, as_policy):
+    def decide(search, state):
+        mix, record = searching(search, state)
+        return mix, record if state.current_player() == 0 else None
+
+    searching = SeatSearch.decide
+    monkeypatch.setattr(SeatSearch, "decide", decide)
+    policy = dls.SearchPolicy(KUHN, pyspiel.UniformPolicy(), iterations=5)
+    players = ["random", policy if as_policy else "search:iterations=5"]
+    with pytest.warns(UserWarning, match="did not search 10 of its"):
+        result = dls.play_match(KUHN, players, hands=20, workers=1, output_dir=tmp_path)
+    lines = (tmp_path / "match.log").read_text().splitlines()[2:-1:2]
+    in_first_seat = sum(len(line.split(":")[2].split()[2::2]) for line in lines)
+    assert (result.searched_moves, result.fallback_moves) == ((0, in_first_seat), (0, 10))

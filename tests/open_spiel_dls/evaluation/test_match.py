@@ -16,7 +16,8 @@ from open_spiel.python.bots.uniform_random import UniformRandomBot
 from scipy import stats
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.agent import PublicState, RangeStrategy
+from open_spiel_dls.algorithms.poker.agents.players import make_agent
 from open_spiel_dls.algorithms.poker.agents.simple import RandomAgent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.evaluation import checkpoints
@@ -226,6 +227,20 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path, stored):
     assert counts == [10, 20]
     won = [hand.payoffs[hand.names.index("random")] for hand in logged(tmp_path)]
     assert result.raw_mbb_per_game == pytest.approx(10 * sum(won) / 20)
+
+
+def test_modicum_with_no_time_says_that_its_blueprint_played(tmp_path):
+    agent = make_agent("modicum", pyspiel.load_game("hunl"), speed="fast", cache="off")
+    agent.seconds = 1e-9
+    with pytest.warns(UserWarning, match="Modicum did not search"):
+        result = play(2, tmp_path, game="hunl", players=[agent, "always_call"])
+    decisions = [
+        hand.names[at.betting.player]
+        for hand in read_log(tmp_path / "match.log")
+        for at, _ in PublicState.of(hand.hand).history(agent.game.start)
+    ]
+    assert result.searched_moves == (0, 0)
+    assert result.fallback_moves == (decisions.count("Modicum"), 0)
 
 
 def test_the_command_prints_one_json_object(capsys):

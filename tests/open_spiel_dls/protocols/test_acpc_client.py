@@ -149,7 +149,15 @@ def thinker(monkeypatch):
     return thinker
 
 
-@pytest.mark.parametrize(("flags", "allowed"), [([], 7), (["--seconds_per_hand=0.5"], 0.5)])
+@pytest.mark.parametrize(
+    ("flags", "allowed"),
+    [
+        ([], 7),
+        (["--seconds_per_hand=0.5"], 0.5),
+        (["--seconds_per_hand=5000"], 600),
+        (["--seconds_per_hand=0", "--longest_hand=2"], 2),
+    ],
+)
 def test_an_agent_that_starts_cold_and_takes_all_it_is_given_keeps_the_clock(
     tmp_path, capsys, thinker, flags, allowed
 ):
