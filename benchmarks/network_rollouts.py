@@ -8,7 +8,7 @@ import pyspiel
 import torch
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
+from open_spiel_dls.algorithms.depth_limited.rollouts import returns_of
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.runtime.deadline import NEVER
 
@@ -21,7 +21,7 @@ def rate(game: pyspiel.Game, policy: object, count: int) -> float:
     """From the start of the game, each rollout with luck of its own."""
     pair = tuple(strategies_of(game, policy, "blueprint"))
     leaves, start = [game.new_initial_state()] * count, time.process_time()
-    mean_returns(leaves, np.arange(count), [pair], 0, 1, np.random.default_rng(1), NEVER)
+    returns_of(leaves, np.arange(count), [pair], 0, 1, np.random.default_rng(1), NEVER)
     return count / (time.process_time() - start)
 
 

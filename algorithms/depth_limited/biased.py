@@ -12,7 +12,7 @@ import pyspiel
 
 from open_spiel_dls.algorithms.bias import FACTOR, LEANINGS, leanings_of
 from open_spiel_dls.algorithms.depth_limited.portfolios import Portfolio
-from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Luck, Mix
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Mix
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number
@@ -95,26 +95,13 @@ class _LeaningToThird(_Leaning):
         super().__init__(blueprint, partial(_third, third), factor)
         self._third, self.uniform = third, blueprint.uniform
 
-    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
+    def draw(self, state: pyspiel.State, legal: list[int], luck: float) -> int:
         if not self.uniform:
-            return self.mix(state, legal).pick(luck[-1])
-        if len(luck) == 1 or self._factor < 1:
-            return legal[_third_of(len(legal), self._third, self._factor).pick(luck[-1])]
-        # Leaning is uniform play among all actions, mixed with uniform play among the favoured.
-        favoured, often = _favoured(len(legal), self._third, self._factor)
-        among = legal[favoured] if luck[-1] < often else legal
-        return min(among, key=luck.__getitem__)
+            return self.mix(state, legal).pick(luck)
+        return legal[_third_of(len(legal), self._third, self._factor).pick(luck)]
 
     def _factors(self, state: pyspiel.State, actions: Sequence[int]) -> Sequence[float]:
         return _third_of(len(actions), self._third, self._factor).probabilities
-
-
-@lru_cache(maxsize=1024)
-def _favoured(width: int, third: int, factor: float) -> tuple[slice, float]:
-    """The places of a third, and how often to pick among them alone."""
-    places = range(width)[round(third * width / 3) : round((third + 1) * width / 3)]
-    extra = len(places) * (factor - 1)
-    return slice(places.start, places.stop), extra / (extra + width)
 
 
 @lru_cache(maxsize=1024)
@@ -139,4 +126,4 @@ def _kuhn_group(kind: int, state: pyspiel.State, legal: Sequence[int]) -> list[i
 
 
 def _third(kind: int, state: pyspiel.State, legal: Sequence[int]) -> Sequence[int]:
-    return legal[_favoured(len(legal), kind, 1)[0]]
+    return legal[round(kind * len(legal) / 3) : round((kind + 1) * len(legal) / 3)]

@@ -30,7 +30,8 @@ class Equipment:
 
     Attributes:
         portfolio: Its continuations, the blueprint first.
-        leaf_values: Their values, for any state.
+        leaf_values: Their values at any state, or those of as many of the first as are asked for.
+            It should set `knows_error`, or each search spends time on checking it.
         both_players: Whether those also cover the searcher's own continuations.
         beliefs: What takes the place of the particle filter, if anything.
     """

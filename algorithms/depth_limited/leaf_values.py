@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import ClassVar, NamedTuple
@@ -11,18 +12,18 @@ import pyspiel
 from numpy.typing import ArrayLike
 
 from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
-from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
+from open_spiel_dls.algorithms.depth_limited.rollouts import returns_of
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
-from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, sums
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import whole_number
-from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 ValueFunction = Callable[[pyspiel.State, int], ArrayLike]
 """Takes a leaf and the searcher, and gives the searcher's expected return for each continuation."""
 
 _NODES_PER_ROLLOUT = 10  # Roughly what one costs, in nodes of a walk; it only sizes subgames.
-_BATCHES = 3
+_LEAVES_CHECKED, _ROLLOUTS_TO_CHECK = 64, 32
 
 
 @dataclass(frozen=True)
@@ -46,23 +47,22 @@ class Estimate(NamedTuple):
     variances: Floats
 
     @classmethod
-    def of_sums(cls, total: Floats, squares: Floats, samples: Ints) -> "Estimate":
-        """From the sums of independent tables, and of their squares; `samples` is by leaf."""
-        count = np.maximum(samples, 1)[:, None, None]
-        values = total / count
-        deviations = np.maximum(squares - total * values, 0)
-        if (count > 1).any():
-            typical = deviations.sum() / (count - 1).sum() / values[0].size
-        else:  # Any difference between the leaves may be luck.
-            typical = values[samples > 0].var() if samples.any() else 0.0
-        # A few samples often agree by chance, so each leaf borrows one from all the others.
-        return cls(values, (deviations + typical) / count**2)
+    def of_rollouts(cls, means: Floats, spreads: Floats, count: int) -> "Estimate":
+        """From the mean and the variance of so many rollouts."""
+        if not means.size:
+            return cls(means, spreads)
+        # A few rollouts often agree by chance, so each leaf borrows one from all the others. With
+        # one each, any difference between the leaves may be luck.
+        typical = spreads.mean() * count / (count - 1) if count > 1 else means.var()
+        return cls(means, (count * spreads + typical) / count**2)
 
 
 class LeafValues(ABC):
     """A way to value leaves. Each leaf is valued once, before the subgame is solved."""
 
     needs_tree: ClassVar[bool] = False  # Whether the game below the leaves must be walked.
+    knows_error: ClassVar[bool] = False  # Whether `estimate` is true; else search measures it.
+    averages_out: ClassVar[bool] = False  # Whether the errors of different leaves are independent.
 
     @property
     def nodes_per_leaf(self) -> int:
@@ -78,7 +78,7 @@ class LeafValues(ABC):
     def estimate(
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Estimate:
-        """The table with the variance of each value, which sets the pull towards the blueprint."""
+        """The table with the variance of each value, which sets how far search may trust it."""
         values = self.table(leaves, matchups, rng, deadline)
         return Estimate(values, np.zeros_like(values))
 
@@ -88,6 +88,7 @@ class ExactValues(LeafValues):
     """Expected values over the whole tree below the leaves."""
 
     needs_tree: ClassVar[bool] = True
+    knows_error: ClassVar[bool] = True
 
     def table(
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
@@ -111,6 +112,8 @@ class Rollouts(LeafValues):
     """
 
     count: int = 3
+    knows_error: ClassVar[bool] = True
+    averages_out: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("Rollouts count", self.count)
@@ -127,21 +130,17 @@ class Rollouts(LeafValues):
     def estimate(
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Estimate:
-        # Rollouts within a batch are spread evenly, so only whole batches are independent.
-        batches = min(self.count, _BATCHES)
-        sizes = [len(range(batch, self.count, batches)) for batch in range(batches)]
-        means = np.array([Rollouts(size).batch(leaves, matchups, rng, deadline) for size in sizes])
-        spread = Estimate.of_sums(means.sum(0), (means**2).sum(0), np.full(len(leaves), batches))
-        return Estimate(np.average(means, 0, sizes), spread.variances)
+        return Estimate.of_rollouts(*self.moments(leaves, matchups, rng, deadline), self.count)
 
-    def batch(
+    def moments(
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
-    ) -> Floats:
-        """The table from one evenly spread batch, which says nothing of its own error."""
+    ) -> tuple[Floats, Floats]:
+        """The mean of the returns, and their variance."""
         pairs = list(product(matchups.own, matchups.opponent))
         arguments = (pairs, matchups.player, self.count, rng, deadline)
-        means = mean_returns(leaves.states, leaves.roots, *arguments)
-        return means.reshape(len(leaves), *matchups.shape)
+        returns = returns_of(leaves.states, leaves.roots, *arguments)
+        returns = returns.reshape(len(leaves), *matchups.shape, self.count)
+        return returns.mean(axis=-1), returns.var(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -167,6 +166,22 @@ class FunctionValues(LeafValues):
         if not rows:
             return np.empty((0, *matchups.shape))
         return np.array(rows).reshape(len(rows), len(matchups.own), -1)
+
+
+def measured_error(
+    leaves: Leaves, values: Floats, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
+) -> float:
+    """The root mean square error of the first value at each leaf, by rollouts from some of them.
+
+    The errors against two sets of rollouts are multiplied, so that the rollouts' own luck cancels.
+    """
+    pair, products = [(matchups.own[0], matchups.opponent[0])], []
+    with suppress(OutOfTime):
+        for leaf in np.resize(rng.permutation(len(leaves)), _LEAVES_CHECKED):
+            twice = ([leaves.states[leaf]] * 2, np.arange(2), pair, matchups.player)
+            means = returns_of(*twice, _ROLLOUTS_TO_CHECK, rng, deadline).mean(axis=(1, 2))
+            products.append(np.prod(means - values[leaf, 0, 0]))
+    return float(np.sqrt(max(np.mean(products), 0)) if products else values.std())
 
 
 def _bad_values(state: pyspiel.State, row: Floats, fault: str) -> InputError:

@@ -11,19 +11,18 @@ from itertools import chain
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy, Luck
+from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
 from open_spiel_dls.runtime.deadline import Deadline
 
 Pair = tuple[BehaviorStrategy, BehaviorStrategy]  # The searcher's continuation, and the opponent's.
 
-_MOST_PRIORITIES = 512  # With more actions than this, drawing a priority for each costs too much.
-_MOVES_AT_A_TIME = 4
+_MOVES_AT_A_TIME = 8
 _GAMES_IN_STEP = 2048
 
 
-def mean_returns(
+def returns_of(
     leaves: Sequence[pyspiel.State],
     roots: Ints,
     pairs: Sequence[Pair],
@@ -32,27 +31,24 @@ def mean_returns(
     rng: np.random.Generator,
     deadline: Deadline,
 ) -> Floats:
-    """The searcher's mean over `count` rollouts, as [leaf, pair]. Leaves are in order of root."""
+    """What the searcher wins in `count` rollouts, as [leaf, pair, rollout]."""
     seats = [[pair[seat != searcher] for pair in pairs] for seat in (0, 1)]
-    totals = np.zeros((len(leaves), len(pairs)))
+    returns = np.zeros((len(leaves), len(pairs), count))
     if any(strategy.batched for strategy in chain(*seats)):
         share = max(1, _GAMES_IN_STEP // (count * len(pairs)))
         for part in (slice(start, start + share) for start in range(0, len(leaves), share)):
-            returns = _play_in_step(leaves[part], roots[part], seats, count, rng, deadline)
-            totals[part] = returns[..., searcher].sum(axis=2)
-        return totals / count
-    actions = leaves[0].num_distinct_actions() if leaves else 0
-    by_priority = actions <= _MOST_PRIORITIES and any(s.uniform for s in chain(*seats))
+            both = _play_in_step(leaves[part], roots[part], seats, count, rng, deadline)
+            returns[part] = both[..., searcher]
+        return returns
     root, agree = None, [len(set(strategies)) == 1 for strategies in seats]
     for leaf, (state, its_root) in enumerate(zip(leaves, roots.tolist(), strict=True)):
         if its_root != root:
-            widths = (1 + by_priority * actions, 1 + by_priority * actions, 1)
-            root, luck = its_root, [_SharedLuck(count, width, rng) for width in widths]
-        sums = [0.0] * len(pairs)
-        for rollout in range(count):
-            _play_out(state.clone(), seats, agree, searcher, luck, rollout, sums, deadline)
-        totals[leaf] = sums
-    return totals / count
+            root, luck = its_root, _SharedLuck(count, rng)
+        returns[leaf].T[:] = [
+            _play_out(state.clone(), seats, agree, searcher, luck, rollout, deadline)
+            for rollout in range(count)
+        ]
+    return returns
 
 
 def _spread(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -64,16 +60,17 @@ def _spread(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
 
 
 class _SharedLuck:
-    """One mover's luck, as [rollout][their move]. It is drawn as far as the games go."""
+    """Uniform draws, as [rollout][mover][their move], made as far as the games go."""
 
-    def __init__(self, count: int, width: int, rng: np.random.Generator) -> None:
-        self.moves: list[list[Luck]] = [[] for _ in range(count)]
-        self._width, self._rng = width, rng
+    def __init__(self, count: int, rng: np.random.Generator) -> None:
+        self.draws: list[list[list[float]]] = [[[], [], []] for _ in range(count)]
+        self._rng = rng
 
     def extend(self) -> None:
-        shape = (len(self.moves), _MOVES_AT_A_TIME, self._width)
-        for moves, more in zip(self.moves, _spread(shape, self._rng).tolist(), strict=True):
-            moves += more
+        shape = (len(self.draws), 3, max(len(self.draws[0][0]), _MOVES_AT_A_TIME))
+        for draws, more in zip(self.draws, _spread(shape, self._rng).tolist(), strict=True):
+            for mover in range(3):
+                draws[mover] += more[mover]
 
 
 def _play_out(
@@ -81,14 +78,14 @@ def _play_out(
     seats: Sequence[Sequence[BehaviorStrategy]],
     agree: Sequence[bool],
     searcher: int,
-    luck: Sequence[_SharedLuck],
+    luck: _SharedLuck,
     rollout: int,
-    sums: list[float],
     deadline: Deadline,
-) -> None:
-    """Adds one result for each pair of strategies. Pairs share one game until they disagree."""
-    streams = [mover.moves[rollout] for mover in luck]  # Chance, whose number is -1, is the last.
-    games, check = [(start, list(range(len(sums))), [0, 0, 0])], deadline.check
+) -> list[float]:
+    """One result for each pair of strategies. Pairs share one game until they disagree."""
+    streams = luck.draws[rollout]  # Chance, whose number is -1, is the last.
+    results = [0.0] * len(seats[0])
+    games, check = [(start, list(range(len(results))), [0, 0, 0])], deadline.check
     while games:
         state, pairs, made = games.pop()
         current_player, legal_actions = state.current_player, state.legal_actions
@@ -98,27 +95,28 @@ def _play_out(
             move = made[player]
             made[player] = move + 1
             if move == len(streams[player]):
-                luck[player].extend()
-            draws = streams[player][move]
+                luck.extend()
+            draw = streams[player][move]
             if player == CHANCE:
-                apply_action(pyspiel.sample_action(state.chance_outcomes(), draws[0])[0])
+                apply_action(pyspiel.sample_action(state.chance_outcomes(), draw)[0])
             elif len(legal := legal_actions()) == 1:
                 apply_action(legal[0])
             elif not legal:  # A dead end, as small decks of gin_rummy have, counts as an end.
                 break
             elif len(pairs) == 1 or agree[player]:
-                apply_action(seats[player][pairs[0]].draw(state, legal, draws))
+                apply_action(seats[player][pairs[0]].draw(state, legal, draw))
             else:
                 strategies, choosers = seats[player], defaultdict(list)
                 for pair in pairs:
-                    choosers[strategies[pair].draw(state, legal, draws)].append(pair)
+                    choosers[strategies[pair].draw(state, legal, draw)].append(pair)
                 action, pairs = choosers.popitem()
                 for other_action, others in choosers.items():
                     games.append((state.child(other_action), others, made.copy()))
                 apply_action(action)
         result = state.player_return(searcher)
         for pair in pairs:
-            sums[pair] += result
+            results[pair] = result
+    return results
 
 
 def _play_in_step(
@@ -135,13 +133,13 @@ def _play_in_step(
     """
     shape = (len(leaves), len(seats[0]), count)
     leaf_of, pair_of, rollout_of = np.indices(shape).reshape(3, -1)
-    root_of = (roots - roots[0])[leaf_of]
+    root_of = np.unique(roots, return_inverse=True)[1][leaf_of]
     states = [leaves[leaf].clone() for leaf in leaf_of.tolist()]
     strategies = [[seats[seat][pair] for pair in pair_of.tolist()] for seat in (0, 1)]
     going = list(range(len(states)))
     while going:
-        deadline.check()
-        draws = _spread((count, root_of[-1] + 1), rng)[rollout_of, root_of]
+        deadline.check(len(going))
+        draws = _spread((count, root_of.max() + 1), rng)[rollout_of, root_of]
         asking: dict[BehaviorStrategy, list[int]] = {}
         unfinished, listed = [], draws.tolist()
         for game in going:
@@ -154,7 +152,7 @@ def _play_in_step(
             else:
                 asking.setdefault(strategies[player][game], []).append(game)
         for strategy, games in asking.items():
-            deadline.check()
+            deadline.check(0)
             movers = [states[game] for game in games]
             legal = [state.legal_actions() for state in movers]
             if not all(legal):

@@ -9,14 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from open_spiel_dls.algorithms.depth_limited.anchor import Anchor, Noise, anchored
-from open_spiel_dls.algorithms.depth_limited.leaf_values import Estimate, Matchups
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Estimate, Matchups, measured_error
 from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
+from open_spiel_dls.algorithms.depth_limited.regularisation import (
+    Anchor,
+    Errors,
+    regularised,
+    trembling,
+)
 from open_spiel_dls.algorithms.depth_limited.searcher import Searcher
 from open_spiel_dls.algorithms.depth_limited.weakening import weakening
 from open_spiel_dls.algorithms.nested.gadgets import GadgetGame
 from open_spiel_dls.algorithms.nested.root import Root
 from open_spiel_dls.algorithms.regret_rules import regret_rule
+from open_spiel_dls.algorithms.sampled.tuning import TUNING
 from open_spiel_dls.algorithms.tabular.cfr import CFR
 from open_spiel_dls.algorithms.tabular.mccfr import MCCFR
 from open_spiel_dls.algorithms.tabular.sequence_game import (
@@ -32,8 +38,10 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     Floats,
     Ints,
     Treeplex,
+    expected_values,
     normalized,
     plan_of,
+    ratio,
     with_infosets,
 )
 from open_spiel_dls.games.errors import InputError
@@ -47,8 +55,8 @@ _SMALL_TABLE = 100_000
 class Subgame:
     """The searcher is the row player. `plan` is what they would play without this search.
 
-    `first` holds the values of the known continuations, if the caller has them already. With
-    `pooled`, noise holds the opponent to an even mix of those, instead of the blueprint's.
+    `first` holds the values of the known continuations, if the caller has them already, and
+    after them those against any opponent model.
     """
 
     def __init__(
@@ -61,17 +69,27 @@ class Subgame:
         deadline: Deadline = NEVER,
         *,
         first: Estimate | None = None,
-        pooled: bool = False,
     ) -> None:
         self.searcher, self.leaves, self.root, self._rng = searcher, leaves, root, rng
         self.above = sequence_game(leaves.tree, searcher.player)
-        self._plan, self._pooled = leaves.above(plan, searcher.player), pooled
+        self._plan = leaves.above(plan, searcher.player)
         self.own = [plan, *(searcher.own_continuations or ())]
         self.opponent = list(searcher.opponent_continuations)
+        faced = [*self.opponent, *([searcher.model.strategy] if searcher.model else [])]
+        values, variances = first or self._estimate(self.own, faced, deadline)
+        width = values.shape[2] - bool(searcher.model)
         # What the searcher wins, as [leaf, own continuation, opponent's].
-        self._values, self._variances = first or self._estimate(self.own, self.opponent, deadline)
+        self._values, self._variances = values[:, :, :width], variances[:, :, :width]
+        self._model_values = values[:, :, -1] if searcher.model else np.empty((len(leaves), 0))
         self._choices: Ints | None = None
-        self._model_values = self._against_model(self.own, deadline)
+        self._bias = root.leaf_bias
+
+    def measure_error(self, deadline: Deadline) -> None:
+        """Checks leaf values that do not know their own error against rollouts."""
+        if len(self.leaves) and not self.searcher.leaf_values.knows_error:
+            matchups = Matchups(self.searcher.player, self.own, self.opponent)
+            error = measured_error(self.leaves, self._values, matchups, self._rng, deadline)
+            self._bias = float(np.hypot(self._bias, error))
 
     def add(self, side: int, continuation: BehaviorStrategy, deadline: Deadline = NEVER) -> None:
         """Gives the row or the column player one more continuation."""
@@ -100,9 +118,9 @@ class Subgame:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether any value is an estimate, or any root stands for others."""
-        unseen = self.root.unseen
-        return bool(self._variances.any() or (unseen is not None and unseen.any()))
+        """Whether any value is an estimate, or the roots are sampled."""
+        is_sample = self.root.errors is not None
+        return bool(is_sample or self._variances.any() or (self._bias and len(self.leaves)))
 
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
@@ -143,14 +161,26 @@ class Subgame:
         return gadget
 
     def solver(self, variant: str, anchor: Anchor) -> tuple[GadgetGame, CFR]:
-        """The whole game, and CFR on it, anchored to the blueprint as far as it has noise."""
+        """The whole game, and CFR on it, held to the plan as far as its values have errors."""
         gadget = self.gadget_game()
         if variant == "mccfr":
             return gadget, MCCFR(gadget.game, self._rng)
         if anchor == 0 or not self.is_noisy:
             return gadget, CFR(gadget.game, regret_rule(variant))
-        priors = (self._prior(ROW), gadget.around(self._prior(COLUMN)))
-        return gadget, anchored(gadget, priors, self._noise(gadget), anchor, regret_rule(variant))
+        own, opponent = gadget.game.players
+        anchors = (
+            trembling(own, self._prior(ROW), TUNING.anchor_tremble),
+            trembling(opponent, gadget.around(self._prior(COLUMN)), TUNING.belief_tremble),
+        )
+        multiple = TUNING.anchor if isinstance(anchor, str) else anchor
+        errors = self._errors(gadget)
+        return gadget, regularised(gadget.game, gadget.entrances, anchors, errors, multiple)
+
+    def action_values(self, gadget: GadgetGame, own: Floats, opponent: Floats) -> Floats:
+        """By the searcher's sequence, what they expect there if both play these strategies."""
+        games = (gadget.game, gadget.game.with_values(self._errors(gadget).reach))
+        treeplex = gadget.game.players[ROW]
+        return ratio(*(expected_values(treeplex, own, g.payoffs(ROW, opponent)) for g in games))
 
     def _offered(self) -> tuple[Ints, ...]:
         """The leaf, own continuation and opponent's of every value that is on offer."""
@@ -159,34 +189,41 @@ class Subgame:
         return np.nonzero(np.broadcast_to(exists, self._values.shape))
 
     def _prior(self, side: int) -> Floats:
-        """What a side would play without this search; at a leaf, their first continuation."""
+        """What a side would play without this search.
+
+        At a leaf the searcher keeps to their plan, and the opponent takes any continuation.
+        """
         seat, (treeplex, first_choice) = self.seat(side), self.leaf_sequences(side)
         above = self.leaves.above(self.searcher.blueprint[seat], seat) if side else self._plan
-        prior = np.full(treeplex.size, float(self._pooled and side == COLUMN))
+        prior = np.full(treeplex.size, float(side == COLUMN))
         prior[first_choice] = 1
         prior[: len(above)] = above
-        return normalized(treeplex, prior) if self._pooled else prior
+        return normalized(treeplex, prior)
 
-    def _noise(self, gadget: GadgetGame) -> Noise:
+    def _errors(self, gadget: GadgetGame) -> Errors:
         """By entry, in the order of `gadget_game`: terminals, leaves, the gadget, the model."""
-        tree, offered, weights = self.leaves.tree, self._offered(), gadget.weights
-        at_leaves = (tree.leaves.chance * weights[tree.leaves.root])[offered[0]]
-        masses = [tree.terminals.chance * weights[tree.terminals.root], at_leaves]
-        variances = [0 * masses[0], at_leaves**2 * self._variances[offered]]
+        ends, leaves, weights = self.leaves.tree.terminals, self.leaves.tree.leaves, gadget.weights
+        offered = self._offered()
+        # Each part's reach, with its variances if it is one of leaves.
+        parts: list[tuple[Floats, Floats | None]] = [
+            (ends.chance * weights[ends.root], None),
+            ((leaves.chance * weights[leaves.root])[offered[0]], self._variances[offered]),
+        ]
         if len(gadget.entrances):
-            masses.append(weights * (not self.root.safety.maximizes_margin))
-            variances.append(0 * weights)
+            parts.append((weights * (not self.root.safety.maximizes_margin), None))
         if self.searcher.model:
-            ends, own = tree.terminals, len(self.own)
             sequences = ends.sequences[self.searcher.opponent]
-            at_leaves = np.repeat(self.leaf_weights_under_model(), own)
-            masses += [ends.chance * self._model_reach(ends.root, sequences), at_leaves]
-            variances += [0 * ends.chance, at_leaves**2 * self._variances.mean(axis=2).ravel()]
-        unseen, endings = np.zeros(len(weights)), None
-        if self.root.unseen is not None:
-            unseen, endings = self.root.unseen, np.zeros(self.above.players[COLUMN].size, bool)
-            endings[self.above.entries.columns] = True
-        return Noise(np.concatenate(masses), np.concatenate(variances), unseen, endings)
+            parts.append((ends.chance * self._model_reach(ends.root, sequences), None))
+            at_leaves = np.repeat(self.leaf_weights_under_model(), len(self.own))
+            parts.append((at_leaves, self._variances.mean(axis=2).ravel()))
+        reach = np.concatenate([reach for reach, _ in parts])
+        variances = np.concatenate([0 * reach if v is None else v for reach, v in parts])
+        is_leaf = np.concatenate([np.full(len(reach), v is not None) for reach, v in parts])
+        shared = is_leaf * self._bias**2
+        if not self.searcher.leaf_values.averages_out:
+            variances, shared = 0 * variances, shared + variances
+        of_roots = np.zeros((2, len(weights))) if self.root.errors is None else self.root.errors
+        return Errors(reach, variances, np.sqrt(shared), of_roots)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""

@@ -66,7 +66,8 @@ class GadgetGame:
         if self._offset:
             ahead[1:] = treeplex.floor[1:] / FORCED_ENTRY
             if not self._root.safety.maximizes_margin:
-                ahead[self._enter - 1] = np.maximum(1 - ahead[self._enter], 0)
+                ahead[self._enter] /= 2  # Even the likeliest must be free to enter more.
+                ahead[self._enter - 1] = 1 - ahead[self._enter]
         return np.concatenate([ahead, strategy[1:]])
 
     @property

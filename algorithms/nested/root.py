@@ -37,8 +37,10 @@ class Root:
     infosets: Ints  # [history] the opponent's
     beliefs: Beliefs
     safety: Safety
-    # [history] in a sample, the share of those that it stands for that were left out.
-    unseen: Floats | None = None
+    # If the roots are a sample, as [side, history]: the variance of the value of those left out
+    # of the searcher's infoset, and of the opponent's.
+    errors: Floats | None = None
+    leaf_bias: float = 0.0  # What a leaf value may be wrong by, since the portfolio is small.
 
     @classmethod
     def of_game(cls, game: pyspiel.Game) -> "Root":

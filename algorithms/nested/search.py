@@ -109,7 +109,7 @@ class NestedSearch:
             if action not in situation.successors:
                 only = shortcut(situation.public, self._view, action)
             if only not in situation.successors:
-                arguments = (self._view, self._player, self._options.max_nodes, only)
+                arguments = (self._view, self._player, self._options.most_nodes, only)
                 situation.successors[only] = Successors(situation.public, *arguments)
             index = situation.successors[only].index(deadline).get(knowledge)
             if index is None:

@@ -39,6 +39,7 @@ class SubgameSolution:
     is_noisy: bool = False  # If so, what looks like a gift is mostly luck, and counts for nothing.
     roots: int = 0
     depth: int = 0
+    own_values: Floats = field(default_factory=lambda: np.zeros(0))  # By the searcher's sequence.
 
     @classmethod
     def of(
@@ -57,7 +58,8 @@ class SubgameSolution:
         )
         strategies = (expected, plan) if searcher.player else (plan, expected)
         values, size = _opponent_values(subgame, gadget, own), len(subgame.root.states)
-        return cls(strategies, infosets, values, subgame.is_noisy, size, subgame.leaves.tree.depth)
+        depth, own_values = subgame.leaves.tree.depth, subgame.action_values(gadget, own, opponent)
+        return cls(strategies, infosets, values, subgame.is_noisy, size, depth, own_values)
 
     def decisions(self, player: int) -> Container[str]:
         """The information-state strings of the player's decisions inside the subgame."""
@@ -88,7 +90,7 @@ class SubgameSolution:
             after.opponent[h] *= probability
             if searcher.model:
                 after.model[h] *= _probability(searcher.model.strategy, state, key, action)
-            if values := self._action_values(mover, key):
+            if values := self.by_action(self.opponent_values, mover, key):
                 best = max(values.values())
                 if action in values:
                     after.gift[h] += 0 if self.is_noisy else best - values[action]
@@ -100,13 +102,14 @@ class SubgameSolution:
             opponent=np.maximum(after.opponent, _LEAST_REACH),
         )
 
-    def _action_values(self, opponent: int, key: str) -> dict[int, float]:
-        if not self.infosets or key not in self.infosets[opponent].index:
+    def by_action(self, values: Floats, player: int, key: str) -> dict[int, float]:
+        """One infoset's part of an array over the player's sequences; empty outside the subgame."""
+        if key not in self.decisions(player):
             return {}
-        infosets = self.infosets[opponent]
+        infosets = self.infosets[player]
         infoset = infosets.index[key]
         start, stop = infosets.treeplex.first[infoset : infoset + 2]
-        return dict(zip(infosets.actions[infoset], self.opponent_values[start:stop], strict=True))
+        return dict(zip(infosets.actions[infoset], values[start:stop].tolist(), strict=True))
 
 
 def _probability(strategy: BehaviorStrategy, state: pyspiel.State, key: str, action: int) -> float:

@@ -45,8 +45,8 @@ class SubgameSearch:
         listed = options.action_abstraction
         self.abstraction = Abstraction(listed) if listed else None
         seconds = math.inf if options.seconds is None else options.seconds
-        self._affordable = min(options.max_nodes, seconds * _NODES_PER_SECOND)
-        small = max(self._affordable, min(_ALWAYS_SMALL, options.max_nodes))
+        self._affordable = min(options.most_nodes, seconds * _NODES_PER_SECOND)
+        small = max(self._affordable, min(_ALWAYS_SMALL, options.most_nodes))
         whole, listable = TreeShape(None, self.abstraction), _LISTABLE * small
         nodes = estimate_nodes([game.new_initial_state()], whole, listable)
         self._small_game = nodes <= small
@@ -68,6 +68,7 @@ class SubgameSearch:
         subgame, portfolio = built
         iterations, variant = self._options.iterations, self._options.variant
         portfolio.extend(subgame, iterations or _ITERATIONS, deadline.share(_GENERATING_SHARE))
+        subgame.measure_error(deadline.share(1 - _SOLVING_SHARE))
         gadget, cfr = subgame.solver(variant, self._options.anchor)
         default = _ITERATIONS if self._options.seconds is None else _MOST_ITERATIONS
         cfr.run(iterations or default, deadline.share(_SOLVING_SHARE))
@@ -141,7 +142,7 @@ class SubgameSearch:
     def _require_room(self, root: Root, shape: TreeShape, exact: bool) -> None:
         if exact and self._options.seconds is None:
             return  # Exact values were asked for, so only memory sets a limit.
-        most = self._options.max_nodes
+        most = self._options.most_nodes
         if estimate_nodes(root.states, shape, most) > most:
             raise TooLargeError(f"{self._game}: the subgame has more than {most:,} nodes")
 

@@ -1,118 +1,127 @@
-"""The roots of a sampled subgame: the searcher's own infoset, and the opponent's doubt about it.
+"""The roots of a sampled subgame: the searcher's infoset, and then ever more distant knowledge.
 
-Roots from the searcher's infoset alone would tell the opponent all that the searcher knows. So each
-comes with histories that the opponent cannot tell from it, in which the searcher is held to the
-blueprint (Zhang and Sandholm, 2021, *Subgame solving without common knowledge*).
+Roots from the searcher's infoset alone would tell the opponent all that the searcher knows. So the
+second-order knowledge set follows: histories that the opponent cannot tell from those (Zhang and
+Sandholm, 2021). While there is room, so do the higher orders, until they make the public state. The
+searcher is free in all of them, as in Obscuro (Zhang and Sandholm, 2025).
 """
 
-from collections.abc import Hashable
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.sampled.particles import Particles
-from open_spiel_dls.algorithms.sampled.resampling import thin
-from open_spiel_dls.algorithms.sampled.sampler import Sampler
-from open_spiel_dls.algorithms.sampled.tree import SampledRoot
+from open_spiel_dls.algorithms.depth_limited.equipment import Belief
+from open_spiel_dls.algorithms.sampled.resampling import Priorities
 from open_spiel_dls.algorithms.tabular.game_checks import View
+from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
-_OWN = "the searcher's infoset"
-_LEAST_SHARE = 0.02  # Of an opponent's infoset; with less, they would not answer the search at all.
-_LEAST_LIKELIHOOD = 0.05  # Against the likeliest; rarer arrivals would swamp a gadget.
+
+class SampledRoot(NamedTuple):
+    """A history at which the subgame begins."""
+
+    state: pyspiel.State
+    infosets: tuple[Hashable, ...]  # By seat: what the player sees, and the moves that they made.
 
 
-class WeightedRoot(NamedTuple):
-    """A root, with what the searcher believes of it."""
+class SampledRoots:
+    """At most `most` roots, which begin with the searcher's own belief.
 
-    root: SampledRoot
-    weight: float  # Its probability, if both follow the blueprint; only ratios matter.
-    likelihood: float  # The opponent's part in that.
-    included: float  # The chance that the sample would hold it.
+    `believe` gives either player's belief at a state. With none, the opponent's is left out.
+    """
 
-
-@dataclass(frozen=True)
-class RootFinder:
-    """`opponents` samples the opponent's beliefs; without it, their play is known and held."""
-
-    player: int
-    view: View
-    opponents: Sampler | None
-
-    def groups(
+    def __init__(
         self,
-        own: Particles,
-        count: int,
-        doubts: int,
+        player: int,
+        view: View,
+        own: Belief,
+        most: int,
+        believe: Callable[[pyspiel.State, int, Deadline], Belief] | None,
         rng: np.random.Generator,
-        hurry: Deadline,
-    ) -> list[list[WeightedRoot]]:
-        """`count` roots of the searcher's, and `doubts` others, by the opponent's infoset."""
-        weights = own.weights
-        kept, chances = thin(weights, count, rng)
-        likeliest = max(member.log_other for member in own.members)
-        groups: dict[Hashable, list[WeightedRoot]] = {}
-        for index, chance in zip(kept.tolist(), chances.tolist(), strict=True):
-            member = own.members[index]
-            likelihood = max(np.exp(member.log_other - likeliest), _LEAST_LIKELIHOOD)
-            theirs = self._opponents_infoset(member.state)
-            root = self._root(member.state, _OWN, theirs)
-            weighted = (root, weights[index] / chance, likelihood, member.included * chance)
-            groups.setdefault(theirs, []).append(WeightedRoot(*weighted))
-        found = [list(groups.values())[place] for place in rng.permutation(len(groups))]
+    ) -> None:
+        self._player, self._view, self._own, self._most = player, view, own, most
+        self._believe, self._rng = believe, rng
+        self._priorities = Priorities(own.weights, rng)
+        self._own_count = min(len(self._priorities.order), -(-most // 2) if believe else most)
+        self.found: list[SampledRoot] = []
+        self._weights: list[float] = []
+        self._members: dict[tuple[int, Hashable], list[int]] = defaultdict(list)  # By infoset.
+        self._waiting: deque[tuple[int, Hashable]] = deque()
+        self._unseen: dict[tuple[int, Hashable], float] = {}  # Of the infosets that were sampled.
+        self.has_more = True
+
+    def add(self, count: int, deadline: Deadline) -> None:
+        """Finds about so many more roots."""
+        wanted = len(self.found) + count
+        if len(self.found) < self._own_count:
+            sample = self._priorities.sample(self._own_count)
+            for rank in range(len(self.found), min(wanted, self._own_count)):
+                root = self._root(self._own.states[sample.places[rank]])
+                if self.found:  # All are in one infoset, whatever a user's sampler gave.
+                    root = self._in(root, self._player, self.found[0].infosets[self._player])
+                self._add(root, sample.weights[rank], self._player)
+            self._unseen[self._player, self.found[0].infosets[self._player]] = 0.0
+            return
+        self.has_more = False
         with suppress(OutOfTime):
-            for place, group in enumerate(found if self.opponents and doubts else ()):
-                share = -(-doubts // (len(found) - place))
-                others, covered = self._doubts(group, share, rng, hurry) if share else ([], 0.0)
-                # The opponent's answer is only as sure as the sample of their doubt.
-                group[:] = [root._replace(included=root.included * covered) for root in group]
-                group += others
-                doubts -= len(others)
-        return found
+            while self._believe and self._waiting and len(self.found) < wanted:
+                self._widen(*self._waiting.popleft(), deadline)
+            self.has_more = bool(self._believe and self._waiting)
 
-    def _opponents_infoset(self, state: pyspiel.State) -> Hashable:
-        """They recall their own moves, whether or not the game's string shows them."""
-        opponent = 1 - self.player
-        made = (move.action for move in state.full_history() if move.player == opponent)
-        return self.view(state, opponent), *made
+    def weights(self, count: int) -> tuple[Floats, Floats]:
+        """For the first so many: their probabilities, and by seat the share left out."""
+        sample = self._priorities.sample(min(count, self._own_count))
+        weights = np.array(self._weights[:count])
+        weights[: len(sample.weights)] = sample.weights
+        unseen = np.ones((2, count))
+        for (player, key), share in self._unseen.items():
+            if (members := self._members[player, key])[-1] < count:
+                unseen[player, members] = share
+        unseen[self._player, : len(sample.weights)] = 1 - (1 - self._own.unseen) * sample.covered
+        return weights, unseen
 
-    def _doubts(
-        self, group: list[WeightedRoot], count: int, rng: np.random.Generator, hurry: Deadline
-    ) -> tuple[list[WeightedRoot], float]:
-        """Also gives the share of the opponent's other histories that these cover."""
-        assert self.opponents is not None
-        first = group[0]
-        legs = self.opponents.recorder.to(first.root.state, hurry)
-        theirs = self.opponents.particles(legs, hurry.share(0.5), hurry)
-        if not theirs.members:
-            return [], 0.0
-        ours = self.view(first.root.state, self.player)
-        views = [self.view(member.state, self.player) for member in theirs.members]
-        weights = theirs.weights * [view != ours for view in views]
-        kept, chances = thin(weights, count, rng)
-        if not len(kept):
-            return [], float(theirs.complete)
-        # Where the searcher's share of the infoset is not known, it counts as one draw from it.
-        share = max(1 - weights.sum(), _LEAST_SHARE if theirs.complete else 1 / (1 + len(kept)))
-        others = weights[kept] / chances
-        others *= sum(root.weight for root in group) * (1 - share) / share / others.sum()
-        label = first.root.infosets[1 - self.player]
-        roots = [
-            WeightedRoot(
-                self._root(theirs.members[index].state, views[index], label),
-                weight,
-                first.likelihood,
-                theirs.members[index].included * chance,
-            )
-            for index, weight, chance in zip(kept, others, chances, strict=True)
-        ]
-        return roots, float(np.average([root.included for root in roots], weights=others))
+    def _widen(self, player: int, key: Hashable, deadline: Deadline) -> None:
+        """Adds the rest of one infoset, or a sample of it."""
+        assert self._believe is not None
+        members = self._members[player, key]
+        belief = self._believe(self.found[members[0]].state, player, deadline)
+        roots = [self._in(self._root(state), player, key) for state in belief.states]
+        # Where the other's infoset has been sampled, the roots so far stand for these.
+        is_new = np.array([(1 - player, r.infosets[1 - player]) not in self._unseen for r in roots])
+        if not is_new.any():
+            self._unseen[player, key] = belief.unseen
+            return
+        room = -(-(self._most - len(self.found)) // (1 + len(self._waiting)))
+        if not room:
+            raise OutOfTime
+        sample = Priorities(belief.weights * is_new, self._rng).sample(room)
+        # In a sample, the roots so far count as one draw from the infoset at least.
+        known = max(belief.weights[~is_new].sum(), (belief.unseen > 0) / (1 + len(roots)), 1e-9)
+        scale = sum(self._weights[m] for m in members) * (1 - known) / known / sample.weights.sum()
+        for place, weight in zip(sample.places, sample.weights, strict=True):
+            self._add(roots[place], scale * weight, player)
+        self._unseen[player, key] = 1 - (1 - belief.unseen) * sample.covered
 
-    def _root(self, state: pyspiel.State, ours: Hashable, theirs: Hashable) -> SampledRoot:
-        held = (ours is not _OWN, self.opponents is None)
-        if self.player:
-            return SampledRoot(state, (theirs, ours), held[::-1])
-        return SampledRoot(state, (ours, theirs), held)
+    def _add(self, root: SampledRoot, weight: float, sampled_for: int) -> None:
+        other = (1 - sampled_for, root.infosets[1 - sampled_for])
+        if other not in self._members:
+            self._waiting.append(other)
+        for infoset in enumerate(root.infosets):
+            self._members[infoset].append(len(self.found))
+        self.found.append(root)
+        self._weights.append(weight)
+
+    def _root(self, state: pyspiel.State) -> SampledRoot:
+        moves = [(move.player, move.action) for move in state.full_history()]
+        made = ([action for mover, action in moves if mover == seat] for seat in (0, 1))
+        return SampledRoot(state, tuple((self._view(state, p), *m) for p, m in enumerate(made)))
+
+    @staticmethod
+    def _in(root: SampledRoot, player: int, key: Hashable) -> SampledRoot:
+        infosets = list(root.infosets)
+        infosets[player] = key
+        return SampledRoot(root.state, tuple(infosets))

@@ -1,9 +1,8 @@
-"""The tree below sampled roots, in any game: its infosets are told apart by the way to them."""
+"""The tree below sampled roots, in any game. It grows by a root, or by a move at every leaf."""
 
-from array import array
 from collections.abc import Hashable, Sequence
-from copy import copy
-from dataclasses import dataclass
+from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,186 +10,188 @@ import pyspiel
 
 from open_spiel_dls.algorithms.depth_limited.boundaries import numbered
 from open_spiel_dls.algorithms.depth_limited.leaves import Leaves
-from open_spiel_dls.algorithms.sampled.resampling import thin
+from open_spiel_dls.algorithms.sampled.resampling import Priorities
+from open_spiel_dls.algorithms.sampled.roots import SampledRoot
+from open_spiel_dls.algorithms.sampled.tuning import TUNING
 from open_spiel_dls.algorithms.tabular.game_checks import View
 from open_spiel_dls.algorithms.tabular.game_tree import GameTree, Infosets, endings_of
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE, TERMINAL, TreeShape
-from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, make_treeplex
-from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, make_treeplex, normalized
+from open_spiel_dls.runtime.deadline import Deadline
 
-_CHANCE_BREADTH = 16
-_MOST_TRIED_FOR_ENDINGS = 128
-
-_Branches = tuple[list[int], list[float]]  # Actions, and the blueprint's probabilities.
+Situation = tuple[str, int]
+"""What the player to move sees, and a hash of their actions. It means the same in any tree."""
 
 
-class SampledRoot(NamedTuple):
-    """A history at which the subgame begins."""
+class Node(NamedTuple):
+    """A history, with the way to it from its root."""
 
+    root: int
+    first: int  # The last sequence of player 0,
+    second: int  # and of player 1.
+    chance: float
+    moves: int
     state: pyspiel.State
-    infosets: tuple[Hashable, Hashable]  # By seat: what the player knows there.
-    held: tuple[bool, bool]  # By seat: whether they just follow the blueprint below it.
 
 
-@dataclass(frozen=True)
-class Extent:
-    """How deep and how wide a tree is. Beyond a breadth, actions are sampled by the blueprint."""
+class Decisions:
+    """One player's infosets, which are told apart by the way to them."""
 
-    shape: TreeShape
-    root_breadth: int
-    breadth: int
+    def __init__(self) -> None:
+        self.index: dict[tuple[int, Hashable, Situation], int] = {}  # By parent and root infoset.
+        self.actions: list[list[int]] = []
+        self.examples: list[pyspiel.State] = []
+        self.first, self.blueprint = [1], [1.0]
+
+    def infosets(self) -> Infosets:
+        """They have no strings to be looked up by."""
+        parents = [parent for parent, _, _ in self.index]
+        return Infosets({}, self.actions, make_treeplex(parents, np.diff(self.first)))
 
 
-class SampledWalk:
-    """Grows one tree, a root at a time. Past `most_nodes` it raises `OutOfTime`."""
+class SampledTree:
+    """`shape` holds the user's depth limit and action abstraction, if any."""
 
     def __init__(
         self,
+        player: int,
         blueprint: Sequence[BehaviorStrategy],
         view: View,
-        extent: Extent,
-        most_nodes: float,
+        shape: TreeShape,
         rng: np.random.Generator,
     ) -> None:
-        self._blueprint, self._view, self._extent, self._rng = blueprint, view, extent, rng
-        self._most_nodes, self.nodes, self._roots = most_nodes, 0, 0
-        self._players = (_Decisions(), _Decisions())
-        self._terminals, self._leaves = array("d"), array("d")
-        self.leaf_states: list[pyspiel.State] = []
-        self._leaf_roots: list[SampledRoot] = []
+        self._player, self._blueprint, self._view, self._rng = player, blueprint, view, rng
+        self.shape, self.decisions = shape, (Decisions(), Decisions())
+        self.roots: list[SampledRoot] = []
+        self.terminals: list[tuple[int, int, int, float, float]] = []  # As a node, then a return.
+        self.nodes = 0
 
-    def add(self, root: SampledRoot, deadline: Deadline) -> None:
-        """Walks the tree below one more root."""
-        number, is_leaf = self._roots, self._extent.shape.is_leaf
-        self._roots += 1
-        stack = [(root.state, -1, 0, 0, 1.0, 0)]
-        while stack:
-            state, action, s0, s1, chance, moves = stack.pop()
-            self.nodes += 1
-            if deadline.remaining < 0 or self.nodes > self._most_nodes:
-                raise OutOfTime
-            if action >= 0:
-                state = state.child(action)
-            player = state.current_player()
-            stops = player != TERMINAL and moves and is_leaf and is_leaf(state, moves)
-            if not stops and not state.legal_actions():  # The end, or a dead end.
-                self._terminals.extend((number, s0, s1, chance, state.returns()[0]))
-            elif stops:
-                self._leaves.extend((number, s0, s1, chance))
-                self.leaf_states.append(state)
-                self._leaf_roots.append(root)
-            elif player == CHANCE or root.held[player]:
-                after = moves + (player != CHANCE)
-                for action, p in zip(*self._branches(state, moves, deadline), strict=True):
-                    if p > 0:
-                        stack.append((state, action, s0, s1, chance * p, after))
-            else:
-                decisions, parent = self._players[player], s1 if player else s0
-                sight = moves and (self._view(state, player), hash(tuple(state.legal_actions())))
-                key = (parent, root.infosets[player], sight)
-                if key not in decisions.index:
-                    decisions.add(key, parent, state, self._branches(state, moves, deadline))
+    def add(self, roots: Sequence[SampledRoot], depth: float, deadline: Deadline) -> list[Node]:
+        """Walks the tree below more roots, and gives its leaves."""
+        nodes = [Node(n, 0, 0, 1.0, 0, r.state) for n, r in enumerate(roots, len(self.roots))]
+        self.roots += roots
+        return self.grow(nodes, depth, deadline)
+
+    def grow(self, nodes: list[Node], depth: float, deadline: Deadline) -> list[Node]:
+        """Walks on from some nodes, a level at a time, so that a network is asked in batches."""
+        leaves = []
+        while nodes:
+            children, turns = [], []
+            for node in nodes:
+                root, first, second, chance, moves, state = node
+                player = state.current_player()
+                if player != TERMINAL and (moves >= depth or self.stops(node)):
+                    leaves.append(node)
+                elif player == CHANCE:
+                    for action, p in state.chance_outcomes():
+                        deadline.check()
+                        children.append(
+                            Node(root, first, second, chance * p, moves, state.child(action))
+                        )
+                elif player == TERMINAL or not (legal := state.legal_actions()):  # Or a dead end.
+                    self.terminals.append((root, first, second, chance, state.returns()[0]))
+                else:
+                    infoset = self.roots[root].infosets[player]
+                    situation = (self._view(state, player), hash(tuple(legal)))
+                    key = (second if player else first, infoset, situation)
+                    turns.append((node, player, key, legal))
+            for player in (0, 1):
+                known = self.decisions[player].index
+                new = {k: (n.state, a) for n, p, k, a in turns if p == player and k not in known}
+                self._open(player, new, deadline)
+            for (root, first, second, chance, moves, state), player, key, _ in turns:
+                decisions = self.decisions[player]
                 infoset = decisions.index[key]
+                deadline.check(len(decisions.actions[infoset]))
                 for s, action in enumerate(decisions.actions[infoset], decisions.first[infoset]):
-                    sequences = (s0, s) if player else (s, s1)
-                    stack.append((state, action, *sequences, chance, moves + 1))
+                    s0, s1 = (first, s) if player else (s, second)
+                    children.append(Node(root, s0, s1, chance, moves + 1, state.child(action)))
+            nodes, self.nodes = children, self.nodes + len(children)
+        return sorted(leaves, key=attrgetter("root"))
 
-    def finished(self, game: pyspiel.Game, exact: bool, deadline: Deadline) -> "SampledLeaves":
-        """The tree with its leaves; if `exact`, with the rest of the game below them."""
-        terminals = np.frombuffer(self._terminals).reshape(-1, 5)
-        first, second = self._players
+    def stops(self, node: Node) -> bool:
+        """Whether a node is at the user's depth limit."""
+        is_leaf = self.shape.is_leaf
+        return bool(is_leaf and node.moves and is_leaf(node.state, node.moves))
+
+    def finished(self, game: pyspiel.Game, terminals: int, leaves: list[Node]) -> "SampledLeaves":
+        """The tree as it was with so many terminals and these leaves."""
+        ends = np.array(self.terminals[:terminals]).reshape(-1, 5)
+        first, second = self.decisions
         tree = GameTree(
             game,
             (first.infosets(), second.infosets()),
             (first.examples, second.examples),
-            endings_of(terminals),
-            terminals[:, 4].copy(),
-            endings_of(np.frombuffer(self._leaves).reshape(-1, 4)),
-            self.leaf_states,
+            endings_of(ends),
+            ends[:, 4].copy(),
+            endings_of(np.array([leaf[:4] for leaf in leaves]).reshape(-1, 4)),
+            [leaf.state for leaf in leaves],
         )
-        leaves = SampledLeaves(tree, self._view, self._leaf_roots)
-        leaves.priors = {
-            (strategy, seat): np.array(self._players[seat].priors)
-            for seat, strategy in enumerate(self._blueprint)
-        }
-        if exact:
-            leaves.walk_below(self._extent.shape, deadline)
-        return leaves
+        found = SampledLeaves(tree, self._view, self.roots)
+        for seat, strategy in enumerate(self._blueprint):
+            weights = np.array(self.decisions[seat].blueprint)
+            found.known[strategy, seat] = normalized(tree.infosets[seat].treeplex, weights)
+        return found
 
-    def _branches(self, state: pyspiel.State, moves: int, deadline: Deadline) -> _Branches:
-        if state.is_chance_node():
-            outcomes, chances = zip(*state.chance_outcomes(), strict=True)
-            return self._sampled(list(outcomes), np.array(chances), _CHANCE_BREADTH, [])
-        actions = self._extent.shape.moves_at(state)
-        odds = self._blueprint[state.current_player()].weights([state], [actions])
-        odds = odds / odds.sum() if odds.any() else np.full(len(odds), 1 / len(odds))
-        breadth = self._extent.breadth if moves else self._extent.root_breadth
-        endings = []  # An action that ends the game needs no rollout, and is often the best.
-        if breadth < len(actions) <= _MOST_TRIED_FOR_ENDINGS:
-            for place, action in enumerate(actions):
-                deadline.check()
-                if state.child(action).is_terminal():
-                    endings.append(place)
-            self.nodes += len(actions) // 4
-        return self._sampled(actions, odds, breadth, endings)
+    def _open(
+        self,
+        player: int,
+        new: dict[tuple[int, Hashable, Situation], tuple[pyspiel.State, list[int]]],
+        deadline: Deadline,
+    ) -> None:
+        """Adds infosets. An abstraction binds the opponent only where all actions are too many."""
+        decisions, items = self.decisions[player], list(new.items())
+        for start in range(0, len(items), TUNING.particles):
+            deadline.check(0)
+            keys, pairs = zip(*items[start : start + TUNING.particles], strict=True)
+            states = [state for state, _ in pairs]
+            listed = [
+                self.shape.actions(state)
+                if self.shape.actions and (player == self._player or len(legal) > TUNING.breadth)
+                else legal
+                for state, legal in pairs
+            ]
+            weights = self._blueprint[player].weights(states, listed).tolist()
+            stops = accumulate(map(len, listed))
+            for key, state, actions, stop in zip(keys, states, listed, stops, strict=True):
+                odds = weights[stop - len(actions) : stop]
+                if len(actions) > TUNING.breadth:
+                    actions, odds = self._sampled(actions, np.array(odds))
+                decisions.index[key] = len(decisions.actions)
+                decisions.actions.append(actions)
+                decisions.examples.append(state)
+                decisions.blueprint += odds
+                decisions.first.append(len(decisions.blueprint))
 
-    def _sampled(
-        self, actions: list[int], odds: Floats, breadth: int, sure: list[int]
-    ) -> _Branches:
-        """The `sure` places and so many others, with odds that keep their expectations."""
-        if len(actions) <= breadth + len(sure):
-            return actions, odds.tolist()
-        others = odds + 1e-3 / len(odds)  # Room that is left goes to what the blueprint omits.
-        others[sure] = 0
-        kept, chances = thin(others, breadth, self._rng)
-        odds[kept] /= chances
-        places = sorted([*sure, *kept.tolist()])
-        return [actions[place] for place in places], (odds[places] / odds[places].sum()).tolist()
+    def _sampled(self, actions: list[int], odds: Floats) -> tuple[list[int], list[float]]:
+        """Some of too many actions, by the blueprint, with odds that keep their expectations."""
+        odds = odds + TUNING.anchor_tremble * (odds.mean() or 1)
+        sample = Priorities(odds, self._rng).sample(TUNING.breadth)
+        order = np.argsort(sample.places)
+        return [actions[place] for place in sample.places[order]], sample.weights[order].tolist()
 
 
-class _Decisions:
-    def __init__(self) -> None:
-        self.index: dict[Hashable, int] = {}
-        self.actions: list[list[int]] = []
-        self.examples: list[pyspiel.State] = []
-        self.parent: list[int] = []
-        self.first, self.priors = [1], [1.0]
+class SomeLeaves(Leaves):
+    """Leaves to be valued while their tree still grows."""
 
-    def add(self, key: Hashable, parent: int, state: pyspiel.State, branches: _Branches) -> None:
-        self.index[key] = len(self.parent)
-        self.parent.append(parent)
-        self.examples.append(state)
-        self.actions.append(branches[0])
-        self.priors += branches[1]
-        self.first.append(len(self.priors))
-
-    def infosets(self) -> Infosets:
-        """They have no strings to be looked up by."""
-        return Infosets({}, self.actions, make_treeplex(self.parent, np.diff(self.first)))
+    def __init__(self, game: pyspiel.Game, leaves: Sequence[Node]) -> None:
+        self.game, self.states = game, [leaf.state for leaf in leaves]
+        self.roots = np.array([leaf.root for leaf in leaves], np.int64)
 
 
 class SampledLeaves(Leaves):
-    """The leaves of such a tree."""
+    """The leaves of a finished tree. `known` holds the strategies above them, by seat."""
 
     def __init__(self, tree: GameTree, view: View, roots: list[SampledRoot]) -> None:
         self._begin(tree)
         self._view, self._roots = view, roots
-        self.priors: dict[tuple[BehaviorStrategy, int], Floats] = {}
+        self.known: dict[tuple[BehaviorStrategy, int], Floats] = {}
 
     def above(self, strategy: BehaviorStrategy, player: int) -> Floats:
-        known = self.priors.get((strategy, player))
+        known = self.known.get((strategy, player))
         return super().above(strategy, player) if known is None else known
 
-    def part(self, places: Ints) -> Leaves:
-        """Some of them, to be valued apart from the rest."""
-        part = copy(self)
-        part.states = [self.states[place] for place in places.tolist()]
-        part.roots = self.roots[places]
-        return part
-
     def _views(self, player: int) -> Sequence[Hashable]:
-        pairs = zip(self._roots, self.states, strict=True)
-        return numbered(
-            (root.infosets[player], self._view(s, player)) for root, s in pairs
-        ).tolist()
+        infosets = numbered(root.infosets[player] for root in self._roots)[self.roots].tolist()
+        return list(zip(infosets, (self._view(s, player) for s in self.states), strict=True))

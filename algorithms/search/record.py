@@ -2,10 +2,20 @@
 
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pyspiel
 
 from open_spiel_dls.algorithms.tabular.strategies import Mix
+
+
+class Decision(NamedTuple):
+    """What a search found at the searcher's infoset."""
+
+    mix: Mix
+    values: dict[int, float]
+    roots: int
+    depth: int
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,7 @@ class SearchRecord:
         depth: The most moves from its root to a leaf, or to the end of the game.
         probabilities: Of every legal action.
         sampled: Whether the roots are a sample, and not the whole public state.
+        values: What each action that was searched is worth to the searcher, in the solution.
     """
 
     seconds: float
@@ -25,19 +36,13 @@ class SearchRecord:
     depth: int
     probabilities: dict[int, float]
     sampled: bool
+    values: dict[int, float]
 
     @classmethod
     def of(
-        cls,
-        state: pyspiel.State,
-        mix: Mix,
-        started: float,
-        roots: int,
-        depth: int,
-        *,
-        sampled: bool,
+        cls, state: pyspiel.State, decision: Decision, started: float, *, sampled: bool
     ) -> "SearchRecord":
         """Of a search that began at `started`, on the monotonic clock."""
-        legal = state.legal_actions()
+        (mix, values, roots, depth), legal = decision, state.legal_actions()
         probabilities = dict(zip(legal, mix.of(legal), strict=True))
-        return cls(time.monotonic() - started, roots, depth, probabilities, sampled)
+        return cls(time.monotonic() - started, roots, depth, probabilities, sampled, values)

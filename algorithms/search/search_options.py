@@ -5,17 +5,24 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import pyspiel
 
-from open_spiel_dls.algorithms.depth_limited.anchor import Anchor
 from open_spiel_dls.algorithms.depth_limited.depth_limits import DepthLimit, leaf_test
 from open_spiel_dls.algorithms.depth_limited.leaf_options import LeafValuesOption, PortfolioOption
+from open_spiel_dls.algorithms.depth_limited.portfolios import Naive
+from open_spiel_dls.algorithms.depth_limited.regularisation import Anchor
 from open_spiel_dls.algorithms.depth_limited.searcher import Handicap
 from open_spiel_dls.algorithms.regret_rules import REGRET_RULES
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
-from open_spiel_dls.algorithms.sampled.sampler import UserSampler
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import real_number, whole_number
+
+UserSampler = Callable[[pyspiel.State, int, np.random.Generator], pyspiel.State]
+
+# Search as one step of mirror descent (Sokota et al., 2024): each action has one value, by the
+# blueprint's play from the searcher's own belief. `anchor` is the inverse of its step size.
+MMD = {"portfolio": Naive(), "depth_limit": 1, "safety": "unsafe", "anchor": 4.0, "roots": 128}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +46,14 @@ class SearchOptions:
         both_players: The searcher picks among continuations too, as in Pluribus.
         opponent_model: A policy that the opponent is taken to follow with `model_probability`.
         model_probability: From 0, which ignores the model, to 1, which only exploits it.
-        max_nodes: The most nodes in a subgame. Where a public state needs more, roots are sampled.
+        max_nodes: The most nodes in a subgame; a million by default. Where a public state needs
+            more, roots are sampled. With no `seconds`, it is also the budget of a sampled search,
+            in nodes and moves of rollouts; 100,000 by default.
         roots: The most histories at a root. They are then sampled, however small the game.
         sampler: A function `(state, player, rng)` that gives a history that the player cannot
             tell from `state`, in place of our own search for one.
-        anchor: The pull towards the blueprint, in standard errors of an action's value. "auto"
-            also weakens it as far as the values show the blueprint to be poor; 0 is none.
+        anchor: The weight of the KL divergence from the blueprint, in standard errors of an
+            action's value. 0 is none.
     """
 
     depth_limit: DepthLimit | None = None
@@ -60,7 +69,7 @@ class SearchOptions:
     both_players: bool = False
     opponent_model: Any = None
     model_probability: float = 0.5
-    max_nodes: int = 1_000_000
+    max_nodes: int | None = None
     roots: int | None = None
     sampler: UserSampler | None = None
     anchor: Anchor = "auto"
@@ -80,7 +89,8 @@ class SearchOptions:
         if not (self.action_abstraction is None or callable(self.action_abstraction)):
             raise InputError("action_abstraction: give a function from a state to its actions")
         real_number("model_probability", self.model_probability, 0, 1)
-        whole_number("max_nodes", self.max_nodes, 10)
+        if self.max_nodes is not None:
+            whole_number("max_nodes", self.max_nodes, 10)
         if self.roots is not None:
             whole_number("roots", self.roots)
         if not (self.sampler is None or callable(self.sampler)):
@@ -89,6 +99,11 @@ class SearchOptions:
             raise InputError(f'anchor: {self.anchor!r} is not "auto" or a number from 0 up')
         if self.anchor != "auto":
             real_number("anchor", self.anchor)
+
+    @property
+    def most_nodes(self) -> int:
+        """`max_nodes`, or its default."""
+        return self.max_nodes or 1_000_000
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "SearchOptions":

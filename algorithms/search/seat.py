@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.nested.subgame_search import SubgameSearch
 from open_spiel_dls.algorithms.sampled.observations import Recorder, viewpoint_of
 from open_spiel_dls.algorithms.sampled.search import SampledSearch
 from open_spiel_dls.algorithms.search.leaf_setups import leaf_setups
-from open_spiel_dls.algorithms.search.record import SearchRecord
+from open_spiel_dls.algorithms.search.record import Decision, SearchRecord
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.tabular.game_checks import (
     UnlistableError,
@@ -43,12 +43,12 @@ class SeatSearch:
         require_playable(game)
         require_true_to_type(game)
         self._player, self._turns = player, TurnBased(game)
-        game = self._turns.game
+        game, equipment = self._turns.game, getattr(blueprint, "equipment", None)
         if game is not self._turns.original:
             blueprint, options = _taking_turns(self._turns, blueprint, options)
         self._options, viewpoint = options, viewpoint_of(game)
         self._recorder, self._is_named = Recorder(game, player, viewpoint), viewpoint.listable
-        setups = leaf_setups(game, player, blueprint, options)
+        setups = leaf_setups(game, player, blueprint, options, equipment)
         if setups[False].options.needs_tree:
             _require_strings(game)
         self._blueprint = setups[False].searcher.blueprint[player]
@@ -85,18 +85,18 @@ class SeatSearch:
                 mix, solution = self._listed.strategy_at(state, deadline)
                 fall_back = self._allowed(mix, state)
                 if solution:
-                    size = (solution.roots, solution.depth)
-                    return fall_back, SearchRecord.of(
-                        state, fall_back, started, *size, sampled=False
-                    )
+                    key = state.information_state_string()
+                    values = solution.by_action(solution.own_values, self._player, key)
+                    found = Decision(fall_back, values, solution.roots, solution.depth)
+                    return fall_back, SearchRecord.of(state, found, started, sampled=False)
             # The ranges in the lists will not know what sampled search plays from here on.
             self._has_left_lists = self._options.seconds is not None
         try:
-            mix, roots, depth = self._sampled.search(state, deadline)
+            found = self._sampled.search(state, deadline)
         except (OutOfTime, TooLargeError, UnlistableError, pyspiel.SpielError) as cause:
             self._warn(cause)
             return fall_back or self._allowed(self._blueprint.mix(state), state), None
-        return mix, SearchRecord.of(state, mix, started, roots, depth, sampled=True)
+        return found.mix, SearchRecord.of(state, found, started, sampled=True)
 
     def _allowed(self, mix: Mix, state: pyspiel.State) -> Mix:
         listed = self._options.action_abstraction

@@ -45,6 +45,10 @@ class SequenceGame:
     players: tuple[Treeplex, Treeplex]
     entries: Entries
 
+    def with_values(self, values: Floats) -> "SequenceGame":
+        """The same entries with other values."""
+        return SequenceGame(self.players, self.entries._replace(values=values))
+
     def matrices(self) -> tuple[Matrix, Matrix]:
         """Each player's own payoffs, with the entries of one pair of sequences added up."""
         rows, columns, values, _ = self.entries

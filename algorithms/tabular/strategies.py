@@ -15,13 +15,6 @@ from open_spiel_dls.algorithms.tabular.treeplex import Floats, normalized
 _REMEMBERED_ACTIONS = 300_000  # Bounds the memory of a bot that plays a large game for days.
 _STATES_AT_A_TIME = 4096
 
-Luck = Sequence[float]
-"""The uniform draws for one move: the last picks from a `Mix`.
-
-Any before it are priorities, one for each action of the game. Uniform play takes the legal action
-of least priority, so two games with the same luck stay alike even where their actions differ.
-"""
-
 
 class Mix:
     """The probabilities of the actions at one infoset; those left out have none."""
@@ -91,9 +84,9 @@ class BehaviorStrategy(ABC):
             return self.at(state, state.information_state_string(), legal)
         return self._decide(state, "")
 
-    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
-        """One action, for a rollout."""
-        return self.mix(state, legal).pick(luck[-1])
+    def draw(self, state: pyspiel.State, legal: list[int], luck: float) -> int:
+        """The action that a uniform draw from [0, 1) lands on, for a rollout."""
+        return self.mix(state, legal).pick(luck)
 
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         """Numbers in proportion to the probabilities of each state's actions, end to end."""
@@ -119,10 +112,8 @@ class Uniform(BehaviorStrategy):
 
     keyed, uniform = False, True
 
-    def draw(self, state: pyspiel.State, legal: list[int], luck: Luck) -> int:
-        if len(luck) > 1:
-            return min(legal, key=luck.__getitem__)
-        return legal[int(luck[0] * len(legal))]
+    def draw(self, state: pyspiel.State, legal: list[int], luck: float) -> int:
+        return legal[int(luck * len(legal))]
 
     def weights(self, states: Sequence[pyspiel.State], actions: Sequence[Sequence[int]]) -> Floats:
         return np.ones(sum(map(len, actions)))

@@ -118,6 +118,17 @@ def opening_infosets(treeplex: Treeplex) -> Ints:
     return opening
 
 
+@cached_njit()
+def expected_values(treeplex: Treeplex, strategy: Floats, payoffs: Floats) -> Floats:
+    """Each sequence's counterfactual value to a player who goes on by `strategy`."""
+    parent, first, _ = treeplex
+    values = payoffs.copy()
+    for infoset in range(len(parent) - 1, -1, -1):
+        for s in range(first[infoset], first[infoset + 1]):
+            values[parent[infoset]] += strategy[s] * values[s]
+    return values
+
+
 def sums(index: Ints, weights: Floats, size: int) -> Floats:
     """Adds up the weights that share an index."""
     return np.bincount(index, weights, size).astype(np.float64, copy=False)

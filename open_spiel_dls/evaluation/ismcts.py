@@ -9,13 +9,14 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import pyspiel
 
 from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
-from open_spiel_dls.algorithms.sampled.particles import Observer
-from open_spiel_dls.algorithms.sampled.sampler import Sampler
+from open_spiel_dls.algorithms.sampled.particles import ParticleFilter
+from open_spiel_dls.algorithms.sampled.tuning import TUNING
 from open_spiel_dls.algorithms.tabular.game_checks import View
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
 from open_spiel_dls.algorithms.tabular.tree_shape import CHANCE
@@ -23,8 +24,6 @@ from open_spiel_dls.games.turn_based import TurnBased
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 Belief = list[tuple[pyspiel.State, float]]  # Histories and their weights.
-
-_PARTICLES = 128
 
 
 class Simulated(NamedTuple):
@@ -54,7 +53,9 @@ class ISMCTSBot(pyspiel.Bot):
         self._turns, self._player, self._rng = TurnBased(game), player, random.Random(seed)
         self._seconds, self._simulations = seconds, simulations
         self._viewpoint = viewpoint_of(self._turns.game)
-        self._belief = _particle_filter(self._turns.game, player, self._viewpoint, seed)
+        self._filter = ParticleFilter(
+            self._turns.game, player, self._viewpoint, Uniform(), TUNING.particles, seed
+        )
         self.last_search: Simulated | None = None
 
     def restart(self) -> None:
@@ -77,23 +78,11 @@ class ISMCTSBot(pyspiel.Bot):
             best = [action for action, count in self.last_search.visits.items() if count == most]
         return [(action, (action in best) / len(best)) for action in legal]
 
-
-def _particle_filter(
-    game: pyspiel.Game, player: int, viewpoint: Any, seed: int
-) -> Callable[[pyspiel.State, Deadline], Belief]:
-    """The histories that the player cannot tell from a state; none if time runs out first."""
-    sampler = Sampler(game, Observer(player, viewpoint, Uniform()), _PARTICLES, seed)
-
-    def belief(state: pyspiel.State, deadline: Deadline) -> Belief:
-        latest = deadline.share(0.7)
-        try:
-            seen = sampler.recorder.to(state, latest)
-            found = sampler.particles(seen, deadline.share(0.25), latest).members
-        except OutOfTime:
-            return []
-        return [(particle.state, particle.weight) for particle in found]
-
-    return belief
+    def _belief(self, state: pyspiel.State, deadline: Deadline) -> Belief:
+        with suppress(OutOfTime):
+            states, weights, _ = self._filter.belief(state, deadline)
+            return list(zip(states, weights.tolist(), strict=True))
+        return []
 
 
 def simulate(

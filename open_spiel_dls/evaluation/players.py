@@ -20,7 +20,7 @@ from open_spiel_dls.algorithms.poker.agents.agent import Agent
 from open_spiel_dls.algorithms.poker.agents.bots import AgentBot, AgentPolicy
 from open_spiel_dls.algorithms.poker.agents.players import parse_player
 from open_spiel_dls.algorithms.search.bot import SearchBot
-from open_spiel_dls.algorithms.search.search_options import SearchOptions
+from open_spiel_dls.algorithms.search.search_options import MMD, SearchOptions
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.algorithms.tabular.game_checks import require_solvable
 from open_spiel_dls.algorithms.tabular.policies import UserStrategy
@@ -209,12 +209,16 @@ def _trained(name: str, options: dict[str, Any], seating: Seating) -> Seated:
     return Following(GivenPolicy(load(options["folder"], game=seating.game)))
 
 
-def _search(name: str, options: dict[str, Any], seating: Seating, **fixed: Any) -> Seated:
+def _search(name: str, options: dict[str, Any], seating: Seating) -> Seated:
     source = options.pop("blueprint", None) or options.pop("folder", "random")
     blueprint = _policy(str(source), _typed(options.pop("training", None)), seating)
-    options = _with_budget(options, seating) | fixed
+    options = _with_budget(options, seating)
     SearchOptions.of(options)
     return Searching(blueprint, options)
+
+
+def _mmd(name: str, options: dict[str, Any], seating: Seating) -> Seated:
+    return _search(name, {**MMD, **options}, seating)
 
 
 def _exploiter(name: str, options: dict[str, Any], seating: Seating) -> Seated:
@@ -250,6 +254,7 @@ class NamedPlayer(NamedTuple):
 
 PLAYERS = {
     "search": NamedPlayer(_search, _search),
+    "mmd": NamedPlayer(_mmd, _mmd),
     "ismcts": NamedPlayer(_ismcts, _ismcts),
     "exploiter": NamedPlayer(_exploiter, _exploiter, responds=True),
     **dict.fromkeys(agents.PLAYERS, NamedPlayer(_agent, None)),

@@ -1,8 +1,8 @@
-"""A moment by which work must stop."""
+"""A moment by which work must stop: on the clock, or after so many steps."""
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 
 class OutOfTime(Exception):
@@ -21,17 +21,38 @@ class Deadline:
         return cls() if seconds is None else cls(time.monotonic() + seconds)
 
     @property
+    def now(self) -> float:
+        """What its clock shows."""
+        return time.monotonic()
+
+    @property
     def remaining(self) -> float:
-        """Seconds left; negative once it has passed."""
-        return self.at - time.monotonic()
+        """What is left; negative once it has passed."""
+        return self.at - self.now
 
     def share(self, fraction: float) -> "Deadline":
-        """The moment when that fraction of the remaining time is gone."""
-        return Deadline.after(self.remaining * fraction)
+        """The moment when that fraction of what remains is gone."""
+        return replace(self, at=self.now + self.remaining * fraction)
 
-    def check(self) -> None:
-        """Raises `OutOfTime` once it has passed."""
+    def check(self, steps: float = 1) -> None:
+        """Called after so many steps of work. Raises `OutOfTime` once it has passed."""
         if time.monotonic() >= self.at:
+            raise OutOfTime
+
+
+@dataclass(frozen=True)
+class StepLimit(Deadline):
+    """Its clock counts the steps that are checked, so that a search repeats exactly."""
+
+    _steps: list[float] = field(default_factory=lambda: [0.0])  # Its shares count here too.
+
+    @property
+    def now(self) -> float:
+        return self._steps[0]
+
+    def check(self, steps: float = 1) -> None:
+        self._steps[0] += steps
+        if self._steps[0] > self.at:
             raise OutOfTime
 
 

@@ -5,10 +5,9 @@ from open_spiel.python.algorithms.expected_game_score import policy_value
 from open_spiel.python.algorithms.exploitability import exploitability
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
-from open_spiel_dls.algorithms.regret_rules import regret_rule
-from open_spiel_dls.algorithms.tabular.anchored_cfr import AnchoredCFR, Pull
+from open_spiel_dls.algorithms.depth_limited.rollouts import returns_of
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
+from open_spiel_dls.algorithms.tabular.regularised_cfr import RegularisedCFR, Regulariser
 from open_spiel_dls.algorithms.tabular.sequence_game import Entries, SequenceGame
 from open_spiel_dls.algorithms.tabular.treeplex import make_treeplex
 from open_spiel_dls.runtime.deadline import NEVER
@@ -36,14 +35,20 @@ def test_the_anchor_vanishes_with_exact_values():
     assert all(agents[0](state) == agents[1](state) for state in turns)
 
 
-def test_probability_moves_only_where_it_gains_more_than_both_tolls():
-    payoffs, prior = np.array([1.0, 0.7, 0.2]), np.array([1, 0.2, 0.5, 0.3])
-    entries = Entries(np.arange(1, 4), np.zeros(3, int), payoffs, np.zeros(3, int))
-    game = SequenceGame((make_treeplex([0], [3]), make_treeplex([], [])), entries)
-    pulls = (Pull(prior, np.full(4, 0.2)), Pull(np.ones(1), np.zeros(1)))
-    cfr = AnchoredCFR(game, regret_rule("dcfr"), pulls, np.ones(3))
-    cfr.run(300)
-    assert cfr.average()[0][1:] == pytest.approx([0.5, 0.5, 0], abs=1e-3)
+@pytest.mark.parametrize("temperature", [0.1, 1.0])
+def test_the_solution_is_a_quantal_response_equilibrium_around_the_anchors(temperature):
+    payoffs = np.array([[0, -1, 2], [1, 0, -2], [-2, 2, 0]], float)
+    anchors = np.array([[1, 0.2, 0.5, 0.3], [1, 0.7, 0.1, 0.2]])
+    rows, columns = 1 + np.indices((3, 3)).reshape(2, -1)
+    entries = Entries(rows, columns, payoffs.ravel(), 0 * rows)
+    game = SequenceGame((make_treeplex([0], [3]),) * 2, entries)
+    held = tuple(Regulariser(anchor, np.full(1, temperature)) for anchor in anchors)
+    cfr = RegularisedCFR(game, game.with_values(np.ones(9)), held)
+    cfr.run(20_000)
+    row, column = (strategy[1:] for strategy in cfr.average())
+    for played, anchor, values in [(row, 0, payoffs @ column), (column, 1, -row @ payoffs)]:
+        response = anchors[anchor, 1:] * np.exp(values / temperature)
+        assert played == pytest.approx(response / response.sum(), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["leduc", "liars_dice"])
@@ -64,5 +69,5 @@ def test_rollouts_with_shared_luck_have_the_exact_mean(name, uniform):
 
     exact = [policy_value(leaf, list(map(AsPolicy, pair)))[0] for pair in pairs]
     rng = np.random.default_rng(1)
-    sampled = mean_returns([leaf], np.zeros(1, int), pairs, 0, 4000, rng, NEVER)[0]
+    sampled = returns_of([leaf], np.zeros(1, int), pairs, 0, 4000, rng, NEVER)[0].mean(axis=1)
     assert sampled == pytest.approx(exact, abs=0.02 * game.max_utility() + 0.03)

@@ -10,7 +10,7 @@ from open_spiel.python.algorithms.exploitability import best_response, exploitab
 from open_spiel.python.policy import UniformRandomPolicy
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.search import public_states
+from open_spiel_dls.algorithms.nested import public_states
 from open_spiel_dls.runtime import deadline
 from tests.algorithms.small_games import (
     COIN_TOSS,

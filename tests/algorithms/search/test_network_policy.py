@@ -6,7 +6,7 @@ import pytest
 from open_spiel.python.algorithms.expected_game_score import policy_value
 
 import open_spiel_dls as dls
-from open_spiel_dls.algorithms.depth_limited.rollouts import mean_returns
+from open_spiel_dls.algorithms.depth_limited.rollouts import returns_of
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
 from open_spiel_dls.runtime.deadline import NEVER
 from tests.algorithms.small_games import all_states, load, state_after
@@ -35,8 +35,8 @@ def test_rollouts_in_batches_have_the_exact_mean():
     game, leaf = load("liars_dice"), state_after(load("liars_dice"), [0, 3, 2, 3])
     policy = dls.NetworkPolicy(game, layer(game))
     pair, rng = tuple(strategies_of(game, policy, "blueprint")), np.random.default_rng(1)
-    sampled = mean_returns([leaf], np.zeros(1, int), [pair], 0, 4000, rng, NEVER)
-    assert sampled[0, 0] == pytest.approx(policy_value(leaf, [policy, policy])[0], abs=0.04)
+    sampled = returns_of([leaf], np.zeros(1, int), [pair], 0, 4000, rng, NEVER)
+    assert sampled.mean() == pytest.approx(policy_value(leaf, [policy, policy])[0], abs=0.04)
 
 
 @pytest.mark.parametrize("name", ["dark_chess(board_size=4)", "goofspiel(num_cards=6)"])

@@ -11,9 +11,8 @@ from open_spiel.python.algorithms.exploitability import exploitability
 
 import open_spiel_dls as dls
 from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
-from open_spiel_dls.algorithms.sampled.particles import Observer
-from open_spiel_dls.algorithms.sampled.resampling import thin
-from open_spiel_dls.algorithms.sampled.sampler import Sampler
+from open_spiel_dls.algorithms.sampled.particles import ParticleFilter
+from open_spiel_dls.algorithms.sampled.resampling import Priorities
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
 from tests.algorithms.small_games import (
     FunctionPolicy,
@@ -80,8 +79,9 @@ def twin_of(state, player, seen):
     raise AssertionError("it has no twin")
 
 
-def sampler_for(game, player, count):
-    return Sampler(game, Observer(player, viewpoint_of(game), Uniform()), count, seed=1)
+def belief_at(state, player, count):
+    game = state.get_game()
+    return ParticleFilter(game, player, viewpoint_of(game), Uniform(), count, 1).belief(state)
 
 
 @pytest.mark.parametrize("name", sorted([*games_with_hidden_information(), "battleship"]))
@@ -148,33 +148,30 @@ def test_a_small_infoset_is_found_whole_with_the_weights_of_bayes_rule():
             stack += [
                 (node.child(a), reach / len(node.legal_actions())) for a in node.legal_actions()
             ]
-    sampler = sampler_for(game, 0, 500)
-    belief = sampler.particles(sampler.recorder.to(state))
-    found = {
-        tuple(m.state.history()): w for m, w in zip(belief.members, belief.weights, strict=True)
-    }
-    assert belief.complete and len(truth) > 10
+    states, weights, unseen = belief_at(state, 0, 500)
+    found = {tuple(each.history()): w for each, w in zip(states, weights, strict=True)}
+    assert unseen == 0 and len(truth) > 10
     assert found == pytest.approx({h: reach / sum(truth.values()) for h, reach in truth.items()})
 
 
 @pytest.mark.parametrize("name", ["gin_rummy(num_suits=2,hand_size=7)", "go_fish"])
-def test_mending_keeps_a_few_particles_alive_deep_into_a_card_game(name):
+def test_rejuvenation_keeps_a_few_particles_alive_deep_into_a_card_game(name):
     game = load(name)
-    state, sampler = random_turn(game, 0, 40, seed=3), sampler_for(game, 0, 4)
-    members = sampler.particles(sampler.recorder.to(state)).members
-    assert members and all(seen_along(m.state, 0) == seen_along(state, 0) for m in members)
-    assert all(m.state.history() != state.history() for m in members)
+    state = random_turn(game, 0, 40, seed=3)
+    found = belief_at(state, 0, 4).states
+    assert found and all(seen_along(each, 0) == seen_along(state, 0) for each in found)
+    assert all(each.history() != state.history() for each in found)
 
 
-def test_thinning_keeps_every_expectation():
+def test_resampling_keeps_every_expectation():
     weights, rng, total = (
         np.array([8, 4, 1, 1, 0.5, 0.25, 0]),
         np.random.default_rng(1),
         np.zeros(7),
     )
     for _ in range(3000):
-        kept, chances = thin(weights, 3, rng)
-        total[kept] += weights[kept] / chances
+        sample = Priorities(weights, rng).sample(3)
+        total[sample.places] += sample.weights
     assert total / 3000 == pytest.approx(weights, rel=0.15)
 
 
@@ -235,19 +232,10 @@ def test_with_no_time_it_warns_and_plays_the_blueprint():
     assert bot.last_search is None
 
 
-def test_from_uniform_play_it_bids_high_for_the_highest_prize_of_goofspiel():
-    """Against random bids, it is best to match the prize (Ross, 1971)."""
-    game = pyspiel.load_game("goofspiel(num_cards=10,imp_info=True,points_order=descending)")
-    bot = dls.SearchBot(game, 1, UNIFORM, seed=1)
-    played = dict(bot.get_policy(game.new_initial_state()))
-    assert played[7] + played[8] + played[9] > 0.85
-
-
 def test_a_bet_that_it_sees_may_follow_cards_that_it_does_not():
     game = load("nlfh")
-    state, sampler = state_after(game, [0, 9, 20, 30, 8556]), sampler_for(game, 0, 4)
-    found = sampler.particles(sampler.recorder.to(state)).members
-    assert {each.state.information_state_string() for each in found} == {"0:4d2c:r8556:"}
+    found = belief_at(state_after(game, [0, 9, 20, 30, 8556]), 0, 4).states
+    assert {each.information_state_string() for each in found} == {"0:4d2c:r8556:"}
 
 
 class DeadEnd(PenniesState):

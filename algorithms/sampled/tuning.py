@@ -1,0 +1,28 @@
+"""The tuned constants of sampled search. `benchmarks/search_safety.py --tuning` judges a change."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Each with what it trades."""
+
+    # The budget.
+    steps: int = 100_000  # Of a move with no `seconds` or `max_nodes`: strength against time.
+    belief_share: float = 0.25  # Of the time left, for finding histories: their number against use.
+    solving_share: float = 0.2  # Of the time left, kept for the solve: convergence against size.
+    # Beliefs.
+    particles: int = 128  # Histories kept for the searcher: fewer die out, and more cost time.
+    opponents_particles: int = 16  # The same for each infoset of the opponent's.
+    belief_tremble: float = 0.01  # Random play that they are granted: surprise against sharpness.
+    scouts: int = 3  # Histories in which a move must be the only fit, to count as seen by all.
+    # The tree.
+    breadth: int = 64  # Most actions at an infoset: the best is missed, or each is valued badly.
+    passes: int = 4  # Rollouts that each leaf value must get in a deeper tree: noise against depth.
+    # The regulariser.
+    anchor: float = 1.5  # The temperature in standard errors: harm by noise against gain.
+    leaf_bias: float = 0.1  # A portfolio's error, in deviations of the return: likewise.
+    anchor_tremble: float = 1e-3  # Random play in the anchor: its cost against being stuck.
+
+
+TUNING = Tuning()
