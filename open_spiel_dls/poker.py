@@ -11,6 +11,9 @@ from open_spiel_dls.algorithms.poker.agents.exact import agent_profile
 from open_spiel_dls.algorithms.poker.agents.players import make_agent, make_bot
 from open_spiel_dls.algorithms.poker.agents.range_policy import RangePolicy
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, shipped_blueprint
+from open_spiel_dls.algorithms.poker.blueprint.exact import (
+    exploitability as blueprint_exploitability,
+)
 from open_spiel_dls.algorithms.poker.blueprint.policy import BlueprintPolicy
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
@@ -24,7 +27,10 @@ from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.continuations import Continuation
 from open_spiel_dls.algorithms.poker.leaves.leaf import Leaf
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
-from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
+from open_spiel_dls.algorithms.regret_rules import RegretRule
+from open_spiel_dls.games.hunl import HunlGame
+from open_spiel_dls.games.nlfh import NlfhGame
+from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, parse_logged_hand, read_log
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import CALL, FOLD, Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
@@ -48,24 +54,29 @@ __all__ = [
     "Continuation",
     "Deck",
     "Gadget",
+    "HunlGame",
     "Leaf",
     "LeafTable",
+    "NlfhGame",
     "Profile",
     "PublicState",
     "RangeGame",
     "RangePolicy",
     "RangeSolver",
     "RangeStrategy",
+    "RegretRule",
     "RoundSolver",
     "Spot",
     "Strategy",
     "agent_profile",
+    "blueprint_exploitability",
     "build_betting_tree",
     "estimate_bytes",
     "make_agent",
     "make_bot",
     "parse_betting",
     "parse_hand",
+    "parse_logged_hand",
     "parse_range",
     "read_log",
     "shipped_blueprint",

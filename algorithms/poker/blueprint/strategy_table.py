@@ -1,4 +1,7 @@
-"""A strategy at a byte per action, or at one sampled action per information state (appendix A)."""
+"""A strategy at a byte per action, or at one sampled action per information state (appendix A).
+
+Sampled actions are packed lowest bit first, each node from a new byte.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

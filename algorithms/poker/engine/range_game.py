@@ -44,7 +44,9 @@ class RangeGame:
     opponent's range is only the most that may enter. Results are the same to the last bit on
     any number of `threads`, which defaults to all cores. With `bits=16`, strategies and regrets
     take half the memory. With `pool_suits`, hands play alike if they differ only in suits that
-    can make no flush; `ranges` and the gadget are then averaged over them.
+    can make no flush; `ranges` and the gadget are then averaged over them, and there can be no
+    leaves or locks. `merge_suits` solves boards and hands that differ only by suit once, unless a
+    range, gadget or leaf table tells them apart.
     """
 
     def __init__(

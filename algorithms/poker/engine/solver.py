@@ -23,7 +23,7 @@ from open_spiel_dls.runtime.interrupts import deferred_interrupts
 from open_spiel_dls.runtime.progress import Progress, silent
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_settings
 
-# The discounts that took the fewest iterations to 0.1% of the pot; see docs/poker-engine.md.
+# The discounts that took the fewest iterations to 0.1% of the pot, in benchmarks/poker_engine.py.
 DEFAULT_RULE = RegretRule(alpha=1.3, beta=0.2, gamma=3)
 
 _FORMAT = FileFormat("range solver", 1)
@@ -72,7 +72,8 @@ class RangeSolver:
         """Runs until the first limit is met: more `iterations`, `seconds`, or a `target` in chips.
 
         Ctrl-C lets the iteration end. Then `KeyboardInterrupt` is raised, or, if
-        `interruptible`, the report says so. Either way the solver can go on.
+        `interruptible`, the report says so. Either way the solver can go on. A target that
+        rounding keeps out of reach ends the solve once it stops improving.
         """
         if target is not None and (self.game.gadget or self._fixed.any()):
             raise InputError(

@@ -1,4 +1,8 @@
-"""Maps a subgame's leaves to the blueprint's, whose values are in pots (appendix A)."""
+"""Maps a subgame's leaves to the blueprint's, whose values are in pots (appendix A).
+
+A leaf with fewer pot-sized bets left than the blueprint's moves in proportion towards its showdown
+value: a call with one chip behind has no fold equity to come.
+"""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,9 @@
 """The value network of section 6.2: from 34 features of a state to its four values, in pots.
 
-It is trained in torch, and evaluated here in numpy, so that playing needs no torch.
+It is trained in torch, and evaluated here in numpy, so that playing needs no torch. The features
+are 12 quantiles of each hand's future strength, the pair's equity, and nine numbers for the seat,
+pot, stacks and betting. One network serves both seats, and each example is a mean of many rollouts,
+so that few are needed. Its file holds `weights_N` and `biases_N` for three layers.
 """
 
 import functools

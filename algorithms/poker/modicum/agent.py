@@ -281,7 +281,11 @@ class Modicum(Agent):
         return self._with_solution(situation, guarded)
 
     def _preflop_again(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
-        """The last subgame with one more raise. What the searcher has played stays as it was."""
+        """The last subgame with one more raise. What the searcher has played stays as it was.
+
+        Otherwise it would plan for a range that it does not hold. Raises from earlier hands are
+        left out, or a match would depend on how it is divided among processes.
+        """
         subgame, solution = situation.subgame, situation.solution
         assert subgame is not None and solution is not None
         steps = list(state.history(self.game.start))

@@ -83,7 +83,10 @@ class _TurnBets(ActionAbstraction):
 
 
 def _turn_bets(turn_bets: tuple[float, ...], river_bets: tuple[float, ...]) -> ActionAbstraction:
-    """On each round, these bets, then a raise of the pot, then all-in."""
+    """On each round, these bets, then a raise of the pot, then all-in.
+
+    The turn needs an overbet, or a range that has lost its best hands goes unpunished.
+    """
     return _TurnBets(((turn_bets, (1,), ()),) * 3 + ((river_bets, (1,), ()),))
 
 

@@ -1,7 +1,8 @@
 """External-sampling Monte Carlo CFR (Lanctot et al. 2009) on one round, as in appendix A.
 
 The opponent's choice of continuation is one more decision at each leaf. Its value comes from a
-table, or from three rollouts of the blueprint.
+table, or from three rollouts of the blueprint. Regrets are discounted linearly, and only the second
+half is averaged, since a hand has few iterations of its own and the first are wild.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""A flop's subgame whose leaves are valued by a `Lookahead`."""
+"""A flop's subgame whose leaves are valued by a `Lookahead`.
+
+The blueprint plays turns and rivers badly, and its rollouts are noisy. Against one continuation of
+ours the opponent in the solve also preys on it, and is a poor guide to what a good player holds.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass

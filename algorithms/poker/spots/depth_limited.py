@@ -1,7 +1,9 @@
 """Solves a flop or a turn to the end of its round, with multi-valued leaves (section 4).
 
 A user's spot has no blueprint, so the first iterations make a coarse one. Its later rounds then
-give the continuations among which both players choose at the leaves.
+give the continuations among which both players choose at the leaves. The solve starts from the
+blueprint's regrets, since so few continuations also allow equilibria that the whole game would
+punish. A saved solution holds the blueprint's tables, so the coarse game is part of that format.
 """
 
 import time

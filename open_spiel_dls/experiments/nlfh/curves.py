@@ -1,4 +1,9 @@
-"""What `nlfh_off_tree` measures: curves of exploitability, and the lines to compare them with."""
+"""What `nlfh_off_tree` measures: curves of exploitability, and the lines to compare them with.
+
+CFR+ averages only the second half of its iterations, as in the paper's appendix; the field
+`averaging_all_iterations` has the figures without that. `blueprint_exploitability` is within the
+blueprint's own tree.
+"""
 
 import functools
 from typing import Any
