@@ -6,7 +6,6 @@ Games*. Where the matching histories are few, it finds them all, with their exac
 
 import itertools
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,21 +65,18 @@ class ParticleFilter:
     def belief(self, state: pyspiel.State, deadline: Deadline = NEVER) -> Belief:
         """Empty if it found none. It takes a share of the time, and more while it has nothing."""
         segments = self.recorder.to(state, deadline)
-        done = next((n for n in range(len(segments), 0, -1) if self._has(segments[n - 1])), 0)
+        known = (n for n in range(len(segments), 0, -1) if segments[n - 1].digest in self._known)
         population = _Population([_Particle(self.recorder.start, 1.0, 0)])
+        if done := next(known, 0):
+            population = self._known[segments[done - 1].digest]
         hurry = deadline.share(TUNING.belief_share)
-        for count in range(max(done, 1), len(segments) + 1):
+        for count in range(done + 1, len(segments) + 1):
             share = hurry.share(1 / (len(segments) + 1 - count))
-            population = self._known.fetch(
-                segments[count - 1].digest,
-                partial(self._advanced, population, segments[:count], share, deadline),
-            )
+            population = self._advanced(population, segments[:count], share, deadline)
+            self._known[segments[count - 1].digest] = population
         weights = np.array([member.weight for member in population.members])
         states = [member.state for member in population.members]
         return Belief(states, weights / weights.sum(), 1 - population.covered)
-
-    def _has(self, segment: Segment) -> bool:
-        return self._known.keep(segment.digest)
 
     def _advanced(
         self, before: _Population, segments: list[Segment], hurry: Deadline, deadline: Deadline

@@ -85,15 +85,14 @@ class SampledSearch:
         """What to play; `OutOfTime` if it found no history, or could value no leaf."""
         segments = self._filters[self._player].recorder.to(state, deadline)
         decision, plan = self._solve(state, segments[-1], self._plan(state, segments), deadline)
-        self._plans.forget(segments[-1].digest)
-        self._plans.fetch(segments[-1].digest, lambda: plan)
+        self._plans[segments[-1].digest] = plan
         return decision
 
     def _plan(self, state: pyspiel.State, segments: list[Segment]) -> Plan:
         """The solution at the last turn with a choice. With no clock, any missing are solved."""
         turns = [n for n, segment in enumerate(segments[:-1]) if len(segment.legal or ()) > 1]
-        known = next((n for n in turns[::-1] if self._plans.keep(segments[n].digest)), -1)
-        plan = self._plans.fetch(segments[known].digest, Plan) if known >= 0 else Plan()
+        known = next((n for n in turns[::-1] if segments[n].digest in self._plans), -1)
+        plan = self._plans[segments[known].digest] if known >= 0 else Plan()
         if not turns or known == turns[-1]:
             return plan
         if self._options.seconds is not None:
@@ -102,8 +101,8 @@ class SampledSearch:
         for action in state.history()[len(replay.history()) :]:
             if replay.current_player() == self._player:
                 if turn > known and turn in turns:
-                    solve = partial(self._solve_again, replay.clone(), segments[turn], plan)
-                    plan = self._plans.fetch(segments[turn].digest, solve)
+                    plan = self._solve_again(replay.clone(), segments[turn], plan)
+                    self._plans[segments[turn].digest] = plan
                 turn += 1
             replay.apply_action(action)
         return plan
