@@ -301,9 +301,9 @@ def _result(table: Table, records: HandRecords, seconds: float, resumed: int) ->
     if isinstance(game, HoldemGame):
         corrected = aivat_chips(records)
         deviation, raw_deviation = corrected.std(ddof=1), records.chips.std(ddof=1)
-        # A large pot that has yet to come is taken to lose its luck as those so far did.
+        # What may be unseen is an all-in on one side of a deal, with as much luck left as so far.
         share = np.clip(deviation / raw_deviation, _LEAST_SHARE_OF_LUCK, 1) if raw_deviation else 1
-        aivat = mean_and_ci95(by_deal(corrected), bounds, share * game.start.stack)
+        aivat = mean_and_ci95(by_deal(corrected), bounds, share * game.start.stack / 2)
         chips = np.array([*aivat, mean, ci95, deviation, raw_deviation])
         figures = chips * 1000 / game.start.big_blind
     return MatchResult(

@@ -97,7 +97,7 @@ def _matches(judge: CFRSolver, pairs: list[tuple[Any, Any, int]], games: int) ->
 def _table(game: pyspiel.Game, ends: dict[str, Any], matches: dict[str, Any]) -> ResultTable:
     rows = []
     for name, end in ends.items():
-        found = f"{end['exploitability']:.2g}" + f" ± {end['ci95']:.1g}" * bool(end["ci95"])
+        found = f"{end['exploitability']:.2g}" + f" ± {end['ci95']:.2g}" * (end["ci95"] > 1e-12)
         rows.append([name, f"{end['seconds']:.2f}", found, "", ""])
         if match := matches.get(name):
             rows[-1][3] = f"{match['mean']:+.3f} ± {match['ci95']:.3f}"

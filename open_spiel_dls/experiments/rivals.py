@@ -1,5 +1,7 @@
 """Our algorithms and others on one budget, each as a series of policies with their seconds."""
 
+import itertools
+import math
 import random
 import time
 from collections import defaultdict
@@ -17,15 +19,15 @@ from open_spiel_dls.algorithms.search.bot import SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.evaluation.ismcts import Belief, simulate
 from open_spiel_dls.experiments.game_flags import rough_blueprint
-from open_spiel_dls.runtime.deadline import Deadline
+from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 Series = Iterator[tuple[float, Any]]
 """Seconds and a policy, which may change when the next is asked for."""
 
 BLUEPRINT, SEARCH = "the blueprint alone", "dls.SearchBot"
 
-_NEAR = 0.15  # A search's budget for a move is adjusted until its total is so near the seconds.
-_MOST_ADJUSTMENTS = 6
+_NEAR = 0.1  # A search's iterations are adjusted until its time is so near the budget.
+_FEWEST_ITERATIONS, _MOST_TRIES = 30, 8
 
 
 class Rival(NamedTuple):
@@ -57,7 +59,7 @@ def our_algorithms(
 
 
 def other_algorithms(game: pyspiel.Game, seconds: float) -> dict[str, Rival]:
-    """OpenSpiel's C++ solvers, its fictitious play in Python, and the player `ismcts`."""
+    """OpenSpiel's C++ solvers, its fictitious play in Python, and IS-MCTS."""
 
     def whole(solver: Any, method: str = "evaluate_and_update_policy") -> Rival:
         return Rival(lambda _: _iterated(lambda: solver(game), method, seconds))
@@ -96,42 +98,70 @@ def _iterated(make: Callable[[], Any], method: str, seconds: float) -> Series:
 
 
 class _Searches:
-    """Searches at every infoset, with the time for a move at which that takes `seconds`."""
+    """Searches at every infoset, with as many iterations as fit into `seconds`.
+
+    Where even a few do not, the seconds are shared out among the infosets instead.
+    """
 
     def __init__(self, game: pyspiel.Game, seconds: float, options: dict[str, Any]) -> None:
         self._game, self._seconds, self._options = game, seconds, options
         self._turns = [belief[0][0] for belief in _beliefs(game)]
-        self._per_move = seconds / len(self._turns)  # Later seeds start from the one last found.
+        self._iterations = options["iterations"] or _FEWEST_ITERATIONS  # The most that have fitted.
 
     def series(self, seed: int) -> Series:
-        """Leaves out the tries that overran, unless all did."""
-        tries = []
-        for _ in range(_MOST_ADJUSTMENTS):
-            tries.append(self._searched(seed))
-            if abs((spent := tries[-1][0]) / self._seconds - 1) < _NEAR:
+        """Tries that overrun are dropped."""
+        count, last, most = self._iterations, (0, 0.0), (1 + _NEAR) * self._seconds
+        for _ in range(_MOST_TRIES):
+            spent, policy = self._searched(seed, Deadline.after(most), iterations=count)
+            if spent >= most:
+                if count <= _FEWEST_ITERATIONS or self._options["iterations"]:
+                    break
+                count = (count + last[0]) // 2
+                continue
+            yield spent, policy
+            rate = (count - last[0]) / max(spent - last[1], 1e-9)
+            self._iterations, last = count, (count, spent)
+            if spent > (1 - _NEAR) * self._seconds or self._options["iterations"]:
                 break
-            self._per_move = min(self._per_move * min(self._seconds / spent, 4), self._seconds)
-        tries.sort(key=lambda each: each[0])
-        yield from [each for each in tries if each[0] < (1 + _NEAR) * self._seconds] or tries[:1]
+            count = min(8 * count, count + int(rate * (self._seconds - spent)))
+        if not last[0]:
+            yield self._searched(seed, NEVER, seconds=self._seconds / len(self._turns))
 
-    def _searched(self, seed: int) -> tuple[float, SearchPolicy]:
+    def _searched(self, seed: int, end: Deadline, **budget: Any) -> tuple[float, SearchPolicy]:
         start, blueprint = time.perf_counter(), rough_blueprint(self._game)
-        options = self._options | {"seconds": self._per_move}
-        policy = SearchPolicy(self._game, blueprint, seed=seed, **options)
-        for state in self._turns:
+        policy = SearchPolicy(self._game, blueprint, seed=seed, **self._options | budget)
+        for state in itertools.takewhile(lambda _: end.remaining > 0, self._turns):
             policy.action_probabilities(state)
-        return time.perf_counter() - start, policy
+        return math.inf if end.remaining <= 0 else time.perf_counter() - start, policy
 
 
 def _ismcts(game: pyspiel.Game, seconds: float, seed: int) -> Series:
-    """A search at every infoset, from all its histories. It mixes actions by their visits."""
+    """A search at every infoset, which mixes actions by their visits.
+
+    OpenSpiel's C++ bot is ten times as fast as ours, but needs a game that resamples rightly.
+    """
     beliefs, view, rng = _beliefs(game), viewpoint_of(game).view, random.Random(seed)
+    resamples = game.get_type().short_name in ("kuhn_poker", "leduc_poker")
+    resamples &= not game.get_parameters().get("suit_isomorphism")
+    rollouts, exploration = pyspiel.RandomRolloutEvaluator(1, seed), game.max_utility()
+    rate = 0.0  # Simulations a second.
+
+    def search(belief: Belief, end: Deadline) -> list[tuple[int, float]]:
+        nonlocal rate
+        if resamples:  # On its own clock, it raises if a pause leaves it no simulation.
+            start, count = time.perf_counter(), max(int(rate * end.remaining), 4)
+            bot = pyspiel.ISMCTSBot(rng.getrandbits(31), rollouts, exploration, count)
+            policy = list(bot.get_policy(belief[0][0]))
+            rate = count / (time.perf_counter() - start)
+            return policy
+        found = simulate(belief, view, rng, end)
+        return [(action, count / found.simulations) for action, count in found.visits.items()]
+
     for share in (1 / 64, 1 / 8, 1):
         start, end, table = time.perf_counter(), Deadline.after(share * seconds), {}
         for done, belief in enumerate(beliefs):
-            found = simulate(belief, view, rng, end.share(1 / (len(beliefs) - done)))
-            visits = [(action, count / found.simulations) for action, count in found.visits.items()]
-            table[belief[0][0].information_state_string()] = visits
+            key = belief[0][0].information_state_string()
+            table[key] = search(belief, end.share(1 / (len(beliefs) - done)))
         yield time.perf_counter() - start, pyspiel.TabularPolicy(table)
 
 

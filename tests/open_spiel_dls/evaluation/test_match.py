@@ -290,3 +290,11 @@ def test_the_command_takes_a_users_own_bot(tmp_path, monkeypatch, capsys):
 def test_bad_input_is_named(flag, message):
     with pytest.raises(SystemExit, match=message):
         main(["match", "--players=random,random", "--hands=2", flag])
+
+
+def test_the_log_of_a_quarter_of_a_million_hands_can_be_read(tmp_path):
+    play(20, tmp_path)
+    log, game = tmp_path / "match.log", pyspiel.load_game(GAME)
+    log.write_text(log.read_text() * 15_000)
+    assert log.stat().st_size > 2**24
+    assert next(read_log(log, start=game.start, deck=game.deck)).number == 0
