@@ -22,9 +22,9 @@ from open_spiel_dls.runtime.progress import Progress
 
 _LEAST_SHOWN = 1e-9
 _NOTE = (
-    "The blueprint is {} iterations of CFR+. A searcher's seconds cover it and a search at every "
-    "infoset. Exact figures have 95% intervals over {} seeds. In the matches, of {:,} games each, "
-    "our bot searched {:,} moves and fell back in {:,}."
+    "The blueprint is {} iterations of CFR+. Our bot's seconds cover it and a search at {:.0%} of "
+    "the infosets; at the rest it plays the blueprint. Exact figures have 95% intervals over {} "
+    "seeds. A match is {:,} games."
 )
 
 
@@ -56,9 +56,10 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
                 pairs = zip(policies[rivals.SEARCH], policies.pop(name), seeds, strict=True)
                 matches[name] = _matches(judge, list(pairs), flags.episodes)
     results = {"curves": curves, "ends": ends, "matches": matches}
-    moves = [sum(match[key] for match in matches.values()) for key in ("searched", "fallbacks")]
-    note = _NOTE.format(game_flags.ROUGH_ITERATIONS, len(seeds), flags.episodes, *moves)
-    about = {"game": str(game), "depth_limit": limit}
+    searched = [each for policy in policies[rivals.SEARCH] for each in policy.searched]
+    share = sum(searched) / max(len(searched), 1)
+    note = _NOTE.format(game_flags.ROUGH_ITERATIONS, share, len(seeds), flags.episodes)
+    about = {"game": str(game), "depth_limit": limit, "share_searched": share}
     return Outcome(about | results, [_table(game, ends, matches)], _plot(game, **results), [note])
 
 
@@ -89,8 +90,6 @@ def _matches(judge: CFRSolver, pairs: list[tuple[Any, Any, int]], games: int) ->
         "ci95": math.hypot(*(each.return_ci95 for each in played)) / len(played),
         "exact": exact,
         "exact_ci95": spread,
-        "searched": sum(each.searched_moves[0] for each in played),
-        "fallbacks": sum(each.fallback_moves[0] for each in played),
     }
 
 
@@ -98,11 +97,11 @@ def _table(game: pyspiel.Game, ends: dict[str, Any], matches: dict[str, Any]) ->
     rows = []
     for name, end in ends.items():
         found = f"{end['exploitability']:.2g}" + f" ± {end['ci95']:.2g}" * (end["ci95"] > 1e-12)
-        rows.append([name, f"{end['seconds']:.2f}", found, "", ""])
+        rows.append([name, f"{end['seconds']:.1f} s", found, "", ""])
         if match := matches.get(name):
             rows[-1][3] = f"{match['mean']:+.3f} ± {match['ci95']:.3f}"
             rows[-1][4] = f"{match['exact']:+.3f} ± {match['exact_ci95']:.3f}"
-    columns = ["Algorithm", "Seconds", "Exploitability", "Our bot wins", "Exactly"]
+    columns = ["Algorithm", "Time", "Exploitability", "Our bot wins", "Exactly"]
     return ResultTable(f"{game_flags.title(game)}: our algorithms beside others", columns, rows)
 
 

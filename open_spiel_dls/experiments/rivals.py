@@ -1,7 +1,5 @@
 """Our algorithms and others on one budget, each as a series of policies with their seconds."""
 
-import itertools
-import math
 import random
 import time
 from collections import defaultdict
@@ -19,14 +17,14 @@ from open_spiel_dls.algorithms.search.bot import SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver
 from open_spiel_dls.evaluation.ismcts import Belief, simulate
 from open_spiel_dls.experiments.game_flags import rough_blueprint
-from open_spiel_dls.runtime.deadline import NEVER, Deadline
+from open_spiel_dls.runtime.deadline import Deadline
 
 Series = Iterator[tuple[float, Any]]
 """Seconds and a policy, which may change when the next is asked for."""
 
 BLUEPRINT, SEARCH = "the blueprint alone", "dls.SearchBot"
 
-_NEAR = 0.1  # A search's iterations are adjusted until its time is so near the budget.
+_NEARLY_ALL, _AIM = 0.8, 0.9  # Shares of the budget, for adjusting a search's iterations.
 _FEWEST_ITERATIONS, _MOST_TRIES = 30, 8
 
 
@@ -100,39 +98,44 @@ def _iterated(make: Callable[[], Any], method: str, seconds: float) -> Series:
 class _Searches:
     """Searches at every infoset, with as many iterations as fit into `seconds`.
 
-    Where even a few do not, the seconds are shared out among the infosets instead.
+    If even a few do not, the blueprint plays at the later infosets, for which no time is left.
     """
 
     def __init__(self, game: pyspiel.Game, seconds: float, options: dict[str, Any]) -> None:
         self._game, self._seconds, self._options = game, seconds, options
-        self._turns = [belief[0][0] for belief in _beliefs(game)]
+        self._turns = sorted((each[0][0] for each in _beliefs(game)), key=pyspiel.State.move_number)
         self._iterations = options["iterations"] or _FEWEST_ITERATIONS  # The most that have fitted.
 
     def series(self, seed: int) -> Series:
-        """Tries that overrun are dropped."""
-        count, last, most = self._iterations, (0, 0.0), (1 + _NEAR) * self._seconds
+        count, last = self._iterations, (0, 0.0)
         for _ in range(_MOST_TRIES):
-            spent, policy = self._searched(seed, Deadline.after(most), iterations=count)
-            if spent >= most:
-                if count <= _FEWEST_ITERATIONS or self._options["iterations"]:
-                    break
+            spent, policy = self._searched(seed, count)
+            if spent >= self._seconds and last[0]:
                 count = (count + last[0]) // 2
                 continue
             yield spent, policy
+            if spent > _NEARLY_ALL * self._seconds or self._options["iterations"]:
+                return
             rate = (count - last[0]) / max(spent - last[1], 1e-9)
             self._iterations, last = count, (count, spent)
-            if spent > (1 - _NEAR) * self._seconds or self._options["iterations"]:
-                break
-            count = min(8 * count, count + int(rate * (self._seconds - spent)))
-        if not last[0]:
-            yield self._searched(seed, NEVER, seconds=self._seconds / len(self._turns))
+            count = min(8 * count, count + int(rate * (_AIM * self._seconds - spent)))
 
-    def _searched(self, seed: int, end: Deadline, **budget: Any) -> tuple[float, SearchPolicy]:
-        start, blueprint = time.perf_counter(), rough_blueprint(self._game)
-        policy = SearchPolicy(self._game, blueprint, seed=seed, **self._options | budget)
-        for state in itertools.takewhile(lambda _: end.remaining > 0, self._turns):
-            policy.action_probabilities(state)
-        return math.inf if end.remaining <= 0 else time.perf_counter() - start, policy
+    def _searched(self, seed: int, iterations: int) -> tuple[float, Any]:
+        start, end = time.perf_counter(), Deadline.after(self._seconds)
+        blueprint, table, searched = rough_blueprint(self._game), {}, []
+        # The limit on a move only keeps one search from overrunning the whole.
+        budget = {"iterations": iterations, "seconds": self._seconds / 2}
+        search = SearchPolicy(self._game, blueprint, seed=seed, **self._options | budget)
+        for state in self._turns:
+            policy = search if end.remaining > 0 else blueprint
+            table[state.information_state_string()] = [*policy.action_probabilities(state).items()]
+            if len(state.legal_actions()) > 1:
+                searched.append(policy is search and search.last_search is not None)
+        spent, answer = (
+            time.perf_counter() - start,
+            pyspiel.TabularPolicy(table).action_probabilities,
+        )
+        return spent, SimpleNamespace(action_probabilities=answer, searched=searched)
 
 
 def _ismcts(game: pyspiel.Game, seconds: float, seed: int) -> Series:
@@ -166,7 +169,7 @@ def _ismcts(game: pyspiel.Game, seconds: float, seed: int) -> Series:
 
 
 def _beliefs(game: pyspiel.Game) -> list[Belief]:
-    """Each infoset's histories, with their probabilities under uniform play; parents come first."""
+    """Each infoset's histories, with their probabilities under uniform play."""
     found: dict[tuple[int, str], Belief] = defaultdict(list)
     stack = [(game.new_initial_state(), 1.0)]
     while stack:
