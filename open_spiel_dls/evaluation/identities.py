@@ -90,13 +90,14 @@ def player_identity(given: Any, player: Seated, game: pyspiel.Game) -> Identity:
         if isinstance(inner, SearchBot | SearchPolicy):  # Search is too slow to try, and noisy.
             return Identity(name, _settings_of(inner), partial(_games_of_policies, inner, game))
         if not isinstance(bot, AgentBot):
-            return Identity(name, games=partial(_games_of, player, game))
+            fingerprint = str(getattr(inner, "fingerprint", ""))
+            return Identity(name, fingerprint, partial(_games_of, player, game))
         player = bot.agent
     if isinstance(player, Agent):
         clock = f" in {player.seconds:g} s" if player.seconds else ""
         is_known = is_named(given) or bool(clock and player.fingerprint)
         games = None if is_known else partial(_games_of, player, game)
-        return Identity(name, player.fingerprint.removesuffix(clock) + clock, games)
+        return Identity(name, str(player.fingerprint).removesuffix(clock) + clock, games)
     fingerprint = "" if isinstance(player, Following) else f"search of version {__version__}"
     policy = getattr(player, "policy", None)
     if policy is None or getattr(policy, "is_named", False):

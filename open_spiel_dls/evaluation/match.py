@@ -306,10 +306,11 @@ def _result(table: Table, records: HandRecords, seconds: float, resumed: int) ->
         aivat = mean_and_ci95(by_deal(corrected), bounds, share * game.start.stack / 2)
         chips = np.array([*aivat, mean, ci95, deviation, raw_deviation])
         figures = chips * 1000 / game.start.big_blind
+    names = ("mbb_per_game", "ci95", "raw_mbb_per_game", "raw_ci95", "deviation", "raw_deviation")
     return MatchResult(
         table.names,
         len(records),
-        *figures.tolist(),
+        **dict(zip(names, figures.tolist(), strict=True)),
         seconds_per_hand=seconds,
         thinking_seconds_per_hand=tuple(records.thinking.mean(axis=0, dtype=float).tolist()),
         slowest_decision_seconds=tuple(records.slowest.max(axis=0).tolist()),

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyspiel
@@ -25,7 +25,7 @@ from open_spiel_dls.games.poker.holdem import HoldemGame, HoldemState
 # Independent streams of random numbers. Stored matches depend on these.
 _CHANCE, _CHOICES, _RUNOUTS, _HOLDEM_BOTS = range(4)
 
-Seat = Agent | pyspiel.Bot
+Seat: TypeAlias = Agent | pyspiel.Bot
 
 
 class Move(NamedTuple):

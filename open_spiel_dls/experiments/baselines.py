@@ -60,7 +60,9 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     share = sum(searched) / max(len(searched), 1)
     note = _NOTE.format(game_flags.ROUGH_ITERATIONS, share, len(seeds), flags.episodes)
     about = {"game": str(game), "depth_limit": limit, "share_searched": share}
-    return Outcome(about | results, [_table(game, ends, matches)], _plot(game, **results), [note])
+    return Outcome(
+        about | results, [_table(game, ends, matches)], _plot(game, curves, ends, matches), [note]
+    )
 
 
 def _measured(
