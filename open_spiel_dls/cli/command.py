@@ -8,6 +8,7 @@ from absl import flags
 
 from open_spiel_dls.cli.typed_numbers import forgive_numbers
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.loading import import_game_module
 from open_spiel_dls.games.text_files import read_text
 
 DefineFlags = Callable[[flags.FlagValues], None]
@@ -25,6 +26,8 @@ def parse_flags(define: DefineFlags, words: Sequence[str]) -> flags.FlagValues:
         raise InputError(
             f"{stray[0]!r} is not a flag; write --name=value, and quote a value that has spaces"
         )
+    if "game_module" in values and values.game_module:
+        import_game_module(values.game_module)
     return values
 
 
@@ -44,6 +47,9 @@ def help_text(define: DefineFlags) -> str:
 def _defined(define: DefineFlags) -> flags.FlagValues:
     values = flags.FlagValues()
     define(values)
+    if "game" in values:
+        about = "A module that registers a game of your own in Python: its name, or its file."
+        flags.DEFINE_string("game_module", None, about, flag_values=values)
     flags.DEFINE_bool("json", False, "Print one JSON object and nothing else.", flag_values=values)
     return values
 

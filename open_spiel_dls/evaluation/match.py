@@ -1,18 +1,15 @@
 """Duplicate matches between two players of any game; in hold'em, scored with AIVAT too."""
 
 import contextlib
-import functools
 import itertools
 import math
-import pickle
 import time
 import warnings
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import cloudpickle
 import numpy as np
 import pyspiel
 
@@ -31,7 +28,7 @@ from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
-from open_spiel_dls.runtime.parallel.workers import open_workers
+from open_spiel_dls.runtime.parallel.workers import open_workers_or_stay
 from open_spiel_dls.runtime.progress import Progress, silent
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored, replacing
 
@@ -160,48 +157,19 @@ def _played(
     table: Table, chunks: list[range], workers: int | None, scheduler: Any, warns: bool
 ) -> Generator[HandRecords, None, None]:
     """In this process if others cannot have the table, as with a game from `load_efg_game`."""
-    if workers != 1:
-        parcel = _Parcel(table)
-        with open_workers(parcel, workers=workers, scheduler=scheduler) as spread:
-            fault = next(spread(_Parcel.fault, [_first_games(table.game)]))
-            if fault is None:
-                yield from spread(_Parcel.play, chunks)
-                return
-        cause = f"{table.game} and its players cannot be sent to other processes ({fault})"
-        if scheduler is not None:
-            raise InputError(f"scheduler: {cause}; play without it")
-        if warns:
-            warnings.warn(f"{cause}, so the match uses one", stacklevel=1)
-    yield from map(table.play, chunks)
+    where = {"workers": workers, "scheduler": scheduler}
+    with open_workers_or_stay(table, _first_games, **where) as (spread, fault):
+        if fault and warns:
+            warnings.warn(
+                f"{table.game} and its players cannot be sent to other processes ({fault}), "
+                "so the match uses one",
+                stacklevel=1,
+            )
+        yield from spread(Table.play, chunks)
 
 
-class _Parcel:
-    """A table that a task unpickles, since a failure as a worker starts would only kill it."""
-
-    def __init__(self, table: Table) -> None:
-        try:
-            self._pickled, self._fault = cloudpickle.dumps(table), None
-        except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:
-            self._pickled, self._fault = b"", str(error)
-
-    @functools.cached_property
-    def _table(self) -> Table:
-        return cast(Table, pickle.loads(self._pickled))
-
-    def fault(self, games: list[list[float]]) -> str | None:
-        """Why the table did not arrive whole, if it did not."""
-        try:
-            if self._fault or _first_games(self._table.game) == games:
-                return self._fault
-        except Exception as error:
-            return f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}"
-        return "the game is another one there"
-
-    def play(self, numbers: range) -> HandRecords:
-        return self._table.play(numbers)
-
-
-def _first_games(game: pyspiel.Game) -> list[list[float]]:
+def _first_games(table: Table) -> list[list[float]]:
+    game = table.game
     return [] if isinstance(game, HoldemGame) else list(itertools.islice(random_games(game), 20))
 
 

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyspiel
@@ -17,7 +17,6 @@ from open_spiel_dls.evaluation.aivat import Turn, observe
 from open_spiel_dls.evaluation.hand_records import HandRecords
 from open_spiel_dls.evaluation.players import BotMaker, PolicyPlayer, Seated
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.loading import reloaded
 from open_spiel_dls.games.poker.acpc import LoggedHand
 from open_spiel_dls.games.poker.cards import hand_index
 from open_spiel_dls.games.poker.holdem import HoldemGame, HoldemState
@@ -153,17 +152,6 @@ class Table:
 
     def _generator(self, stream: int, *keys: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, *keys)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """OpenSpiel's games in Python do not pickle, and a worker has yet to register them."""
-        name = str(self.game)
-        is_theirs = type(self.game).__module__.startswith("open_spiel.") or "python_" in name
-        return vars(self) | ({"game": name} if is_theirs else {})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self.game, str):
-            self.game = reloaded(self.game)
 
 
 def new_bot(maker: BotMaker, name: str, game: pyspiel.Game, seat: int, seed: int) -> pyspiel.Bot:
