@@ -27,6 +27,7 @@ _HOMES = {
     "Rollouts": "algorithms.depth_limited.leaf_values",
     "SearchBot": "algorithms.search.bot",
     "SearchPolicy": "algorithms.search.bot",
+    "exploitability": "algorithms.graph.judge",
     "train": "algorithms.training.front",
     "load": "algorithms.training.front",
     "NetworkPolicy": "algorithms.learning.network_policy",

@@ -11,6 +11,7 @@ from open_spiel_dls.algorithms.depth_limited.portfolios import Naive as Naive
 from open_spiel_dls.algorithms.depth_limited.portfolios import Portfolio as Portfolio
 from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated as SelfGenerated
 from open_spiel_dls.algorithms.depth_limited.solver import DepthLimitedSolver as DepthLimitedSolver
+from open_spiel_dls.algorithms.graph.judge import exploitability as exploitability
 from open_spiel_dls.algorithms.learning.network_policy import NetworkPolicy as NetworkPolicy
 from open_spiel_dls.algorithms.poker.agents.players import make_bot as make_bot
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint as Blueprint

@@ -45,6 +45,10 @@ def strategies_of(game: pyspiel.Game, policy: Any, name: str) -> list[BehaviorSt
         return [strategies_of(game, policy[p], f"{name}[{p}]")[p] for p in (0, 1)]
     if type(policy) in _UNIFORM_POLICIES:
         return [Uniform(), Uniform()]
+    if isinstance(policy, BehaviorStrategy):
+        return [policy, policy]
+    if isinstance(policy, StrategyPolicy) and policy.lends and str(policy.game) == str(game):
+        return list(policy._strategies)
     seats: list[BehaviorStrategy] = [UserStrategy(game, policy, name) for _ in range(2)]
     if type(policy) is not pyspiel.Policy or not seats[0].keyed:
         return seats
@@ -275,6 +279,8 @@ def _require_same_game(theirs: pyspiel.Game, ours: pyspiel.Game, name: str) -> N
 
 class StrategyPolicy(openspiel_policy.Policy):
     """Both players' strategies as an OpenSpiel policy."""
+
+    lends = False  # Whether the engine may ask those strategies directly.
 
     def __init__(self, game: pyspiel.Game, strategies: Sequence[BehaviorStrategy]) -> None:
         super().__init__(game, [0, 1])

@@ -24,6 +24,8 @@ from open_spiel_dls.runtime.storage import FilePath, require_same_settings
 
 # In the order that "auto" tries them. Each is a `Method`, imported late since torch is an extra.
 METHODS: dict[str, str] = {
+    "cfr": "open_spiel_dls.algorithms.graph.training",
+    "graph": "open_spiel_dls.algorithms.graph.training",
     # "network": "open_spiel_dls.algorithms.learning.training",
 }
 
@@ -38,6 +40,8 @@ class TrainedPolicy(StrategyPolicy):
         report: What that method measured.
         equipment: What search takes from it.
     """
+
+    lends = True
 
     def __init__(
         self, game: pyspiel.Game, method: str, saved: Checkpoint, kept: Any, device: Any
@@ -116,10 +120,10 @@ def train(
         names: Sequence[str] = list(METHODS) if origin.method == "auto" else [origin.method]
         for name in names:
             origin = origin._replace(method=name)
-            where = device, scheduler, workers
+            where = device, scheduler, workers, name != names[-1]
             try:
                 _method(name).train(
-                    TrainingRun(game, kept, seed, deadline, saved, save, progress, *where)
+                    TrainingRun(name, game, kept, seed, deadline, saved, save, progress, *where)
                 )
                 break
             except TooLargeError:

@@ -24,6 +24,7 @@ class TrainingRun:
     """One call of `train`.
 
     Attributes:
+        method: Its name in `METHODS`.
         game: Turn-based.
         blueprint: The user's policy for that game, which is to be kept; or None.
         seed: The same in every run of one folder.
@@ -34,8 +35,10 @@ class TrainingRun:
         device: A torch device, or None.
         scheduler: The address of a Dask cluster, or None.
         workers: How many cores to use; None for all.
+        can_pass: Whether another method will be tried if this one finds the game too large.
     """
 
+    method: str
     game: pyspiel.Game
     blueprint: Any
     seed: int
@@ -46,6 +49,7 @@ class TrainingRun:
     device: Any = None
     scheduler: str | None = None
     workers: int | None = None
+    can_pass: bool = False
 
 
 class Method(Protocol):

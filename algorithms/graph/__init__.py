@@ -1,0 +1,1 @@
+"""Games whose states fit in memory: compiled to a graph, solved there and judged exactly."""
