@@ -1,5 +1,6 @@
 """A subgame whose portfolio can grow: what `Portfolio.extend` may ask of it, in either engine."""
 
+import copy
 from collections.abc import Sequence, Sized
 from typing import Any, Protocol
 
@@ -115,6 +116,16 @@ class GrowingSubgame(Subgame):
             return False
         self.add(ROW if player == self.searcher.player else COLUMN, added, deadline)
         return True
+
+    def tested(self, strategy: Floats) -> tuple["GrowingSubgame", Floats]:
+        """A copy in which the opponent has their best responses to a strategy and to the plan,
+        so that it shows the true worth of both; and the plan as a strategy of this subgame."""
+        subgame, plan, opponent = copy.copy(self), self._prior(ROW), self.searcher.opponent
+        subgame.opponent = list(self.opponent)
+        for each in (strategy, plan) if len(self.leaves) else ():
+            faced = {opponent: self._arrivals(ROW, each, self.root.beliefs.reach)}
+            subgame.offer(opponent, self.best_response(faced, opponent))
+        return subgame, plan
 
     def _arrivals(
         self, side: int, strategy: Floats, root_weights: Floats

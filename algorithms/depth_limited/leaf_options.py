@@ -23,7 +23,10 @@ from open_spiel_dls.algorithms.depth_limited.portfolios import (
     portfolio_from,
 )
 from open_spiel_dls.algorithms.depth_limited.searcher import Handicap, OpponentModel, Searcher
-from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated
+from open_spiel_dls.algorithms.depth_limited.self_generated import (
+    FOR_BOTH_PLAYERS,
+    FOR_THE_OPPONENT,
+)
 from open_spiel_dls.algorithms.tabular.policies import continuation_of
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.games.errors import InputError
@@ -52,7 +55,7 @@ class LeafOptions:
         handicap: Handicap,
         *,
         enumerable: bool = True,
-        both_players: bool = False,
+        both_players: bool | None = False,
     ) -> "LeafOptions":
         """Fills in what is `None` to suit the rest, and whether the tree below can be walked."""
         chosen = None if portfolio is None else portfolio_from(portfolio, blueprint)
@@ -63,8 +66,7 @@ class LeafOptions:
         else:
             values = Rollouts()
         if chosen is None:
-            # A searcher with a choice finds the gaps in a small portfolio, and trusts them.
-            generated = SelfGenerated(24 if both_players else 8)
+            generated = FOR_BOTH_PLAYERS if both_players else FOR_THE_OPPONENT
             defaults = {ExactValues: generated, FunctionValues: Naive()}
             chosen = defaults.get(type(values), Biased())
         if isinstance(chosen, AllPure) and not values.needs_tree:
@@ -91,7 +93,7 @@ class LeafOptions:
         player: int,
         blueprint: Sequence[BehaviorStrategy],
         *,
-        both_players: bool = False,
+        both_players: bool | None = False,
         model: OpponentModel | None = None,
     ) -> Searcher:
         """Applies the options to one seat."""

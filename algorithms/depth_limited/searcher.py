@@ -32,6 +32,13 @@ class Searcher:
     handicap: Handicap = 0.0
     model: OpponentModel | None = None
 
+    def strategies(self, seat: int) -> list[BehaviorStrategy]:
+        """All that it holds for a seat."""
+        if seat == self.player:
+            return [self.blueprint[seat], *(self.own_continuations or ())]
+        model = [self.model.strategy] if self.model else []
+        return [self.blueprint[seat], *self.opponent_continuations, *model]
+
     @property
     def opponent(self) -> int:
         """The other seat."""

@@ -41,3 +41,8 @@ class SelfGenerated(Portfolio):
                 added = [subgame.offer(p, response, deadline) for p, response in responses.items()]
                 if not any(added):
                     break
+
+
+FOR_THE_OPPONENT = SelfGenerated(8)
+# A searcher with a choice finds the gaps in a small portfolio, and trusts them.
+FOR_BOTH_PLAYERS = SelfGenerated(24)

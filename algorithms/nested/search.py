@@ -21,6 +21,7 @@ from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, view_of
 from open_spiel_dls.algorithms.tabular.strategies import Mix
+from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
 _Branch = tuple[int | None, int]  # Which `Successors`, and which of their public states.
@@ -42,6 +43,7 @@ class _Situation:
     solved: dict[OffTree, tuple[SubgameSolution, Beliefs]] = field(default_factory=dict)
     successors: dict[int | None, Successors] = field(default_factory=dict)
     children: dict[_Branch, "_Situation"] = field(default_factory=dict)
+    refusal: InputError | None = None  # Why it cannot be solved, which a second try would not mend.
 
 
 class NestedSearch:
@@ -66,32 +68,53 @@ class NestedSearch:
             start, Beliefs.at_start(), SubgameSolution(self._search.searcher.blueprint)
         )
         self._held, self._remembered = 0.0, remembered
-        self._rushed: list[_Situation] = []
+        self._provisional: list[_Situation] = []  # Solved by luck or in haste, so for one game.
         self._unsearched: set[str] = set()
+        self._given_up: set[str] = set()
 
     def strategy_at(
         self, state: pyspiel.State, deadline: Deadline
     ) -> tuple[Mix, SubgameSolution | None]:
-        """What to play at this player's turn, with its solution unless the time ran out first."""
+        """What to play at this player's turn, with its solution unless the time ran out first.
+
+        In all but small games a time-out raises `TooLargeError`, as do the later turns of its
+        line, since the ranges will not know what was played instead.
+        """
         key, line = state.information_state_string(self._player), [self._start]
         try:
             self._follow(state, line, deadline.share(_FOLLOWING_SHARE))
         except OutOfTime:
             self._unsearched.add(key)
+            self._require_time(key)
             return line[-1].previous.strategies[self._player].at(state, key), None
         self._forget_all_but(line)  # First, because freeing it takes some of the budget.
         solution, _ = self._solved(line[-1], _ON_TREE, deadline)
+        if not (is_solved := key in solution.decisions(self._player)):
+            self._require_time(key)
         # A history of our own making, so that not even a blueprint can peek.
         mix = solution.strategies[self._player].at(self._own_turns(line[-1].public)[key], key)
-        return mix, solution if key in solution.decisions(self._player) else None
+        return mix, solution if is_solved else None
 
-    def new_game(self) -> None:
-        """Gives the searches that ran out of time another try."""
+    def _require_time(self, key: str) -> None:
+        if not self._search.is_small_game:
+            self._given_up.add(key)
+            raise TooLargeError("the public state is too large for the time")
+
+    def new_game(self, seed: int) -> None:
+        """Keeps only the solutions that had exact values and all the time that they needed."""
+        self._seed = seed
         self._unsearched.clear()
-        while self._rushed:
-            situation = self._rushed.pop()
+        self._given_up.clear()
+        while self._provisional:
+            situation = self._provisional.pop()
             situation.solved.clear()
             situation.children.clear()
+
+    def forget(self) -> None:
+        """Drops every solution, as when the blueprint has changed."""
+        self._provisional.append(self._start)
+        self.new_game(self._seed)
+        self._held = 0
 
     def _own_turns(self, public: PublicHistories) -> dict[str, pyspiel.State]:
         histories = np.flatnonzero(public.movers == self._player).tolist()
@@ -102,8 +125,10 @@ class NestedSearch:
 
         All that it takes from the real history is what this player saw.
         """
-        moves = state.full_history()
-        for done, knowledge in enumerate(knowledge_along(state, self._view, self._player)):
+        moves, seen = state.full_history(), list(knowledge_along(state, self._view, self._player))
+        if any(last_turn in self._given_up for last_turn, _, _ in seen):
+            raise TooLargeError("an earlier public state was too large for the time")
+        for done, knowledge in enumerate(seen):
             situation, action = line[-1], moves[done].action
             only: int | None = action
             if action not in situation.successors:
@@ -146,16 +171,21 @@ class NestedSearch:
     def _solved(
         self, situation: _Situation, added: OffTree, deadline: Deadline
     ) -> tuple[SubgameSolution, Beliefs]:
+        if situation.refusal:
+            raise situation.refusal.with_traceback(None)
         if added not in situation.solved:
             result = (situation.previous, situation.beliefs)
             # Where we have already moved without a search, our range must follow that move.
             if self._unsearched and self._unsearched & self._own_turns(situation.public).keys():
-                self._rushed.append(situation)
+                self._provisional.append(situation)
             elif self._needs_search(situation):
                 try:
                     result = self._solve(situation, added, deadline)
                 except OutOfTime:  # The last solution is the best answer so far.
-                    self._rushed.append(situation)
+                    self._provisional.append(situation)
+                except (TooLargeError, UnlistableError) as refusal:
+                    situation.refusal = refusal
+                    raise
             situation.solved[added] = result
         return situation.solved[added]
 
@@ -181,7 +211,11 @@ class NestedSearch:
         root = Root(public.states, public.infosets(1 - self._player), situation.beliefs, safety)
         path = zlib.crc32(repr(situation.path).encode())
         rng = np.random.default_rng([self._seed, self._player, path])
-        solution, beliefs = self._search.solve(root, situation.previous, added, rng, deadline)
+        solution, beliefs, is_exact = self._search.solve(
+            root, situation.previous, added, rng, deadline
+        )
+        if deadline.remaining < 0 or not is_exact or self._options.variant == "mccfr":
+            self._provisional.append(situation)
         self._held += sum(len(infosets.index) for infosets in solution.infosets)
         return solution, beliefs
 
@@ -192,4 +226,4 @@ class NestedSearch:
                 situation.children = {following.path[-1]: following}
                 only = following.path[-1][0]
                 situation.successors = {only: situation.successors[only]}
-            self._held, self._rushed = 0, [s for s in self._rushed if s in line]
+            self._held, self._provisional = 0, [s for s in self._provisional if s in line]

@@ -65,6 +65,10 @@ class SubgameSolution:
         """The information-state strings of the player's decisions inside the subgame."""
         return self.infosets[player].index if self.infosets else ()
 
+    def valued_in(self, subgame: Subgame, gadget: GadgetGame, own: Floats) -> "SubgameSolution":
+        """With the opponent's values from a subgame that gives them more continuations."""
+        return replace(self, opponent_values=_opponent_values(subgame, gadget, own))
+
     def covers(self, public: PublicHistories) -> bool:
         """Whether the public state's decisions lie inside the subgame."""
         deciding = np.flatnonzero(public.movers >= 0).tolist()

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import pickle
 import secrets
 from collections.abc import Hashable
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
+from open_spiel_dls.algorithms.search.pickling import pickled
 from open_spiel_dls.algorithms.search.record import SearchRecord
 from open_spiel_dls.algorithms.search.search_options import SearchOptions
 from open_spiel_dls.algorithms.search.seat import SeatSearch
@@ -18,6 +20,8 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.arguments import whole_number
 
 _HISTORIES_A_BOT_REMEMBERS = 200_000
+# More notice a smaller change of a policy. A judge asks far more often than a match.
+_TURNS_A_BOT_WATCHES, _TURNS_A_POLICY_WATCHES = 8, 1
 
 
 class SearchBot(pyspiel.Bot):
@@ -27,7 +31,8 @@ class SearchBot(pyspiel.Bot):
     `open_spiel_dls.algorithms.search.search_options`, describes them all.
 
     It works out what it has seen from the state given to `step`, so it needs no `inform_action`,
-    and can take over a game at any point.
+    and can take over a game at any point. Each game has its own luck: one begins at `restart`, or
+    when `step` finds that the bot has made no more moves than at the last `step`.
 
     Attributes:
         last_search: What the last move solved; None after a forced move or a fall-back.
@@ -45,27 +50,40 @@ class SearchBot(pyspiel.Bot):
     ) -> None:
         pyspiel.Bot.__init__(self)
         self._player = whole_number("player_id", player_id, 0, 1)
-        seed = secrets.randbits(64) if seed is None else whole_number("seed", seed, 0)
-        self._rng = np.random.default_rng([seed, self._player, 2**32])
-        checked = SearchOptions.of(options)
-        self._search = SeatSearch(
-            game, self._player, blueprint, checked, seed, _HISTORIES_A_BOT_REMEMBERS
-        )
-        self.blueprint, self.options = blueprint, checked
+        self._seed = secrets.randbits(64) if seed is None else whole_number("seed", seed, 0)
+        self._rng = np.random.default_rng([self._seed, self._player, 2**32])
+        self.game, self.blueprint, self.options = game, blueprint, SearchOptions.of(options)
         self.last_search: SearchRecord | None = None
-        _load_kernels(checked)
+        self._has_begun, self._moves_made = False, 0
+        self._prepare()
+
+    def _prepare(self) -> None:
+        given = (self.game, self._player, self.blueprint, self.options, self._seed)
+        self._search = SeatSearch(*given, _HISTORIES_A_BOT_REMEMBERS, _TURNS_A_BOT_WATCHES)
+        _load_kernels(self.options)
+
+    def __getstate__(self) -> bytes:
+        return _pickled_without(self, "_search")
+
+    def __setstate__(self, state: bytes) -> None:
+        pyspiel.Bot.__init__(self)
+        _restore(self, state)
+        self._prepare()
 
     def player_id(self) -> int:
         """The seat."""
         return self._player
 
     def restart(self) -> None:
-        """Begins a game. What was solved in earlier ones is kept."""
-        self._search.new_game()
+        """Begins a game. What was solved exactly in earlier ones is kept."""
+        if self._has_begun:
+            self._seed = int(np.random.SeedSequence(self._seed).generate_state(1, np.uint64)[0])
+            self._search.new_game(self._seed)
+        self._has_begun, self._moves_made = False, 0
 
     def restart_at(self, state: pyspiel.State) -> None:
         """Begins a game at `state`."""
-        self._search.new_game()
+        self.restart()
 
     def inform_action(self, state: pyspiel.State, player_id: int, action: int) -> None:
         """Ignored, since match loops also report actions that are hidden from this seat."""
@@ -80,12 +98,19 @@ class SearchBot(pyspiel.Bot):
 
     def step(self, state: pyspiel.State) -> int:
         """Searches, and draws an action."""
-        return self._strategy_at(state).pick(self._rng.random())
+        return self._move(state)[1]
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[list[tuple[int, float]], int]:
         """The policy, and an action drawn from it."""
-        mix = self._strategy_at(state)
-        return self._listed(mix, state), mix.pick(self._rng.random())
+        mix, action = self._move(state)
+        return self._listed(mix, state), action
+
+    def _move(self, state: pyspiel.State) -> tuple[Mix, int]:
+        made = sum(move.player == self._player for move in state.full_history())
+        if made < self._moves_made:
+            self.restart()
+        mix, self._moves_made = self._strategy_at(state), made + 1
+        return mix, mix.pick(self._rng.random())
 
     def _strategy_at(self, state: pyspiel.State) -> Mix:
         if state.current_player() != self._player and not state.is_simultaneous_node():
@@ -93,7 +118,8 @@ class SearchBot(pyspiel.Bot):
             raise InputError(
                 f"it is not player {self._player}'s turn after {state.history()}{advice}"
             )
-        self.last_search = None
+        self.last_search, self._has_begun = None, True
+        self._search.follow_policies()
         mix, self.last_search = self._search.decide(state)
         return mix
 
@@ -103,22 +129,33 @@ class SearchBot(pyspiel.Bot):
 
 
 class SearchPolicy(Policy):
-    """What `SearchBot` plays in either seat, given the same seed and options.
+    """What `SearchBot` plays in either seat, in its first game, given the same seed and options.
 
-    It searches when first asked, and keeps the answer. It has the attributes of `SearchBot`.
+    It searches when first asked, and keeps the answer until the blueprint changes. It has the
+    attributes of `SearchBot`.
     """
 
     def __init__(
         self, game: pyspiel.Game, blueprint: Any, *, seed: int = 0, **options: Any
     ) -> None:
-        whole_number("seed", seed, 0)
-        checked = SearchOptions.of(options)
-        self._seats = [SeatSearch(game, p, blueprint, checked, seed, math.inf) for p in (0, 1)]
         super().__init__(game, [0, 1])
-        self._answers: dict[Hashable, tuple[Mix, SearchRecord | None]] = {}
-        self.blueprint, self.options = blueprint, checked
+        self._seed = whole_number("seed", seed, 0)
+        self.blueprint, self.options = blueprint, SearchOptions.of(options)
         self.last_search: SearchRecord | None = None
-        _load_kernels(checked)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        given = (self.blueprint, self.options, self._seed, math.inf, _TURNS_A_POLICY_WATCHES)
+        self._seats = [SeatSearch(self.game, player, *given) for player in (0, 1)]
+        self._answers: list[dict[Hashable, tuple[Mix, SearchRecord | None]]] = [{}, {}]
+        _load_kernels(self.options)
+
+    def __getstate__(self) -> bytes:
+        return _pickled_without(self, "_seats", "_answers")
+
+    def __setstate__(self, state: bytes) -> None:
+        _restore(self, state)
+        self._prepare()
 
     def action_probabilities(
         self, state: pyspiel.State, player_id: int | None = None
@@ -127,12 +164,24 @@ class SearchPolicy(Policy):
         player = state.current_player() if player_id is None else player_id
         if player < 0 or not (legal := state.legal_actions(player)):
             return {}
-        search = self._seats[player]
-        key = (player, search.infoset(state))
-        if key not in self._answers:
-            self._answers[key] = search.decide(state)
-        mix, self.last_search = self._answers[key]
+        search, answers = self._seats[player], self._answers[player]
+        if search.follow_policies():
+            answers.clear()
+        if (key := search.infoset(state)) not in answers:
+            answers[key] = search.decide(state)
+        mix, self.last_search = answers[key]
         return dict(zip(legal, mix.of(legal), strict=True))
+
+
+def _pickled_without(searcher: SearchBot | SearchPolicy, *solved: str) -> bytes:
+    """The options come one by one too, so that an error can name one."""
+    kept = {name: part for name, part in vars(searcher).items() if name not in solved}
+    return pickled({f"options.{n}": part for n, part in vars(searcher.options).items()} | kept)
+
+
+def _restore(searcher: SearchBot | SearchPolicy, state: bytes) -> None:
+    parts = pickle.loads(state).items()
+    vars(searcher).update({name: part for name, part in parts if name.isidentifier()})
 
 
 def _load_kernels(options: SearchOptions) -> None:
@@ -151,4 +200,4 @@ def _search_kuhn_poker(variant: str) -> None:
         quick = SearchOptions(
             depth_limit=1, iterations=1, variant=variant, roots=roots, max_nodes=1000
         )
-        SeatSearch(game, 1, pyspiel.UniformPolicy(), quick, 0, 0).decide(state)
+        SeatSearch(game, 1, pyspiel.UniformPolicy(), quick, 0, 0, 0).decide(state)

@@ -42,8 +42,10 @@ class SearchOptions:
         seconds: For each move. With `iterations`, whichever ends first.
         variant: A regret rule of `CFRSolver`, or "mccfr".
         action_abstraction: A function from a state to the actions to search there. It may use
-            only what the player to move knows. The opponent's real action is always added.
-        both_players: The searcher picks among continuations too, as in Pluribus.
+            only what the player to move knows. The opponent keeps as many more as the budget
+            allows, and their real action is always added.
+        both_players: The searcher picks among continuations too, as in Pluribus. By default it
+            does where values are exact, the portfolio is left open, and the budget allows.
         opponent_model: A policy that the opponent is taken to follow with `model_probability`.
         model_probability: From 0, which ignores the model, to 1, which only exploits it.
         max_nodes: The most nodes in a subgame; a million by default. Where a public state needs
@@ -66,7 +68,7 @@ class SearchOptions:
     seconds: float | None = None
     variant: str = "dcfr"
     action_abstraction: Callable[[pyspiel.State], Collection[int]] | None = None
-    both_players: bool = False
+    both_players: bool | None = None
     opponent_model: Any = None
     model_probability: float = 0.5
     max_nodes: int | None = None
@@ -88,6 +90,8 @@ class SearchOptions:
             )
         if not (self.action_abstraction is None or callable(self.action_abstraction)):
             raise InputError("action_abstraction: give a function from a state to its actions")
+        if self.both_players not in (None, True, False):
+            raise InputError(f"both_players: {self.both_players!r} is not True, False or None")
         real_number("model_probability", self.model_probability, 0, 1)
         if self.max_nodes is not None:
             whole_number("max_nodes", self.max_nodes, 10)

@@ -29,7 +29,6 @@ from open_spiel_dls.games.loading import short_name
 _SUM_TOLERANCE = 1e-3  # Networks work in single precision, and stored tables are often rounded.
 _MOST_NODES_TO_COPY = 1_000_000
 _SUSPICIOUS_MISSES = 5
-_WATCHED_TURNS = 8  # More notice a smaller change of a policy, and are asked again at each move.
 _UNIFORM_POLICIES = (pyspiel.UniformPolicy, openspiel_policy.UniformRandomPolicy)
 _RENORMALISED: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # By id.
 
@@ -111,10 +110,10 @@ class UserStrategy(BehaviorStrategy):
         self.keyed = game.get_type().provides_information_state_string
         self.batched = hasattr(policy, "batch_action_probabilities")
 
-    def watch(self, game: pyspiel.Game, player: int) -> None:
-        """Notes what the policy plays at a few turns, for `has_changed`."""
+    def watch(self, game: pyspiel.Game, player: int, count: int) -> None:
+        """Notes what the policy plays at so many turns, for `has_changed`."""
         if not isinstance(self._policy, StrategyPolicy):  # Ours are snapshots.
-            turns = random_turns(game, player, _WATCHED_TURNS)
+            turns = random_turns(game, player, count)
             twice = [(turn, self._afresh([turn]), self._afresh([turn])) for turn in turns]
             self._watched = [turn for turn, one, other in twice if one and one == other]
             self._watched_answers = self._afresh(self._watched)

@@ -1,6 +1,7 @@
 """Games and oracles that the tests of the general engine share."""
 
 from functools import cache
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -122,6 +123,29 @@ class PenniesState(pyspiel.State):
 
 
 PENNIES_VALUE = 2 * 3 / 4  # Each round is the matrix [[3, 0], [0, 1]], worth 3 * 1 / (3 + 1).
+
+
+def auction(bids=9, worth=(3, 7), even_seat=None):
+    """Two lots by sealed first-price bids, shown after each. Only player 0 knows what they are
+    worth. The winner of a lot gains its worth less the bid, from the other."""
+
+    def lines(value, past):
+        if len(past) == 4:
+            lots = (past[:2], past[2:])
+            won = sum(np.sign(a - b) * (value - max(a, b)) for a, b in lots)
+            return [f't "" {next(outcomes)} "" {{ {won} {-won} }}']
+        player = len(past) % 2
+        key = (None if player else value, past[: len(past) - player])
+        number = infosets[player].setdefault(key, len(infosets[player]) + 1)
+        allowed = range(0, bids, 1 + (player == even_seat))
+        names = " ".join(f'"{bid}"' for bid in allowed)
+        node = f'p "" {player + 1} {number} "i{number}" {{ {names} }} 0'
+        return [node, *(line for bid in allowed for line in lines(value, (*past, bid)))]
+
+    infosets, outcomes = ({}, {}), count(1)
+    chances = " ".join(f'"v{value}" 1/{len(worth)}' for value in worth)
+    top = ['EFG 2 R "Auction" { "A" "B" } ""', f'c "" 1 "" {{ {chances} }} 0']
+    return pyspiel.load_efg_game("\n".join(top + [x for v in worth for x in lines(v, ())]) + "\n")
 
 
 @cache

@@ -17,7 +17,9 @@ from tests.algorithms.small_games import (
     HIDDEN_DOOR,
     FunctionPolicy,
     all_states,
+    auction,
     good,
+    linear_program_value,
     load,
     rough,
     state_after,
@@ -40,10 +42,10 @@ def test_safe_search_keeps_a_near_exact_blueprint_near_exact(safety):
 
 
 def test_unsafe_search_spoils_it():
-    assert gap("leduc", good("leduc"), safety="unsafe") > 0.05
+    assert gap("leduc", good("leduc"), safety="unsafe", both_players=False) > 0.05
 
 
-@pytest.mark.parametrize("name", ["kuhn", "leduc", "liars_dice", "goofspiel"])
+@pytest.mark.parametrize("name", ["kuhn", "liars_dice", "goofspiel"])
 def test_the_defaults_at_least_halve_a_rough_blueprints_exploitability(name):
     assert gap(name, rough(name)) <= 0.5 * exploitability(load(name), rough(name))
 
@@ -52,7 +54,7 @@ def test_the_defaults_at_least_halve_a_rough_blueprints_exploitability(name):
 @pytest.mark.parametrize("name", ["kuhn", "goofspiel", "battleship", "pennies"])
 def test_safe_search_one_move_deep_does_no_worse_than_the_blueprint(name, safety):
     blueprint = rough(name, 5)
-    after = gap(name, blueprint, depth_limit=1, safety=safety)
+    after = gap(name, blueprint, depth_limit=1, safety=safety, both_players=False)
     assert after < exploitability(load(name), blueprint) + 2e-3
 
 
@@ -98,9 +100,22 @@ def test_search_answers_off_tree_bets_better_than_rounding_them(safety):
 
     translated = FunctionPolicy(game, rounding)
     agent = dls.SearchPolicy(game, translated, action_abstraction=abstraction, safety=safety)
-    assert exploitability(game, agent) < 0.6 * exploitability(game, translated)
-    for state in filter(pyspiel.State.is_player_node, all_states(game)):
-        assert sum(agent(state)[action] for action in abstraction(state)) == pytest.approx(1)
+    judge = dls.CFRSolver(game)
+    assert judge.exploitability(agent) < 0.6 * judge.exploitability(translated)
+    turns = filter(pyspiel.State.is_player_node, all_states(game))
+    for state in {state.information_state_string(): state for state in turns}.values():
+        played = agent(state)
+        assert sum(played[action] for action in abstraction(state)) == pytest.approx(1)
+
+
+def test_an_action_abstraction_binds_the_searcher_and_not_the_opponent():
+    game = auction(bids=5, worth=(1, 4))
+    first, second = (linear_program_value(auction(5, (1, 4), seat)) for seat in (0, 1))
+    least = (second - first) / 2  # Of any policy that makes only even bids.
+    agent = dls.SearchPolicy(
+        game, UniformRandomPolicy(game), action_abstraction=lambda s: s.legal_actions()[::2]
+    )
+    assert exploitability(game, agent) == pytest.approx(least, abs=0.005)
 
 
 @pytest.mark.parametrize("safety", ["unsafe", *SAFE])
@@ -151,10 +166,9 @@ def test_monte_carlo_cfr_solves_subgames_too():
     assert gap("kuhn", blueprint, variant="mccfr", iterations=20_000) < 0.02
 
 
-def test_continuations_for_both_players_repair_more_of_a_rough_blueprint():
-    options = {"portfolio": dls.SelfGenerated(12), "iterations": 300}
-    one_sided = gap("leduc", rough("leduc"), **options)
-    assert gap("leduc", rough("leduc"), both_players=True, **options) < 0.6 * one_sided
+def test_by_default_both_players_have_continuations_which_repair_a_rough_blueprint():
+    one_sided = gap("leduc", rough("leduc"), iterations=200, both_players=False)
+    assert gap("leduc", rough("leduc"), iterations=200) < 0.1 * one_sided < 0.005
 
 
 def test_an_opponent_model_trades_exploitability_for_winnings():
