@@ -6,13 +6,13 @@ import open_spiel_dls as dls
 from open_spiel_dls import poker
 from open_spiel_dls.algorithms.poker.blueprint.exact import exploitability
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
-from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
-from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
+from open_spiel_dls.algorithms.poker.modicum.compositions import our_agent
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
+from open_spiel_dls.algorithms.safety import safety_kind
 from open_spiel_dls.games.loading import holdem_game
 
 GAME = flags.DEFINE_string("game", "nlfh(ranks=5,suits=2,stack=1000,bets=[1])", "With its `bets`.")
@@ -63,9 +63,9 @@ def main(_: list[str]) -> None:
     for row in map(int, ROWS.value or range(len(SETTINGS))):
         portfolio, both, safety = SETTINGS[row]
         print(f"{row} {portfolio or 'default'!s:<42}{'both' * both:<6}{safety or '':<14}", end="")
+        kind = safety_kind(safety) if safety else None
         for sources in seeds:
-            method = SearchMethod(safety=safety)
-            agent = modicum_of(sources, method, portfolio=portfolio, both_players=both, threads=1)
+            agent = our_agent(sources, kind, portfolio=portfolio, both_players=both)
             chips = poker.agent_profile(agent).exploitability()
             print(f"{1000 * chips / sources.game.start.big_blind:>8.1f}", end="", flush=True)
         print()

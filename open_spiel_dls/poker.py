@@ -26,6 +26,9 @@ from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.continuations import Continuation
 from open_spiel_dls.algorithms.poker.leaves.leaf import Leaf
+from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.beliefs import RangeBelief
+from open_spiel_dls.algorithms.poker.modicum.solvers import SubgameSolver
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 from open_spiel_dls.algorithms.regret_rules import RegretRule
 from open_spiel_dls.games.hunl import HunlGame
@@ -57,9 +60,11 @@ __all__ = [
     "HunlGame",
     "Leaf",
     "LeafTable",
+    "Modicum",
     "NlfhGame",
     "Profile",
     "PublicState",
+    "RangeBelief",
     "RangeGame",
     "RangePolicy",
     "RangeSolver",
@@ -68,6 +73,7 @@ __all__ = [
     "RoundSolver",
     "Spot",
     "Strategy",
+    "SubgameSolver",
     "agent_profile",
     "blueprint_exploitability",
     "build_betting_tree",

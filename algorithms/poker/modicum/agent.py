@@ -2,33 +2,30 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, PublicState, RangeStrategy
-from open_spiel_dls.algorithms.poker.blueprint.agent import BlueprintAgent
-from open_spiel_dls.algorithms.poker.engine.gadget import Gadget
-from open_spiel_dls.algorithms.poker.modicum import belief
-from open_spiel_dls.algorithms.poker.modicum.budgets import HUGE_BET, PREFLOP
+from open_spiel_dls.algorithms.poker.modicum.beliefs import OpposingAction
 from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
+from open_spiel_dls.algorithms.poker.modicum.rounds import GadgetRule, RoundSearch
 from open_spiel_dls.algorithms.poker.modicum.solutions import (
     ByHand,
     LookedUpSolution,
     RoundSolution,
 )
-from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.poker.translation.bets import translation_probabilities
-from open_spiel_dls.algorithms.safety import Safety, offers
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting import CALL, FOLD
 from open_spiel_dls.games.poker.cards import BOARD_SIZES
+from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 from open_spiel_dls.runtime.recent import Recent
 
 _LEAST_WEIGHT = 1e-6  # Of a hand in a range, against the likeliest: every hand gets a strategy.
-_MOST_PREFLOP_RAISES = 4  # Deeper in a raise war, only the rest of the round is solved again.
 _KEPT_SITUATIONS = 8
 _KEPT_OPENINGS = 4
 _SHARE_OF_A_SOLVE = 0.7  # Of a move's remaining time. Reading the solution takes some of the rest.
@@ -47,6 +44,12 @@ class _Knowledge:
     def node(self, state: PublicState) -> int | None:
         return None if self.solution is None else self.solution.node(state.betting)
 
+    def at(self, state: PublicState) -> tuple[RoundSolution, int]:
+        """The solution, which must cover the state, and its node."""
+        node = self.node(state)
+        assert self.solution is not None and node is not None
+        return self.solution, node
+
     def weighted(self, player: int, likelihood: ByHand) -> "_Knowledge":
         """Bayes' rule. An action that no hand takes leaves the range as it was."""
         ranges = self.ranges.copy()
@@ -56,12 +59,15 @@ class _Knowledge:
 
 
 class Modicum(Agent):
-    """Plays by depth-limited solving before the turn, and by solving to the end from there."""
+    """Follows a hand, and plays each round by its `RoundSearch`. See `compositions.py`."""
 
-    def __init__(self, solver: SubgameSolver) -> None:
-        super().__init__(solver.game)
-        self.solver, self._blueprint = solver, BlueprintAgent(solver.blueprint, solver.game)
-        self.fingerprint = solver.fingerprint
+    def __init__(
+        self, game: HoldemGame, rounds: Sequence[RoundSearch], fingerprint: str = ""
+    ) -> None:
+        super().__init__(game)
+        if len(rounds) != self.game.num_rounds:
+            raise InputError(f"rounds: {self.game} needs {self.game.num_rounds}, not {len(rounds)}")
+        self.rounds, self.fingerprint = tuple(rounds), fingerprint
         self._deadline = NEVER
         self._forget()
 
@@ -84,8 +90,7 @@ class Modicum(Agent):
         situation = self._situations[state.betting.player].fetch(
             state, lambda: self._covering(self._arrival(state, state.betting.player), state)
         )
-        solution, node = situation.solution, situation.node(state)
-        assert solution is not None and node is not None
+        solution, node = situation.at(state)
         by_action = [solution.values(child) for child in solution.tree.children(node)]
         known = [values[situation.searcher] for values in by_action if values is not None]
         return RangeStrategy(
@@ -104,8 +109,7 @@ class Modicum(Agent):
         self._deadline = Deadline.after(self.seconds)
         earlier, action = steps[-1]
         situation = self._covering(self._arrival(earlier, state.betting.player), earlier)
-        solution, node = situation.solution, situation.node(earlier)
-        assert solution is not None and node is not None
+        solution, node = situation.at(earlier)
         folds = np.zeros(self.game.deck.num_hands)
         offered = solution.tree.actions(node)
         for reading, chance in translation_probabilities(earlier.betting, action, offered).items():
@@ -151,8 +155,7 @@ class Modicum(Agent):
         return kept.fetch(state, lambda: self._covering(situation, state))
 
     def _acted(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
-        solution, node = situation.solution, situation.node(state)
-        assert solution is not None and node is not None
+        solution, node = situation.at(state)
         offered = solution.tree.actions(node)
         if action not in offered:  # Somebody else chose it, so it says nothing of the hand.
             return dataclasses.replace(situation, subgame=None, solution=None)
@@ -161,81 +164,39 @@ class Modicum(Agent):
 
     def _observed(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """After the opponent's action, which is solved for if it is off-tree."""
-        betting, after, node = state.betting, state.play(action), situation.node(state)
-        goes_on = after.betting.round == betting.round
-        method, safety = self.solver.method, self.solver.safety(betting.round)
-        is_part = betting.round == PREFLOP and not method.solves_preflop_whole
-        is_part &= method.safety != Safety.UNSAFE
-        # A solve that offered it would hardly ever make it, and so would not learn the answer.
-        is_huge = action > CALL and betting.fraction_of_raise(action) > HUGE_BET
-        is_huge &= safety != Safety.UNSAFE and not method.solves_every_action
-        if node is None and not goes_on:
-            return situation
-        if node is None and not is_part and not is_huge:
-            return self._updated(self._solved(situation, state, action), state, action)
-        situation = self._covering(situation, state)  # Before the flop, this one is in the cache.
-        solution, node = situation.solution, situation.node(state)
-        assert solution is not None and node is not None
-        again = method.solves_every_action and goes_on and betting.round != PREFLOP
-        if action in solution.tree.actions(node) and not again:
-            return self._updated(situation, state, action)
-        if is_part and method.safety is None:
-            safety = Safety.REACH
-        if safety != Safety.UNSAFE and solution.has_values:
-            return self._solved_safely(situation, state, action, safety)
-        if betting.round == PREFLOP and betting.raises < _MOST_PREFLOP_RAISES and not is_part:
-            return self._updated(self._preflop_again(situation, state, action), state, action)
-        return self._updated(self._solved(situation, state, action), state, action)
+        betting, nesting = state.betting, self.rounds[state.betting.round].nesting
+        goes_on = betting.play(action).round == betting.round
+        if situation.node(state) is None:
+            if not goes_on:
+                return situation
+            if _pots(state, action) <= nesting.largest_opening:
+                return self._updated(self._solved(situation, state, action), state, action)
+            situation = self._solved(situation, state)
+        solution, node = situation.at(state)
+        if action not in solution.tree.actions(node) or (nesting.every_action and goes_on):
+            if nesting.after_action and solution.has_values:
+                return self._solved_safely(situation, state, action, nesting.after_action)
+            solve = self._restarted if betting.raises < nesting.restarts else self._solved
+            situation = solve(situation, state, action)
+        return self._updated(situation, state, action)
 
     def _updated(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """After an action of the opponent's that the solution offers."""
-        likelihood = self._likelihood(situation, state, action)
-        if self.solver.safety(state.betting.round) != Safety.UNSAFE:
-            gifts = situation.gifts + self._losses(situation, state, action)
-            situation = dataclasses.replace(situation, gifts=gifts)
-        return situation.weighted(state.betting.player, likelihood)
+        search, seen = self.rounds[state.betting.round], self._seen(situation, state, action)
+        if search.nesting.next_round:
+            situation = dataclasses.replace(situation, gifts=situation.gifts + seen.losses)
+        return situation.weighted(state.betting.player, search.belief.likelihood(seen))
 
-    def _likelihood(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
-        """How likely each opposing hand is believed to take an action that the solution offers."""
-        expected, slack = self._expected(situation, state, action), self.solver.method.slack
-        if not slack or self.solver.reaches_end(state.betting.round):
-            return expected
-        lost = _rounded(self._losses(situation, state, action)) / state.betting.pot
-        weights = situation.ranges[state.betting.player]
-        return expected + slack * belief.careless(expected, weights, lost)
+    def _seen(self, situation: _Knowledge, state: PublicState, action: int) -> OpposingAction:
+        seat, subgame, solution = state.betting.player, situation.subgame, situation.solution
+        assert subgame is not None and solution is not None
 
-    def _expected(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
-        """`_likelihood`, for an opponent who makes no mistakes."""
-        subgame, solution, node = situation.subgame, situation.solution, situation.node(state)
-        assert subgame is not None and solution is not None and node is not None
-        betting, method = state.betting, self.solver.method
-        place = solution.tree.actions(node).index(action)
-        if self.solver.is_even_handed(betting.round):
-            return solution.strategy(node)[place]
-        if method.mirrors and subgame.root.betting == self.game.start and not subgame.off_tree:
-            return self._own_strategy(self._first_round(betting.player), node)[place]
-        expected = solution.strategy(node)[place]
-        if not method.blueprint_share:
-            return expected
-        usual = belief.looked_up(self._blueprint, state, action)
-        return expected + method.blueprint_share * (usual - expected)
+        def own_opening(node: int) -> ByHand:
+            root = PublicState(self.game.start)
+            ours = self._first_rounds.fetch(seat, lambda: self._solved(self._start(seat), root))
+            return self._own_strategy(ours.at(root)[0], node)
 
-    def _first_round(self, seat: int) -> RoundSolution:
-        """What we would play in that seat."""
-        start, root = self._start(seat), PublicState(self.game.start)
-        solution = self._first_rounds.fetch(seat, lambda: self._solved(start, root)).solution
-        assert solution is not None
-        return solution
-
-    def _losses(self, situation: _Knowledge, state: PublicState, action: int) -> ByHand:
-        """The chips that each opposing hand gives up by the action."""
-        solution, node = situation.solution, situation.node(state)
-        assert solution is not None and node is not None
-        if not solution.has_values:
-            return np.zeros(self.game.deck.num_hands)
-        child = solution.tree.children(node)[solution.tree.actions(node).index(action)]
-        before, after = (self._opposing_values(situation, each) for each in (node, child))
-        return np.maximum(before - after, 0, dtype=np.float64)
+        return OpposingAction(state, action, situation.ranges[seat], subgame, solution, own_opening)
 
     def _covering(self, situation: _Knowledge, state: PublicState) -> _Knowledge:
         return self._solved(situation, state) if situation.node(state) is None else situation
@@ -243,44 +204,45 @@ class Modicum(Agent):
     def _solved(self, situation: _Knowledge, state: PublicState, action: int = CALL) -> _Knowledge:
         """Solves from a decision, with `action` on offer. At a round's start it may be safe."""
         betting, earlier = state.betting, situation.solution
-        is_usual = action in self.solver.bets(betting.round).actions(betting)
+        is_usual = action in self.rounds[betting.round].solver.bets.actions(betting)
         off_tree = () if is_usual else ((betting.line, action),)
 
         def solve() -> _Knowledge:
             subgame = self._subgame(situation, state, off_tree)
             if earlier and earlier.has_values and earlier.tree.round[0] < betting.round:
-                safety = self.solver.safety(betting.round - 1)
-                if safety != Safety.UNSAFE:
+                last = self.rounds[betting.round - 1]
+                if rule := last.nesting.next_round:
                     with contextlib.suppress(OutOfTime):
-                        values = self.solver.opposing_values(earlier, subgame)
-                        subgame = self._guarded(subgame, safety, values, situation.gifts)
+                        values = last.solver.opposing_values(earlier, subgame)
+                        subgame = rule.guarded(subgame, values, situation.gifts)
             return self._with_solution(situation, subgame)
 
         return self._openings.fetch((situation.searcher, state, off_tree), solve)
 
     def _solved_safely(
-        self, situation: _Knowledge, state: PublicState, action: int, safety: Safety
+        self, situation: _Knowledge, state: PublicState, action: int, rule: GadgetRule
     ) -> _Knowledge:
         """Safe subgame solving: after its action, the opponent may do no better than before."""
-        solution, node = situation.solution, situation.node(state)
-        assert solution is not None and node is not None
+        solution, node = situation.at(state)
         offered = solution.tree.actions(node)
         readings = {action: 1.0}
         if action not in offered:
             readings = translation_probabilities(state.betting, action, offered)
+        belief, opponent = self.rounds[state.betting.round].belief, state.betting.player
         likelihood = sum(
-            chance * self._likelihood(situation, state, each) for each, chance in readings.items()
+            chance * belief.likelihood(self._seen(situation, state, each))
+            for each, chance in readings.items()
         )
-        values = self._opposing_values(situation, node)
-        situation = situation.weighted(state.betting.player, np.asarray(likelihood))
+        situation, values = (
+            situation.weighted(opponent, np.asarray(likelihood)),
+            solution.values(node),
+        )
+        assert values is not None
         subgame = self._subgame(situation, state.play(action))
-        # Punishing a huge bet as a mistake would cost far more when it is not one.
-        pots = state.betting.fraction_of_raise(action) if action > CALL else 0
-        trust = 1 if pots <= HUGE_BET else (HUGE_BET / pots) ** 2
-        guarded = self._guarded(subgame, safety, values, situation.gifts, trust)
+        guarded = rule.guarded(subgame, values[opponent], situation.gifts, _pots(state, action))
         return self._with_solution(situation, guarded)
 
-    def _preflop_again(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
+    def _restarted(self, situation: _Knowledge, state: PublicState, action: int) -> _Knowledge:
         """The last subgame with one more raise. What the searcher has played stays as it was.
 
         Otherwise it would plan for a range that it does not hold. Raises from earlier hands are
@@ -322,43 +284,18 @@ class Modicum(Agent):
     def _next_deadline(self) -> Deadline:
         return self._deadline.share(_SHARE_OF_A_SOLVE)
 
-    def _guarded(
-        self, subgame: RoundSubgame, safety: Safety, values: ByHand, gifts: ByHand, trust: float = 1
-    ) -> RoundSubgame:
-        """With a gadget, through which the opponent may bring any hand.
-
-        `trust` scales the part of the expected range that must enter.
-        """
-        opponent, ranges = 1 - subgame.searcher, subgame.ranges.copy()
-        believed, method = subgame.ranges[opponent], self.solver.method
-        is_after_bet = subgame.root.betting.opened
-        prior = np.maximum(believed, method.least_prior[is_after_bet])
-        ranges[opponent] = np.where(believed > 0, prior, 0)
-        forced = trust * method.forced_entry[is_after_bet] * believed / prior
-        alternatives = _rounded(offers(safety, *np.where(believed > 0, [values, gifts], 0)))
-        gadget = Gadget(safety, opponent, alternatives, forced=forced)
-        return dataclasses.replace(subgame, ranges=ranges, gadget=gadget, belief=believed)
-
     def _with_solution(self, situation: _Knowledge, subgame: RoundSubgame) -> _Knowledge:
         ranges = situation.ranges * self.game.deck.live_hands(subgame.root.board)
         gifts = np.zeros_like(situation.gifts)  # The new solution may have spent them.
-        solution = self.solver.solve(subgame)
+        solution = self.rounds[subgame.root.betting.round].solver.solve(subgame)
         self._was_hurried |= solution.effort.was_hurried
         return _Knowledge(situation.searcher, ranges, gifts, subgame, solution)
 
-    def _opposing_values(self, situation: _Knowledge, node: int) -> ByHand:
-        assert situation.solution is not None
-        values = situation.solution.values(node)
-        assert values is not None
-        return values[1 - situation.searcher]
-
     def _own_strategy(self, solution: RoundSolution, node: int) -> NDArray[np.float64]:
         strategy = solution.strategy(node).astype(np.float64)
-        is_late = self.solver.reaches_end(int(solution.tree.round[0]))
-        strategy[strategy < self.solver.method.least_probability[is_late]] = 0
+        strategy[strategy < self.rounds[solution.tree.round[0]].least_probability] = 0
         return strategy / strategy.sum(axis=0)
 
 
-def _rounded(chips: ByHand) -> ByHand:
-    """Differences in the last bits would stop the engine from merging suits."""
-    return np.round(chips, 2)
+def _pots(state: PublicState, action: int) -> float:
+    return state.betting.fraction_of_raise(action) if action > CALL else 0

@@ -1,11 +1,9 @@
 """A flop's subgame whose leaves are valued by a `Lookahead`.
 
-The blueprint plays turns and rivers badly, and its rollouts are noisy. Against one continuation of
-ours the opponent in the solve also preys on it, and is a poor guide to what a good player holds.
+The blueprint plays turns and rivers badly, and its rollouts are noisy.
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,17 +25,6 @@ from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.recent import Recent
 
 _ANY_SIZE = ActionAbstraction.of([0.1, 10])  # Only its span counts.
-
-
-@dataclass(frozen=True, eq=False)
-class LookaheadLeaves:
-    """One solve's leaves. They learn from it."""
-
-    lookahead: Lookahead
-    table: LiveLeaves
-
-    def __str__(self) -> str:
-        return "with a coarse turn and river"
 
 
 class LookaheadSolution(EngineSolution):
@@ -67,11 +54,12 @@ class Lookaheads:
         self._flops: Recent[tuple[TurnBuckets, ByHand]] = Recent(2)
         self._set_up = SetUpTime()
 
-    def leaves(self, subgame: RoundSubgame, tree: BettingTree) -> LookaheadLeaves:
+    def leaves(self, subgame: RoundSubgame, tree: BettingTree) -> tuple[Lookahead, LiveLeaves]:
+        """One solve's own, since they learn from it."""
         cards, all_in = self._flops.fetch(subgame.root.board, lambda: self._tables(subgame))
         states = [tree.states[leaf] for leaf in tree.leaves]
         lookahead = Lookahead(self._deck, cards, states, self._sizes, self._threads)
-        return LookaheadLeaves(lookahead, lookahead.table(all_in))
+        return lookahead, lookahead.table(all_in)
 
     def _tables(self, subgame: RoundSubgame) -> tuple[TurnBuckets, ByHand]:
         """The buckets and the flop's showdowns, side by side if there is a second thread."""

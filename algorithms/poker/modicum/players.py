@@ -1,6 +1,5 @@
 """The named players `modicum`, `modicum_net` and `naive`: their options, and their files."""
 
-import dataclasses
 import functools
 from pathlib import Path
 from typing import Any
@@ -18,13 +17,14 @@ from open_spiel_dls.algorithms.poker.leaves.preflop_table import SHIPPED, Preflo
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.method import METHODS, SearchMethod
+from open_spiel_dls.algorithms.poker.modicum.compositions import our_agent, papers_agent
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
-from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.storage import FilePath
+
+METHODS = {"default": our_agent, "paper": papers_agent}
 
 # What may be written after a player's name, as in `modicum:portfolio=biased:both_players=true`.
 _PORTFOLIOS = {"naive": Naive(), "biased": Biased()}
@@ -67,53 +67,22 @@ def _load(
         both_players = _named("both_players", both_players, _SWITCHES)
     if portfolio is None and kind == "naive":
         portfolio = Naive()
-    search = _named("method", method or ("paper" if speed == "paper" else "default"), METHODS)
-    agent = modicum_of(
+    compose = _named("method", method or ("paper" if speed == "paper" else "default"), METHODS)
+    agent: Modicum = compose(
         sources,
-        dataclasses.replace(search, safety=None if safety is None else safety_kind(safety)),
+        None if safety is None else safety_kind(safety),
+        SolutionCache(_cache_folder(cache)),
         portfolio=portfolio,
         leaf_values=leaf_values,
         both_players=both_players,
-        threads=threads,
-        cache=SolutionCache(_cache_folder(cache)),
     )
     if seconds is not None:
-        _prepare(agent)
+        # Compiling and the first round come before the clock, but the paper's would take minutes.
+        if compose is our_agent:
+            warm_up(agent)
+            agent.strategy(PublicState(game.start))
         agent.seconds, agent.fingerprint = seconds, f"{agent.fingerprint} in {seconds:g} s"
     return agent
-
-
-def _prepare(agent: Modicum) -> None:
-    """Does before the clock starts what is done only once: compiling, and the first round.
-
-    Sampled solves take minutes, and are left to the clock.
-    """
-    if not agent.solver.method.samples:
-        warm_up(agent)
-        agent.strategy(PublicState(agent.game.start))
-
-
-def modicum_of(
-    sources: LeafSources,
-    method: SearchMethod = METHODS["default"],
-    *,
-    threads: int | None = None,
-    cache: SolutionCache | None = None,
-    **leaf_options: Any,
-) -> Modicum:
-    """The agent, from parts that are in memory. `leaf_options` go to `LeafSources.leaves`."""
-    solver = SubgameSolver(
-        game=sources.game,
-        blueprint=sources.blueprint,
-        table=sources.table,
-        leaves=sources.leaves(looks_ahead=method.looks_ahead, **leaf_options),
-        method=method,
-        budget=sources.budget,
-        seed=sources.seed,
-        threads=threads,
-        cache=cache or SolutionCache(),
-    )
-    return Modicum(solver)
 
 
 def _named(option: str, given: object, choices: dict[str, Any]) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from open_spiel_dls.algorithms.depth_limited.all_pure import AllPure
@@ -17,15 +17,19 @@ from open_spiel_dls.algorithms.depth_limited.portfolios import Naive, Portfolio,
 from open_spiel_dls.algorithms.depth_limited.self_generated import SelfGenerated
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves.continuations import matchups_of
+from open_spiel_dls.algorithms.poker.leaves.hand_groups import BoardGroups, HandGroups
 from open_spiel_dls.algorithms.poker.leaves.leaf import LeafFunction, RangeValues, name_of
 from open_spiel_dls.algorithms.poker.leaves.network import NetworkValues, ValueNetwork
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues, TableValues
 from open_spiel_dls.algorithms.poker.leaves.rollout_values import EnumeratedValues, SampledValues
 from open_spiel_dls.algorithms.poker.leaves.self_generation import grows
 from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, PREFLOP, TURN, Budget
+from open_spiel_dls.algorithms.poker.modicum.round_subgame import RoundSubgame
+from open_spiel_dls.algorithms.poker.modicum.stopping import SetUpTime
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import ROUND_NAMES
 from open_spiel_dls.games.poker.holdem import HoldemGame
+from open_spiel_dls.runtime.recent import Recent
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ def mark(given: object) -> tuple[str, dict[str, Any]]:
 
 @dataclass(frozen=True, kw_only=True)
 class LeafSources:
-    """What leaf values are made of, unless a user brings their own."""
+    """All that Modicum knows before a hand, and makes leaves of unless a user brings their own."""
 
     game: HoldemGame
     blueprint: Blueprint
@@ -74,6 +78,20 @@ class LeafSources:
     network: ValueNetwork | None = None  # Values the flop's leaves, in place of rollouts.
     seed: int = 0
     threads: int | None = 1
+    _groups: Recent[HandGroups] = field(default_factory=lambda: Recent(3), init=False)
+    _grouping: SetUpTime = field(default_factory=SetUpTime, init=False)
+
+    def groups_on(self, subgame: RoundSubgame) -> HandGroups:
+        """The hands that share their leaf values on the subgame's board."""
+        board = subgame.root.board
+
+        def make() -> HandGroups:
+            if not board:
+                return HandGroups.preflop(self.game.deck, self.table.net_equity)
+            with self._grouping.step(subgame.deadline):
+                return BoardGroups(self.blueprint.cards, board, self.budget.groups)
+
+        return self._groups.fetch(board, make)
 
     def leaves(
         self,
@@ -81,8 +99,8 @@ class LeafSources:
         leaf_values: Any = None,
         both_players: bool | None = None,
         looks_ahead: bool = False,
-    ) -> tuple[RoundLeaves, ...]:
-        """For each round that has a depth limit. An option may be a dict, by the round's name."""
+    ) -> tuple[RoundLeaves | None, ...]:
+        """By round; None if it has no depth limit. An option may be a dict, by the round's name."""
         rounds = range(min(TURN, self.game.num_rounds - 1))
         portfolios = _by_round("portfolio", portfolio, rounds)
         values = _by_round("leaf_values", leaf_values, rounds)
@@ -91,7 +109,7 @@ class LeafSources:
             options = (portfolios[FLOP], values[FLOP], both_players, self.network)
             if all(each is None for each in options):
                 found[FLOP] = replace(found[FLOP], both_players=True, looks_ahead=True)
-        return tuple(found)
+        return (*found, *[None] * (self.game.num_rounds - len(found)))
 
     def _of_round(self, round: int, given: Any, values: Any, both_players: bool) -> RoundLeaves:
         portfolio = None if given is None else portfolio_from(given, self.blueprint)

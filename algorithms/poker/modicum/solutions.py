@@ -159,3 +159,8 @@ def probability_table(tree: BettingTree, strategy: Callable[[int], ByHand]) -> N
     """[node, hand] of a tree of one round. Its nodes are in the order of their parents."""
     rows = [strategy(node) for node in np.flatnonzero(tree.kind == DECISION).tolist()]
     return np.concatenate([np.ones_like(rows[0][:1]), *rows], dtype=np.float32)
+
+
+def rounded(chips: ByHand) -> ByHand:
+    """Differences in the last bits would stop the engine from merging suits."""
+    return np.round(chips, 2)

@@ -6,8 +6,7 @@ import pytest
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS, Iterations
-from open_spiel_dls.algorithms.poker.modicum.method import METHODS
-from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
+from open_spiel_dls.algorithms.poker.modicum.players import METHODS
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
@@ -54,10 +53,9 @@ def make_modicum(blueprint, leaf_values):
             table=leaf_values,
             budget=budget,
             network=network,
-            threads=options.get("threads", 1),
+            threads=options.pop("threads", 1),
         )
-        method = METHODS.get(speed, METHODS["default"])
-        method = dataclasses.replace(method, safety=safety and safety_kind(safety))
-        return modicum_of(sources, method, **{"threads": 1, **options})
+        compose = METHODS.get(speed, METHODS["default"])
+        return compose(sources, safety and safety_kind(safety), **options)
 
     return make

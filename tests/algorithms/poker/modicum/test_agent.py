@@ -1,4 +1,3 @@
-import dataclasses
 import os
 import pickle
 
@@ -17,16 +16,18 @@ from open_spiel_dls.algorithms.poker.blueprint.exact import profile_of
 from open_spiel_dls.algorithms.poker.blueprint.settings import BlueprintSettings
 from open_spiel_dls.algorithms.poker.blueprint.training import train_blueprint
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
+from open_spiel_dls.algorithms.poker.modicum.beliefs import AsSolved
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
-from open_spiel_dls.algorithms.poker.modicum.method import SearchMethod
-from open_spiel_dls.algorithms.poker.modicum.players import modicum_of
+from open_spiel_dls.algorithms.poker.modicum.compositions import our_agent
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
-from open_spiel_dls.algorithms.poker.modicum.subgames import SubgameSolver
+from open_spiel_dls.algorithms.poker.modicum.rounds import GadgetRule, Nesting
+from open_spiel_dls.algorithms.poker.modicum.solvers import SubgameSolver
+from open_spiel_dls.algorithms.safety import Safety
 from open_spiel_dls.evaluation.judge import judge_player
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, read_log
@@ -128,13 +129,13 @@ def test_an_answer_ignores_earlier_questions_threads_and_pickling(make_modicum, 
         np.testing.assert_array_equal(agent.strategy(state).probabilities, expected)
 
 
-def changed(agent, **method):
-    method = dataclasses.replace(agent.solver.method, **method)
-    return Modicum(dataclasses.replace(agent.solver, method=method))
+def changed(agent, **parts):
+    """With other parts for the first round."""
+    return Modicum(agent.game, [agent.rounds[0]._replace(**parts), *agent.rounds[1:]])
 
 
 def test_with_one_sided_leaves_the_subgames_are_those_of_appendix_a(make_modicum, solved):
-    agent = changed(make_modicum(iterations=10, both_players=False), mirrors=False)
+    agent = changed(make_modicum(iterations=10, both_players=False), belief=AsSolved())
     agent.strategy(state_of(agent, "cr250c/cr383c/cr544c/cr655"))
     assert [(each.root.betting.line, each.off_tree, bool(each.gadget)) for each, _ in solved] == [
         ("", (), False),
@@ -163,7 +164,8 @@ def test_every_solve_after_the_flops_first_is_safe(make_modicum, solved):
 
 @pytest.mark.parametrize("seat", [0, 1])
 def test_without_slack_it_believes_on_the_flop_just_what_it_would_hold(make_modicum, solved, seat):
-    agent = changed(make_modicum(iterations=30), slack=0)
+    agent = make_modicum(iterations=30)
+    agent = changed(agent, belief=agent.rounds[0].belief.careful)
     state = state_of(agent, "cr300c/" + "c" * seat)
     agent.strategy(state)
     believed, held = solved[-1][0].ranges[1 - seat], agent.game.deck.live_hands(state.board) * 1.0
@@ -176,7 +178,8 @@ def test_without_slack_it_believes_on_the_flop_just_what_it_would_hold(make_modi
 
 def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solved):
     # With no hand forced to enter, the gadget's margins must all hold.
-    agent = changed(make_modicum(iterations=300), forced_entry=(0, 0), mirrors=False)
+    nesting = Nesting(after_action=GadgetRule(Safety.REACH, least_prior=0.1), largest_opening=0)
+    agent = changed(make_modicum(iterations=300), belief=AsSolved(), nesting=nesting)
     agent.strategy(state_of(agent, "r777"))
     (first, _), (second, solution) = solved
     assert (first.root.betting.line, first.off_tree, second.root.betting.line) == ("", (), "r777")
@@ -184,7 +187,7 @@ def test_after_an_off_tree_raise_only_what_follows_is_solved(make_modicum, solve
 
 
 def test_the_papers_method_solves_the_whole_first_round_again(make_modicum, solved):
-    agent = changed(make_modicum(iterations=10), solves_preflop_whole=True)
+    agent = changed(make_modicum(iterations=10), nesting=Nesting(restarts=4))
     agent.strategy(state_of(agent, "r300r777"))
     assert [(each.root.betting.line, each.off_tree, list(each.played)) for each, _ in solved] == [
         ("", (), []),
@@ -372,10 +375,10 @@ def test_values_and_a_slack_belief_each_make_the_whole_agent_less_exploitable():
     sources = LeafSources(game=game, blueprint=blueprint, table=table, budget=BUDGETS["fast"])
 
     def exploitability(portfolio=None, **changes):
-        agent = modicum_of(sources, SearchMethod(**changes), portfolio=portfolio, threads=1)
+        agent = changed(our_agent(sources, portfolio=portfolio), **changes)
         return agent_profile(agent).exploitability()
 
     found = exploitability()
     assert found < exploitability(portfolio=Naive())
-    assert found < exploitability(slack=0, blueprint_share=0, mirrors=False)
+    assert found < exploitability(belief=AsSolved())
     assert found < profile_of(blueprint).exploitability()
