@@ -84,6 +84,9 @@ class _GamePickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if not isinstance(value, pyspiel.Game) or type(value).__reduce__ is not object.__reduce__:
             return super().reducer_override(value)
+        names = {*re.findall(r"(\w+)\(", str(value))}
+        if "efg_game()" in str(value) or not names <= {*pyspiel.registered_names()}:
+            raise TypeError(f"{value} cannot be loaded by its name")
         own = {type(value).__module__} - {"__main__", "pyspiel"}
         return reloaded, (str(value), [*_GAME_MODULES, *own])
 

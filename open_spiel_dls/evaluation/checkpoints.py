@@ -70,7 +70,7 @@ class Checkpoint:
         elif stored.version == 1:
             tried = [each.name for each in self._identities if each.games]
             if tried and redo(done) is False:
-                raise self._changed(" or ".join(tried))
+                raise self._changed(" or ".join(dict.fromkeys(tried)))
             self._trials = [each.trials() for each in self._identities]
         return done
 

@@ -21,7 +21,6 @@ import pyspiel
 from open_spiel_dls import __version__
 from open_spiel_dls.algorithms.poker.agents.agent import Agent, RangeStrategy
 from open_spiel_dls.algorithms.poker.agents.bots import AgentBot
-from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
 from open_spiel_dls.algorithms.search.bot import SearchBot, SearchPolicy
 from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.evaluation.players import (
@@ -109,16 +108,16 @@ def random_games(game: pyspiel.Game) -> Iterator[list[float]]:
     """A checksum of each of endless seeded games."""
     game, rng, infosets = TurnBased(game).game, random.Random(0), dict[str, int]()
     kind = game.get_type()
-    has_strings = kind.provides_information_state_string or kind.provides_observation_string
-    view = viewpoint_of(game).view if has_strings else lambda state, player: ""
+    views = ["information_state_string"] * kind.provides_information_state_string
+    views += ["observation_string"] * kind.provides_observation_string
     while True:
         state, seen = game.new_initial_state(), []
         while legal := state.legal_actions():
             seen += [player := state.current_player(), *legal]
             if state.is_chance_node():
                 seen += [chance for _, chance in state.chance_outcomes()]
-            else:  # The wording of a string may change, so it is known by when it first came.
-                seen.append(infosets.setdefault(view(state, player), len(infosets)))
+            elif views:  # The wording of a string may change, so it is known by when it first came.
+                seen.append(infosets.setdefault(getattr(state, views[0])(player), len(infosets)))
             state.apply_action(legal[int(rng.random() * len(legal))])
         yield [zlib.crc32((np.round([*seen, *state.returns()], 9) + 0.0).tobytes())]
 

@@ -3,6 +3,7 @@ import json
 import pyspiel
 import pytest
 from open_spiel.python.algorithms.exploitability import exploitability
+from open_spiel.python.games.kuhn_poker import KuhnPokerGame, KuhnPokerState
 from open_spiel.python.policy import UniformRandomPolicy
 
 import open_spiel_dls as dls
@@ -95,6 +96,20 @@ def test_a_game_that_cannot_be_sent_to_workers_still_plays():
     players = ["cfr:iterations=5", UniformRandomPolicy(game)]
     found, alone = (dls.play_match(game, players, hands=20, workers=n) for n in (None, 1))
     assert found.mean_return == alone.mean_return
+
+
+def test_a_game_that_reaches_the_workers_as_another_is_played_here():
+    class Halved(KuhnPokerState):
+        def returns(self):
+            return [each / 2 for each in super().returns()]
+
+    class Subclass(KuhnPokerGame):
+        def new_initial_state(self):
+            return Halved(self)
+
+    with pytest.warns(UserWarning, match="so the match uses one"):
+        found = dls.play_match(Subclass(), ["random"] * 2, hands=20, workers=2).mean_return
+    assert 2 * found == dls.play_match(KUHN, ["random"] * 2, hands=20, workers=1).mean_return != 0
 
 
 @pytest.mark.parametrize("as_policy", [False, True])
