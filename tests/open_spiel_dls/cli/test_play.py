@@ -4,6 +4,7 @@ import json
 import pyspiel
 import pytest
 
+import open_spiel_dls as dls
 from open_spiel_dls.algorithms.poker.agents.players import make_agent
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.cli.tables.holdem import HoldemTable
@@ -108,3 +109,16 @@ def test_any_player_of_a_match_sits_at_the_table(play, player):
     flags = ["--game=kuhn_poker", f"--player={player}", "--hands=1", "--reasoning"]
     result, screen = play(["bet"], *flags)
     assert abs(result["score"]) in (1, 2) and f"against {player}" in screen and "It knew" in screen
+
+
+def test_a_trained_folder_plays_at_the_table_and_in_a_match(play, tmp_path):
+    game = pyspiel.load_game("kuhn_poker")
+    blueprint = dls.train(game, seconds=0.2, output_dir=tmp_path / "v1.2")
+    names = [f"blueprint:{tmp_path}/v1.2", f"search:blueprint={tmp_path}/v1.2:iterations=20"]
+    for name in names:
+        assert play(["bet"], "--game=kuhn_poker", f"--player={name}", "--hands=1")[0]["hands"] == 1
+    by_name, itself = (
+        dls.play_match(game, [each, "random"], hands=200, workers=1).mean_return
+        for each in (names[0], blueprint)
+    )
+    assert by_name == itself
