@@ -102,12 +102,15 @@ def short_name(game: pyspiel.Game) -> str:
     return str(game).removeprefix("turn_based_simultaneous_game(game=").partition("(")[0]
 
 
+def names_holdem(typed: str) -> bool:
+    """Whether a game string is one of the two that poker agents play."""
+    return re.sub(r"\s+", "", typed).lower().partition("(")[0] in ("hunl", "nlfh")
+
+
 def holdem_game(game: pyspiel.Game | str) -> HoldemGame:
     """The game, loaded if it is a string such as `hunl(ranks=5,suits=2)`. Refuses any other."""
-    if isinstance(game, str):
-        text = re.sub(r"\s+", "", game).lower()
-        if text.partition("(")[0] in ("hunl", "nlfh"):
-            game = load_game(text)
+    if isinstance(game, str) and names_holdem(game):
+        game = load_game(re.sub(r"\s+", "", game).lower())
     if not isinstance(game, HoldemGame):
         raise InputError(f"game {quoted(str(game))}: poker agents play only hunl and nlfh")
     return game

@@ -110,16 +110,17 @@ class Opening:
     def generate(
         self, blueprint: Floats, iterations: int, threads: int, deadline: Deadline = NEVER
     ) -> Iterator[tuple[Floats, Floats]]:
-        """Solutions with one value a leaf, then two, and so on; none if there is no leaf.
+        """Solutions with one value a leaf, then two, and so on; just one if there is no leaf.
 
-        Each comes with the `visits` of the best response to it, which is the next continuation.
+        Each new value is that of the best response to the last solution, whose `visits` come too.
         """
         graph, tree, searcher = self.graph, self._tree, self.searcher
         values = values_against(graph, searcher, blueprint, [blueprint])[self.leaves]
+        solution = self.solve(values, iterations, deadline)
+        yield solution, np.zeros(len(blueprint))
         crew = Crew(process_against(graph, searcher, graph.probabilities(blueprint), None), threads)
         while len(self.leaves):
             deadline.check()
-            solution = self.solve(values, iterations, deadline)
             own, other = (
                 tree.reach(np.where(tree.mover == player, solution[tree.slot] + tremble, 1))
                 for player, tremble in zip((searcher, 1 - searcher), _TREMBLES, strict=True)
@@ -129,8 +130,9 @@ class Opening:
             found = best_continuation(
                 graph, crew, self.leaves, self._infoset, weights, reach, deadline
             )
-            yield solution, found.visits
             values = np.column_stack([values, -found.values])
+            solution = self.solve(values, iterations, deadline)
+            yield solution, found.visits
 
     def then(self, solution: Floats, blueprint: Floats) -> tuple[Graph, Floats]:
         """The searcher who plays the solution and then the blueprint, as a graph and its table."""

@@ -67,6 +67,8 @@ class Trained(Portfolio):
 class TableValues(LeafValues):
     """What the searcher's blueprint wins at every node, from each of the opponent's tables."""
 
+    knows_error = True  # It has none.
+
     def __init__(self, graph: Graph, tables: Sequence[Floats], utility_sum: float) -> None:
         self._graph = graph
         self._values = [

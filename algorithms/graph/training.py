@@ -209,7 +209,7 @@ class _Training:
                 deadline.check()
                 opening = Opening.deepest(graph, searcher, min(nodes, graph.histories() / 4))
                 rounds = opening.generate(blueprint, _OPENING_ITERATIONS, self.threads, deadline)
-                for _, visits in islice(rounds, CONTINUATIONS - 2):
+                for _, visits in islice(rounds, 1, CONTINUATIONS - 1):
                     seats[1 - searcher].append(graph.most_of(visits, otherwise=first))
                     self.run.progress("continuations", sum(map(len, seats)), 2 * CONTINUATIONS - 2)
         made = [
@@ -260,7 +260,7 @@ def load_kernels() -> None:
     graph = Compiler(game, _ADVICE, silent).compile(None, NEVER)
     best = Blueprints(game, graph, 1)
     best.improve(NEVER)
-    next(Opening(graph, 0, 1).generate(best.table, 1, 1, NEVER))
+    list(islice(Opening(graph, 0, 1).generate(best.table, 1, 1, NEVER), 2))
     start = game.new_initial_state()
     ExactBeliefs(game, graph, best.table)(start, 0, 1, np.random.default_rng(0))
     graph.nodes_of([start])

@@ -28,19 +28,21 @@ from open_spiel_dls.runtime.storage import replacing
 EXPERIMENTS = (
     "rps_plus",
     "values",
+    "graphs",
     "baselines",
     "opponent_model",
     "large_games",
     "hunl_head_to_head",
     "nlfh_off_tree",
 )
-DEFAULT_RUN = ("rps_plus", "nlfh_off_tree", "values")
+DEFAULT_RUN = ("rps_plus", "nlfh_off_tree", "values", "graphs")
 _MODULES = {"nlfh_off_tree": "nlfh.off_tree"}  # Where a module is not named for its experiment.
 # These only make a result fuller or more exact, so a run with other values may replace its files.
 _EFFORT_FLAGS = {
     "curves",
     "episodes",
     "hands",
+    "long",
     "match_games",
     "seeds",
     "stitch",

@@ -1,4 +1,4 @@
-"""`dls judge`: a poker player's exact loss on one round."""
+"""`dls judge`: how exploitable a player is; in hold'em, their exact loss on one round."""
 
 import functools
 from pathlib import Path
@@ -9,28 +9,41 @@ from rich import box
 from rich.table import Table
 
 from open_spiel_dls.algorithms.poker.agents.players import PLAYERS, SPEEDS
+from open_spiel_dls.cli import any_game
 from open_spiel_dls.cli.clock_flag import define_seconds
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.evaluation.judge import BETS, LATER_BETS, RAISES, Judgement, judge_player
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.loading import holdem_game
+from open_spiel_dls.games.loading import holdem_game, names_holdem
 from open_spiel_dls.games.poker.action_abstraction import parse_fractions
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.cards import FULL_DECK
 
 _REFERENCE_HANDS = Path("../shared/data/hands")
+_HOLDEM_FLAGS = (
+    "round",
+    "spots",
+    "speed",
+    "opponent",
+    "logs",
+    "bets",
+    "raises",
+    "later_bets",
+    "error",
+    "output_dir",
+)
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
     text = functools.partial(absl_flags.DEFINE_string, flag_values=flag_values)
     number = functools.partial(absl_flags.DEFINE_integer, flag_values=flag_values)
-    text("player", None, f"One of {', '.join(PLAYERS)}, with any options: blueprint:folder=DIR.")
+    text("player", None, f"As in dls match: blueprint:runs/hex. In hold'em: {', '.join(PLAYERS)}.")
     text("round", "river", "flop, turn or river.")
     number("spots", 30, "How many.")
     number("seed", 0, "Seed of the spots and the players.")
     text("speed", "default", f"For players that search: {', '.join(SPEEDS)}.")
     define_seconds(flag_values)
-    text("game", "hunl", "hunl or nlfh, with any parameters: hunl(ranks=6,suits=2,stack=2000).")
+    text("game", "hunl", "Any two-player zero-sum game: dark_hex, or hunl(ranks=6,suits=2).")
     text("opponent", None, "The player whose range it meets. By default, its own.")
     text(
         "logs",
@@ -46,11 +59,27 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     )
     number("threads", None, "By default, one for each core.")
     text("output_dir", None, "Keep a checkpoint here, and resume from it.")
+    absl_flags.DEFINE_bool(
+        "recall",
+        True,
+        "Outside hold'em: false if the player looks only at its observation.",
+        flag_values=flag_values,
+    )
+    absl_flags.DEFINE_float(
+        "minutes",
+        None,
+        "Outside hold'em: for an attack, if no exact figure fits; 2 by default.",
+        flag_values=flag_values,
+    )
 
 
 def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     if not (flags.player or "").strip():
         raise InputError("--player: name one, as in --player=blueprint")
+    if not names_holdem(flags.game):
+        any_game.refuse_flags(flags, _HOLDEM_FLAGS)
+        return any_game.judge(flags, terminal)
+    any_game.refuse_flags(flags, ("recall", "minutes"))
     logs = _logs(flags)
     try:
         with terminal.progress() as progress:

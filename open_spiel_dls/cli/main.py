@@ -20,9 +20,9 @@ from open_spiel_dls.runtime.interrupts import termination_as_interrupt
 COMMANDS = {
     "experiment": "run experiments, and write their JSON and plots",
     "solve": "solve a poker spot, range against range",
-    "train": "build a poker blueprint, or resume building one",
+    "train": "train a blueprint for any game, or resume training one",
     "match": "play a duplicate poker match, scored with AIVAT",
-    "judge": "measure a poker player's exact loss on one round",
+    "judge": "measure how exploitable a player is",
     "connect": "play poker on an ACPC dealer or on Slumbot",
     "play": "play an agent in the terminal",
 }

@@ -17,9 +17,10 @@ from open_spiel_dls.algorithms.poker.modicum.training import (
     TrainingJob,
     require_own_files,
 )
+from open_spiel_dls.cli import any_game
 from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.loading import holdem_game
+from open_spiel_dls.games.loading import holdem_game, names_holdem
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
@@ -29,6 +30,15 @@ from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.parallel.chunks import open_chunks
 
 _BLUEPRINT_SHARE = 0.8  # Of --minutes, when other stages follow.
+_HOLDEM_FLAGS = (
+    "preset",
+    "iterations",
+    "buckets",
+    "bets",
+    "checkpoint_minutes",
+    "sampled",
+    "blueprint_only",
+)
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
@@ -42,14 +52,16 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     )
     define(text, "preset", "laptop", "tiny (a minute), laptop (hours) or paper (30,000 buckets).")
     define(text, "output_dir", None, "Where the files go. A run that is found there is resumed.")
-    define(number, "minutes", None, "Stop after this long. The card abstraction always finishes.")
+    define(number, "minutes", None, "Stop after this long; outside hold'em, 2 by default.")
     define(whole, "iterations", None, "Train up to this many in all, rather than the preset's.")
-    define(text, "game", "hunl", "The game, such as hunl(stack=10000) or nlfh(ranks=6,suits=2).")
+    define(text, "game", "hunl", "Any two-player zero-sum game: dark_hex, or hunl(stack=10000).")
     define(text, "buckets", None, "Buckets on the flop, turn and river: 200,200,100, or just 200.")
     define(text, "bets", None, "Pot fractions, as in 0.5,1, or a .json file of sizes by round.")
-    define(whole, "seed", 0, "Seeds the clusters and the deals.")
+    define(whole, "seed", 0, "Seeds every random choice.")
     define(whole, "threads", None, "By default, one for each core.")
     define(text, "scheduler", None, "Train on the Dask cluster at this address: tcp://HOST:8786.")
+    define(text, "method", "auto", "Outside hold'em: auto, cfr, graph or network.")
+    define(text, "device", None, "Outside hold'em: the torch device of a network, such as cuda.")
     minutes = training.CHECKPOINT_SECONDS / 60
     define(number, "checkpoint_minutes", minutes, "The time between checkpoints.")
     define(
@@ -59,6 +71,10 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
+    if not names_holdem(flags.game):
+        any_game.refuse_flags(flags, _HOLDEM_FLAGS)
+        return any_game.train(flags, terminal)
+    any_game.refuse_flags(flags, ("method", "device"))
     preset = flags.preset.strip().lower()
     if preset not in PRESETS:
         raise InputError(f"--preset: {quoted(flags.preset)} is not one of {', '.join(PRESETS)}")
