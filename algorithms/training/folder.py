@@ -67,7 +67,6 @@ def claim(folder: Path) -> AbstractContextManager[None]:
     return claimed_folder(
         folder,
         ".train.lock",
-        [f"{FILE_NAME}.*"],
         busy="another run is training here; wait for it, or name another folder",
         unusable="cannot be used as a folder",
     )

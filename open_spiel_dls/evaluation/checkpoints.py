@@ -96,7 +96,5 @@ def open_checkpoint(
     """Holds the folder for one run of its kind. The two players come first in `identities`."""
     folder, kind = Path(output_dir).expanduser(), format.kind
     busy = f"another {kind} is running there; use another folder"
-    with claimed_folder(
-        folder, f".{kind}.lock", [f"{kind}.*"], busy=busy, unusable="cannot be written"
-    ):
+    with claimed_folder(folder, f".{kind}.lock", busy=busy, unusable="cannot be written"):
         yield Checkpoint(folder / f"{kind}.safetensors", format, settings, identities)

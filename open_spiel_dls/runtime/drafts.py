@@ -5,7 +5,6 @@ beside the path that it is given. The writer holds a lock in the folder, which t
 when it dies. That tells an abandoned draft from one that another process is still writing.
 """
 
-import glob
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -19,11 +18,11 @@ _LOCK_NAME = "writer.lock"
 @contextmanager
 def draft_beside(target: Path) -> Iterator[Path]:
     """Clears abandoned drafts, and yields an empty file on the same disk as `target`."""
-    _clear_abandoned(target)
+    clear_abandoned(target.parent)
     folder = target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.draft"
     folder.mkdir(parents=True)
     with ExitStack() as stack:
-        stack.callback(discard, folder)
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
         with suppress(OSError, NotImplementedError):  # Some network disks have no locks.
             stack.enter_context(_lock(folder))
         draft = folder / f"new{target.suffix}"
@@ -31,25 +30,14 @@ def draft_beside(target: Path) -> Iterator[Path]:
         yield draft
 
 
-def discard(draft: Path) -> None:
-    """Removes a draft's folder, or the plain file that release 0.1.0 used."""
-    with suppress(OSError):
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        else:
-            draft.unlink()
-
-
-def _clear_abandoned(target: Path) -> None:
-    for draft in target.parent.glob(f".*.{'[0-9a-f]' * 8}.draft"):
+def clear_abandoned(folder: Path) -> None:
+    for draft in folder.glob(f".*.{'[0-9a-f]' * 8}.draft"):
         with suppress(OSError, NotImplementedError):
-            if draft.is_file() and draft.match(f".{glob.escape(target.name)}.*"):
-                discard(draft)
             # A writer locks before it writes, so a folder with no draft may be just beginning.
-            elif any(file.name != _LOCK_NAME for file in draft.iterdir()):
+            if any(file.name != _LOCK_NAME for file in draft.iterdir()):
                 with _lock(draft):
                     pass
-                discard(draft)
+                shutil.rmtree(draft)
 
 
 def _lock(folder: Path) -> Any:

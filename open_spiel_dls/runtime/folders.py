@@ -1,20 +1,18 @@
 """A folder that one run at a time may write to."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import filelock
 
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.runtime.drafts import discard
+from open_spiel_dls.runtime.drafts import clear_abandoned
 
 
 @contextmanager
-def claimed_folder(
-    folder: Path, lock_name: str, files: Iterable[str], *, busy: str, unusable: str
-) -> Iterator[None]:
-    """Keeps other runs out, and clears the drafts of `files` (globs) that a killed one left.
+def claimed_folder(folder: Path, lock_name: str, *, busy: str, unusable: str) -> Iterator[None]:
+    """Keeps other runs out, and clears the drafts that a killed one left.
 
     `busy` and `unusable` are what the error says if another run holds it, or it cannot be made.
     """
@@ -27,9 +25,7 @@ def claimed_folder(
     except OSError as error:
         raise InputError(f"{folder}: {unusable}: {error.strerror}") from None
     try:
-        for name in files:
-            for draft in folder.glob(f".{name}.draft"):
-                discard(draft)
+        clear_abandoned(folder)
         yield
     finally:
         lock.release()

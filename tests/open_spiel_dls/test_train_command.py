@@ -70,13 +70,14 @@ def test_a_killed_run_resumes_as_if_it_had_not_stopped(capsys, tmp_path, reposit
                 time.sleep(0.01)
         finally:
             process.kill()
-    (killed / ".checkpoint.safetensors.0.draft").write_bytes(b"a write that was cut short")
+    (draft := killed / ".checkpoint.safetensors.0123abcd.draft").mkdir()
+    (draft / "new.safetensors").write_bytes(b"a write that was cut short")
     saved, _ = train(capsys, killed, "--iterations=0")
     assert saved["iterations"] > 0
     for folder in (killed, tmp_path / "whole"):
         train(capsys, folder, f"--iterations={saved['iterations'] + 300}")
     assert Blueprint.load(killed).checksum == Blueprint.load(tmp_path / "whole").checksum
-    assert not list(killed.glob("*.draft"))
+    assert not draft.exists()
 
 
 def contents(folder):

@@ -55,7 +55,6 @@ class TrainingFolder:
         return claimed_folder(
             self.path,
             ".training.lock",
-            [f"{name}.*" for name in (CARDS_NAME, CHECKPOINT_NAME, FILE_NAME)],
             busy="another run is training there; wait for it, or use another folder",
             unusable="cannot be used as a folder",
         )

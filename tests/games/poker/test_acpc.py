@@ -104,3 +104,9 @@ def test_any_small_edit_is_a_hand_or_an_input_error(start, length, inserted):
     except InputError:
         return
     assert acpc.parse_logged_hand(logged.text()).hand == logged.hand
+
+
+def test_a_log_may_be_longer_than_a_typed_file(tmp_path):
+    hand = "STATE:0:r300c/r600f:KhKc|6h9c/2s5dTs:300|-300:Ann|Bob\n"
+    (tmp_path / "long.log").write_text(hand + f"#{'-' * 1023}\n" * 17_000 + hand)
+    assert [each.payoffs for each in acpc.read_log(tmp_path / "long.log")] == [(300, -300)] * 2

@@ -89,7 +89,6 @@ FileFormat("sample", 2).save({str(path)!r}, dict(large=numpy.ones(10**6)), dict(
     killed = subprocess.run([sys.executable, "-c", program], cwd=repository)
     assert killed.returncode == -signal.SIGXFSZ
     assert list(tmp_path.rglob(".tmp*")) and FORMAT.load(path).settings == {"seed": 1}
-    (tmp_path / ".kept.0123abcd.draft").write_text("as release 0.1.0 left it")
     FORMAT.save(path, ARRAYS, {})
     assert list(tmp_path.rglob("*")) == [path]
 

@@ -66,3 +66,15 @@ def test_the_shipped_agent_follows_a_real_hand(shared_data):
     hand = next(hand for hand in hands if hand.betting.round == 3)
     for state, _ in PublicState.of(hand).history(agent.game.start):
         assert all(map(state.betting.is_legal, agent.strategy(state).actions))
+
+
+@pytest.mark.parametrize(
+    ("name", "speed", "released"),
+    [
+        ("modicum", "fast", "1e1d7b14"),
+        ("naive", "default", "e84e2139"),
+        ("modicum_net", "paper", "09a58326"),
+    ],
+)
+def test_stored_matches_still_know_the_shipped_agents(name, speed, released):
+    assert make_agent(name, "hunl", speed=speed, cache="off").fingerprint == released
