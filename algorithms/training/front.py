@@ -26,7 +26,7 @@ from open_spiel_dls.runtime.storage import FilePath, require_same_settings
 METHODS: dict[str, str] = {
     "cfr": "open_spiel_dls.algorithms.graph.training",
     "graph": "open_spiel_dls.algorithms.graph.training",
-    # "network": "open_spiel_dls.algorithms.learning.training",
+    "network": "open_spiel_dls.algorithms.learning.training",
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 
@@ -33,6 +34,12 @@ class Deadline:
     def share(self, fraction: float) -> "Deadline":
         """The moment when that fraction of what remains is gone."""
         return replace(self, at=self.now + self.remaining * fraction)
+
+    def not_counting(self, work: Callable[[], object]) -> "Deadline":
+        """Does the work, such as compiling kernels, and is put off by as long as that took."""
+        began = self.now
+        work()
+        return replace(self, at=self.at + self.now - began)
 
     def check(self, steps: float = 1) -> None:
         """Called after so many steps of work. Raises `OutOfTime` once it has passed."""
