@@ -26,6 +26,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import (
     Ints,
     Treeplex,
     best_response,
+    expected_values,
     normalized,
     plan_of,
     ratio,
@@ -87,7 +88,18 @@ def _errors(
         Entries(sequences[side], sequences[1 - side], reach, entries.roots),
         errors._replace(of_roots=errors.of_roots[side]),
     )
-    return np.maximum.reduceat(ratio(np.sqrt(variance + bias**2), mass), treeplex.first[:-1])
+    starts, widths = treeplex.first[:-1], treeplex.widths
+    noise = np.maximum.reduceat(ratio(variance, mass**2), starts)
+    shared = np.maximum.reduceat(ratio(bias, mass), starts) ** 2
+    if side == COLUMN:
+        return np.sqrt(noise + shared)
+    # The searcher also discounts the differences between their values as far as noise explains
+    # them, as James and Stein would. The opponent must stay free to punish a change.
+    payoffs = game.payoffs(ROW, anchors[COLUMN])
+    values = ratio(expected_values(treeplex, anchors[ROW], payoffs), mass)
+    squares = np.add.reduceat(values**2, starts) - np.add.reduceat(values, starts) ** 2 / widths
+    signal = np.maximum(squares / np.maximum(widths - 1, 1) - noise, 0) + shared
+    return np.sqrt((noise + shared) * (1 + noise / (signal + 1e-6 * noise + 1e-300)))
 
 
 @cached_njit(nogil=True)

@@ -20,7 +20,7 @@ from open_spiel_dls.algorithms.depth_limited.regularisation import (
 from open_spiel_dls.algorithms.depth_limited.searcher import Searcher
 from open_spiel_dls.algorithms.depth_limited.weakening import weakening
 from open_spiel_dls.algorithms.nested.gadgets import GadgetGame
-from open_spiel_dls.algorithms.nested.root import Root
+from open_spiel_dls.algorithms.nested.root import Root, Sampling
 from open_spiel_dls.algorithms.regret_rules import regret_rule
 from open_spiel_dls.algorithms.sampled.tuning import TUNING
 from open_spiel_dls.algorithms.tabular.cfr import CFR
@@ -82,14 +82,13 @@ class Subgame:
         self._values, self._variances = values[:, :, :width], variances[:, :, :width]
         self._model_values = values[:, :, -1] if searcher.model else np.empty((len(leaves), 0))
         self._choices: Ints | None = None
-        self._bias = root.leaf_bias
+        self._error = 0.0
 
     def measure_error(self, deadline: Deadline) -> None:
         """Checks leaf values that do not know their own error against rollouts."""
         if len(self.leaves) and not self.searcher.leaf_values.knows_error:
             matchups = Matchups(self.searcher.player, self.own, self.opponent)
-            error = measured_error(self.leaves, self._values, matchups, self._rng, deadline)
-            self._bias = float(np.hypot(self._bias, error))
+            self._error = measured_error(self.leaves, self._values, matchups, self._rng, deadline)
 
     def add(self, side: int, continuation: BehaviorStrategy, deadline: Deadline = NEVER) -> None:
         """Gives the row or the column player one more continuation."""
@@ -119,8 +118,7 @@ class Subgame:
     @property
     def is_noisy(self) -> bool:
         """Whether any value is an estimate, or the roots are sampled."""
-        is_sample = self.root.errors is not None
-        return bool(is_sample or self._variances.any() or (self._bias and len(self.leaves)))
+        return bool(self.root.sampling or self._error or self._variances.any())
 
     def values(self) -> Floats:
         """The leaf values, after any weakening."""
@@ -219,11 +217,12 @@ class Subgame:
         reach = np.concatenate([reach for reach, _ in parts])
         variances = np.concatenate([0 * reach if v is None else v for reach, v in parts])
         is_leaf = np.concatenate([np.full(len(reach), v is not None) for reach, v in parts])
-        shared = is_leaf * self._bias**2
+        sampling = self.root.sampling or Sampling(np.zeros((2, len(weights))), 0.0, 0.0)
+        is_held = np.maximum(is_leaf, sampling.unseen[COLUMN, gadget.game.entries.roots])
+        shared = is_leaf * self._error**2 + (is_held * sampling.bias) ** 2
         if not self.searcher.leaf_values.averages_out:
             variances, shared = 0 * variances, shared + variances
-        of_roots = np.zeros((2, len(weights))) if self.root.errors is None else self.root.errors
-        return Errors(reach, variances, np.sqrt(shared), of_roots)
+        return Errors(reach, variances, np.sqrt(shared), sampling.unseen * sampling.variance)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""

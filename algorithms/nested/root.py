@@ -30,6 +30,17 @@ class Beliefs:
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """How far a subgame with sampled roots may mislead."""
+
+    unseen: Floats  # [side, history] the share of that side's infoset that the sample left out
+    variance: float  # Of the value of such a history.
+    # The error of a value, where the opponent cannot adapt in full: below a leaf, and in an
+    # infoset that they see only in part.
+    bias: float
+
+
+@dataclass(frozen=True)
 class Root:
     """Where a subgame begins."""
 
@@ -37,10 +48,7 @@ class Root:
     infosets: Ints  # [history] the opponent's
     beliefs: Beliefs
     safety: Safety
-    # If the roots are a sample, as [side, history]: the variance of the value of those left out
-    # of the searcher's infoset, and of the opponent's.
-    errors: Floats | None = None
-    leaf_bias: float = 0.0  # What a leaf value may be wrong by, since the portfolio is small.
+    sampling: Sampling | None = None  # None for a whole public state.
 
     @classmethod
     def of_game(cls, game: pyspiel.Game) -> "Root":

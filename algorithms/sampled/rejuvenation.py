@@ -5,9 +5,9 @@ A filter only ever loses histories, and an early hidden move may be refuted much
 
 import math
 import random
-from collections.abc import Container
+from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ import pyspiel
 from open_spiel_dls.algorithms.sampled.matching import Observer, Site
 from open_spiel_dls.algorithms.sampled.observations import WIDE, Segment
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
+from open_spiel_dls.runtime.recent import Recent
 
 Moves = list[list[int]]
 """By segment, the moves of chance and the other player."""
@@ -35,10 +36,11 @@ class Rejuvenation:
         observer: Observer,
         start: pyspiel.State,
         segments: list[Segment],
-        seen: Container[Site],
+        seen: Iterable[Site],
         rng: np.random.Generator,
     ) -> None:
-        self._observer, self._start, self._segments, self._seen = observer, start, segments, seen
+        self._observer, self._start, self._segments = observer, start, segments
+        self._seen, self._prefixes = set(seen), Recent[pyspiel.State](len(segments) + 1)
         self._rng = random.Random(int(rng.integers(2**63)))
 
     def moves_of(self, state: pyspiel.State) -> Moves:
@@ -86,23 +88,20 @@ class Rejuvenation:
 
     def _changed(self, moves: Moves, deadline: Deadline) -> _Replay:
         """Draws one move anew, and keeps the later ones as far as they are legal."""
-        observer, state, rng = self._observer, self._start.clone(), self._rng
+        observer, rng = self._observer, self._rng
         sites = [(n, k) for n, made in enumerate(moves) for k in range(len(made))]
         sites = [site for site in sites if site not in self._seen] or sites or [(0, 0)]
         # A late change is refuted less often, so half of them are made near the end.
         site = sites[int(len(sites) * rng.random() ** rng.choice((1, 1 / len(sites))))]
         freed: list[int] = []
-        played: Moves = []
-        for n, segment in enumerate(self._segments):
+        played = moves[: site[0]]
+        key = tuple(map(tuple, played))
+        state = self._prefixes.fetch(key, partial(self._after, played)).clone()
+        for n, segment in enumerate(self._segments[site[0] :], site[0]):
             planned = moves[n] if n < len(moves) else []
             deadline.check(1 + len(planned))
             if segment.action is not None:
                 state.apply_action(segment.action)
-            if n < site[0]:
-                for action in planned:
-                    state.apply_action(action)
-                played.append(planned)
-                continue
             if observer.place_after(segment, 0, state) != 0:
                 return _Replay(played, (n, -1), None)
             played.append(made := [])
@@ -121,10 +120,19 @@ class Rejuvenation:
                         state, first, legal, segment, place, deadline
                     )
                 if after is None:
+                    self._seen |= {site} & {(n, len(made))}
                     return _Replay(played, (n, place), None)
                 made.append(action)
                 place = after
         return _Replay(played, (len(played), 0), state)
+
+    def _after(self, moves: Moves) -> pyspiel.State:
+        """The state at the end of so many segments."""
+        state = self._start.clone()
+        for segment, made in zip(self._segments, moves, strict=False):
+            for action in made if segment.action is None else (segment.action, *made):
+                state.apply_action(action)
+        return state
 
     def _any_fit(
         self,

@@ -11,7 +11,7 @@ from open_spiel_dls.algorithms.depth_limited.equipment import Belief
 from open_spiel_dls.algorithms.depth_limited.growing import GrowingSubgame
 from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.nested.off_tree import Abstraction
-from open_spiel_dls.algorithms.nested.root import Beliefs, Root
+from open_spiel_dls.algorithms.nested.root import Beliefs, Root, Sampling
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.algorithms.sampled.growth import Growth, Stage
 from open_spiel_dls.algorithms.sampled.observations import Segment, Viewpoint
@@ -173,9 +173,10 @@ class SampledSearch:
         returns = returns if self._player == 0 else utility_sum(self._game) - returns
         between = np.concatenate([returns, stage.values.mean(axis=(1, 2))]).var()
         within = stage.values.var(axis=(1, 2)).mean() + stage.spreads.mean() if stage.leaves else 0
-        errors = unseen[[self._player, opponent]] * between
-        bias = TUNING.leaf_bias * float(np.sqrt(between + within))
-        return Root([root.state for root in found], infosets, beliefs, safety, errors, bias)
+        freedom = 1 - self._searcher.model.probability if self._searcher.model else 1
+        bias = TUNING.bias * freedom * float(np.sqrt(between + within))
+        sampling = Sampling(unseen[[self._player, opponent]], between, bias)
+        return Root([root.state for root in found], infosets, beliefs, safety, sampling)
 
     def _own_belief(
         self, state: pyspiel.State, rng: np.random.Generator, deadline: Deadline

@@ -21,7 +21,7 @@ class Tuning:
     passes: int = 4  # Rollouts that each leaf value must get in a deeper tree: noise against depth.
     # The regulariser.
     anchor: float = 1.5  # The temperature in standard errors: harm by noise against gain.
-    leaf_bias: float = 0.1  # A portfolio's error, in deviations of the return: likewise.
+    bias: float = 0.2  # The error of a `Sampling`, in deviations of the return: likewise.
     anchor_tremble: float = 1e-3  # Random play in the anchor: its cost against being stuck.
 
 
