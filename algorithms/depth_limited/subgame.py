@@ -187,13 +187,10 @@ class Subgame:
         return np.nonzero(np.broadcast_to(exists, self._values.shape))
 
     def _prior(self, side: int) -> Floats:
-        """What a side would play without this search.
-
-        At a leaf the searcher keeps to their plan, and the opponent takes any continuation.
-        """
+        """What a side would play without this search; at a leaf, mostly the first continuation."""
         seat, (treeplex, first_choice) = self.seat(side), self.leaf_sequences(side)
         above = self.leaves.above(self.searcher.blueprint[seat], seat) if side else self._plan
-        prior = np.full(treeplex.size, float(side == COLUMN))
+        prior = np.full(treeplex.size, TUNING.continuations if side else 0.0)
         prior[first_choice] = 1
         prior[: len(above)] = above
         return normalized(treeplex, prior)

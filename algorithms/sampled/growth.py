@@ -137,7 +137,7 @@ class Growth:
 
     def _surer(self, stage: Stage) -> Stage | None:
         """Up to twice the rollouts."""
-        is_sure = stage.rollouts * TUNING.bias**2 >= 4  # The noise is then half of the bias.
+        is_sure = stage.rollouts * TUNING.bias**2 >= 9  # The noise is then a third of the bias.
         if self._leaf_values is not None or not stage.leaves or is_sure:
             return None
         count = math.ceil(min(self._room(0, len(stage.leaves)) / 2, stage.rollouts) - 0.5)

@@ -1,4 +1,4 @@
-"""The tuned constants of sampled search. `benchmarks/search_safety.py --tuning` judges a change."""
+"""The tuned constants of sampled search. `benchmarks/search_safety.py` judges a change."""
 
 from dataclasses import dataclass
 
@@ -18,10 +18,13 @@ class Tuning:
     scouts: int = 3  # Histories in which a move must be the only fit, to count as seen by all.
     # The tree.
     breadth: int = 64  # Most actions at an infoset: the best is missed, or each is valued badly.
-    passes: int = 4  # Rollouts that each leaf value must get in a deeper tree: noise against depth.
+    passes: int = 8  # Rollouts that each leaf value must get in a deeper tree: noise against depth.
     # The regulariser.
-    anchor: float = 1.5  # The temperature in standard errors: harm by noise against gain.
-    bias: float = 0.2  # The error of a `Sampling`, in deviations of the return: likewise.
+    anchor: float = 1.0  # The temperature in standard errors: harm by noise against gain.
+    bias: float = 0.3  # The error of a `Sampling`, in deviations of the return: likewise.
+    # The opponent's anchor gives each other continuation these odds against the blueprint. With
+    # more they punish sooner, but the searcher flees to whatever the portfolio cannot punish.
+    continuations: float = 0.1
     anchor_tremble: float = 1e-3  # Random play in the anchor: its cost against being stuck.
 
 

@@ -22,7 +22,7 @@ UserSampler = Callable[[pyspiel.State, int, np.random.Generator], pyspiel.State]
 
 # Search as one step of mirror descent (Sokota et al., 2024): each action has one value, by the
 # blueprint's play from the searcher's own belief. `anchor` is the inverse of its step size.
-MMD = {"portfolio": Naive(), "depth_limit": 1, "safety": "unsafe", "anchor": 4.0, "roots": 128}
+MMD = {"portfolio": Naive(), "depth_limit": 1, "safety": "unsafe", "anchor": 1.5, "roots": 128}
 
 
 @dataclass(frozen=True, kw_only=True)
