@@ -29,7 +29,7 @@ from open_spiel_dls.games.loading import load_game
 GAMES = {
     "Battleship": "battleship(board_width=2,board_height=2,ship_sizes=[1],ship_values=[1],"
     "num_shots=3,allow_repeated_shots=False)",
-    "Oshi-Zumo": "oshi_zumo(coins=4,size=1,horizon=4)",
+    "Oshi-Zumo": "oshi_zumo(coins=4,size=1,horizon=3)",
     "Goofspiel-4": "goofspiel(num_cards=4,imp_info=True,points_order=descending)",
     "Liar's Dice": "liars_dice(dice_sides=3)",
     "Leduc": "leduc_poker(suit_isomorphism=True)",

@@ -147,9 +147,7 @@ class Arena:
                 state.apply_action(pyspiel.sample_action(state.chance_outcomes(), draw)[0])
             if turn := _turn(state):
                 return turn
-        raise InputError(
-            f"{state.get_game()} always ends before any player moves"
-        )
+        raise InputError(f"{state.get_game()} always ends before any player moves")
 
     def _drawn(self, among: Sequence[object], count: int) -> Ints:
         return np.array(among)[self._rng.integers(len(among), size=count)]

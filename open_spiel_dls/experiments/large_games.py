@@ -1,11 +1,10 @@
-"""Search in games too large to solve: against its blueprint, and against IS-MCTS."""
+"""Search in games too large to solve, against the untrained or weak blueprint that it starts from."""
 
 import hashlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
 
@@ -21,28 +20,28 @@ class LargeGame(NamedTuple):
     """A row of the table."""
 
     string: str
-    games: int  # In a close match. Long games get fewer, so that each takes about as long.
-    slowness: int = 1  # It gets so many times the budget of a move, if its states are slow.
+    games: tuple[int, int] = (100, 100)  # In each of `MATCHES`; fewer where they are one-sided.
 
 
 GAMES = {
-    "Dark Hex": LargeGame("dark_hex", 100),
-    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", 100),
-    "Liar's Dice, 5 dice": LargeGame("liars_dice(numdice=5)", 100),
-    "Goofspiel-13": LargeGame("goofspiel(num_cards=13,imp_info=True,points_order=descending)", 40),
+    "Dark Hex": LargeGame("dark_hex", (30, 100)),
+    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", (30, 80)),
+    "Liar's Dice, 5 dice": LargeGame("liars_dice(numdice=5)", (30, 30)),
+    "Goofspiel-13": LargeGame(
+        "goofspiel(num_cards=13,imp_info=True,points_order=descending)", (24, 50)
+    ),
     "Battleship, 4×4": LargeGame(
         "battleship(board_width=4,board_height=4,ship_sizes=[2;3],ship_values=[1;1],num_shots=10,"
         "allow_repeated_shots=False)",
-        40,
+        (24, 24),
     ),
-    "Gin Rummy, 26 cards": LargeGame("gin_rummy(num_suits=2,hand_size=5)", 40, slowness=3),
-    "Dark Chess, 4×4": LargeGame("dark_chess(board_size=4)", 60),
-    "Oshi-Zumo": LargeGame("oshi_zumo", 60),
+    "Gin Rummy, 26 cards": LargeGame("gin_rummy(num_suits=2,hand_size=5)", (100, 0)),
+    "Dark Chess, 4×4": LargeGame("dark_chess(board_size=4)", (20, 0)),
+    "Oshi-Zumo": LargeGame("oshi_zumo", (20, 24)),
 }
 MATCHES = {
     "uniform": "From uniform play, against it",
     "trained": "From MCCFR, against it",
-    "ismcts": "From uniform play, against IS-MCTS",
 }
 
 _Scores = dict[str, dict[str, dict[str, Any] | None]]  # By game, and then by match.
@@ -50,7 +49,7 @@ _Scores = dict[str, dict[str, dict[str, Any] | None]]  # By game, and then by ma
 
 def define_flags(values: absl_flags.FlagValues) -> None:
     own = {"flag_values": values, "lower_bound": 0}
-    absl_flags.DEFINE_float("move_seconds", 0.1, "large_games: the budget of a move.", **own)
+    absl_flags.DEFINE_float("move_seconds", 0.5, "large_games: the budget of a move.", **own)
     absl_flags.DEFINE_integer(
         "match_games", None, "large_games: games a match; by default, 20 to 100.", **own
     )
@@ -62,12 +61,12 @@ def define_flags(values: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
     """Matches are kept, so a stopped run resumes, and a longer one goes on from a shorter."""
-    chosen = {flags.game: LargeGame(flags.game, 100)} if flags.game else GAMES
+    chosen = {flags.game: LargeGame(flags.game)} if flags.game else GAMES
     scores = {title: scores_in(row, flags, progress) for title, row in chosen.items()}
     rows = [[title, *map(_cell, row.values())] for title, row in scores.items()]
     heading = f"What search wins a game at {flags.move_seconds:g} s a move, with 95% intervals"
     table = ResultTable(heading, ["Game", *MATCHES.values()], rows)
-    notes = ["A dash marks a match that OpenSpiel's algorithm cannot play in that game."]
+    notes = ["A dash marks a game with no information-state strings, which MCCFR needs."]
     strings = {title: row.string for title, row in chosen.items()}
     return Outcome({"games": strings, "scores": scores}, [table], _figure(scores), notes)
 
@@ -75,23 +74,21 @@ def run(flags: absl_flags.FlagValues, progress: Progress) -> Outcome:
 def scores_in(
     row: LargeGame, flags: absl_flags.FlagValues, progress: Progress
 ) -> dict[str, dict[str, Any] | None]:
-    """The three matches of one game."""
+    """The matches of one game."""
     game = load_game(row.string)
     require_playable(game)
-    kind, budget = game.get_type(), f"seconds={flags.move_seconds * row.slowness:g}"
+    kind, budget = game.get_type(), f"seconds={flags.move_seconds:g}"
     lineups = {"uniform": [f"search:{budget}", "random"]}
     if kind.provides_information_state_string:
         trained = f"search:{budget}:blueprint=mccfr:training={flags.training}"
         lineups["trained"] = [trained, f"mccfr:iterations={flags.training}"]
-    if kind.information == pyspiel.GameType.Information.IMPERFECT_INFORMATION:
-        lineups["ismcts"] = [f"search:{budget}", f"ismcts:{budget}"]
     scores: dict[str, dict[str, Any] | None] = dict.fromkeys(MATCHES)
-    for match, players in lineups.items():
+    for (match, players), games in zip(lineups.items(), row.games, strict=False):
         name = hashlib.sha256(f"{row.string} {players} {flags.seed}".encode()).hexdigest()[:16]
         result = play_match(
             game,
             players,
-            hands=flags.match_games or row.games // (2 if match == "uniform" else 1),
+            hands=flags.match_games or games,
             seed=flags.seed,
             output_dir=Path(flags.output_dir).expanduser() / "large_games_matches" / name,
             workers=flags.workers,
