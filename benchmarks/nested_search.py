@@ -1,5 +1,7 @@
 """The exploitability of the whole searching agent, for each kind of safety."""
 
+import time
+
 import pyspiel
 
 import open_spiel_dls as dls
@@ -16,19 +18,24 @@ KINDS = ("unsafe", "resolve", "maxmargin", "reach")
 
 def row(title: str, judge: dls.CFRSolver, blueprint: object, **options: object) -> None:
     """Prints the blueprint's exploitability, and the agent's under each kind of safety."""
+    opening, started = judge.game.new_initial_state(), time.process_time()
+    while opening.is_chance_node():
+        opening.apply_action(opening.legal_actions()[0])
     agents = [dls.SearchPolicy(judge.game, blueprint, safety=kind, **options) for kind in KINDS]
+    agents[-1](opening)
+    seconds = time.process_time() - started
     figures = " | ".join(f"{judge.exploitability(p):.5f}" for p in [blueprint, *agents])
     settings = ", ".join(f"`{name}={value}`" for name, value in options.items())
-    print(f"| {title} | {settings or 'defaults'} | {figures} |", flush=True)
+    print(f"| {title} | {settings or 'defaults'} | {figures} | {seconds:.1f} s |", flush=True)
 
 
 if __name__ == "__main__":
-    print(f"| Game | Options | Blueprint | {' | '.join(KINDS)} |")
+    print(f"| Game | Options | Blueprint | {' | '.join(KINDS)} | First move |")
     for name, (string, moves) in GAMES.items():
         solver = dls.CFRSolver(pyspiel.load_game(string), "cfr_plus").solve(30)
         row(name, solver, solver.average_policy())
         row(name, solver, solver.average_policy(), depth_limit=moves)
         if name == "Leduc":
-            row(name, solver, solver.average_policy(), both_players=True)
+            row(name, solver, solver.average_policy(), both_players=False)
     solver = dls.CFRSolver(pyspiel.load_game("leduc_poker")).solve(5000)
     row("Leduc, near-exact blueprint", solver, solver.average_policy())
