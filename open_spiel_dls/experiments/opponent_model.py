@@ -19,7 +19,7 @@ from open_spiel_dls.runtime.progress import Progress
 
 _PROBABILITIES = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 0.9, 1.0)
 _CURVES: dict[str, dict[str, Any]] = {
-    "search": {},
+    "search": {"both_players": False},
     "search_with_both_players": {"both_players": True},
 }
 _BLUEPRINT_ITERATIONS = 5000
