@@ -6,6 +6,10 @@ import sys
 import open_spiel_dls as dls
 
 
+def output_of(program, folder):
+    return subprocess.check_output([sys.executable, "-c", program], cwd=folder, text=True)
+
+
 def test_importing_registers_the_games_and_loads_no_heavy_extra(repository):
     program = (
         "import sys, pyspiel, open_spiel_dls as dls\n"
@@ -13,7 +17,7 @@ def test_importing_registers_the_games_and_loads_no_heavy_extra(repository):
         "print({'rps_plus', 'nlfh', 'hunl'} <= set(pyspiel.registered_names()))\n"
         "print(sorted({'torch', 'dask', 'matplotlib'} & set(sys.modules)))"
     )
-    printed = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    printed = output_of(program, repository)
     assert printed.split() == ["True", "[]"]
 
 
@@ -23,7 +27,7 @@ def test_importing_installs_no_import_hook_and_loads_no_numba(repository):
         "import open_spiel_dls\n"
         "print(hooks == [*sys.meta_path, *sys.path_hooks], 'numba' in sys.modules)"
     )
-    printed = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    printed = output_of(program, repository)
     assert printed.split() == ["True", "False"]
 
 
@@ -44,5 +48,5 @@ def test_kernels_get_a_temporary_cache_where_nothing_else_can_be_written(reposit
         "import open_spiel_dls; open_spiel_dls.CFRSolver\n"
         "assert os.path.isdir(numba.config.CACHE_DIR); print(numba.config.CACHE_DIR, end='')"
     )
-    folder = subprocess.check_output([sys.executable, "-c", program], cwd=repository, text=True)
+    folder = output_of(program, repository)
     assert not os.path.exists(folder)

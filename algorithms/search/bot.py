@@ -180,8 +180,9 @@ def _pickled_without(searcher: SearchBot | SearchPolicy, *solved: str) -> bytes:
 
 
 def _restore(searcher: SearchBot | SearchPolicy, state: bytes) -> None:
-    parts = pickle.loads(state).items()
-    vars(searcher).update({name: part for name, part in parts if name.isidentifier()})
+    for name, part in pickle.loads(state).items():
+        if name.isidentifier():
+            setattr(searcher, name, part)
 
 
 def _load_kernels(options: SearchOptions) -> None:

@@ -67,5 +67,5 @@ def test_a_slip_is_answered_with_what_to_write(blueprint, options, way_out):
 
 
 def test_a_game_whose_returns_belie_its_type_is_refused_before_sampled_search():
-    with pytest.raises(dls.InputError, match="its type says that they sum to 6"):
+    with pytest.raises(dls.InputError, match="do not add up to 6"):
         dls.SearchBot(Pennies(leak=1), 0, UNIFORM, roots=4)
