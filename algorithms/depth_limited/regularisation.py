@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from open_spiel_dls.algorithms.sampled.tuning import TUNING
 from open_spiel_dls.algorithms.tabular.regularised_cfr import (
     RegularisedCFR,
     Regulariser,
@@ -54,7 +55,7 @@ def regularised(
 ) -> RegularisedCFR:
     """CFR on a gadget game, whose opponent enters by `entrances`, with both sides anchored."""
     held = tuple(
-        Regulariser(anchors[side], multiple * _errors(game, side, anchors, errors))
+        Regulariser(anchors[side], multiple * _temperatures(game, side, anchors, errors))
         for side in (ROW, COLUMN)
     )
     # The alternatives are what an opponent who fits the errors could win. One who is held back
@@ -72,10 +73,10 @@ def trembling(treeplex: Treeplex, strategy: Floats, tremble: float) -> Floats:
     return (1 - tremble) * strategy + tremble * normalized(treeplex, np.zeros(treeplex.size))
 
 
-def _errors(
+def _temperatures(
     game: SequenceGame, side: int, anchors: tuple[Floats, Floats], errors: Errors
 ) -> Floats:
-    """By infoset, the largest standard error of an action's value, if both play their anchors."""
+    """By infoset, from the largest error of an action's value if both play their anchors."""
     treeplex, entries = game.players[side], game.entries
     if not len(treeplex.parent):
         return np.zeros(0)
@@ -93,13 +94,14 @@ def _errors(
     shared = np.maximum.reduceat(ratio(bias, mass), starts) ** 2
     if side == COLUMN:
         return np.sqrt(noise + shared)
-    # The searcher also discounts the differences between their values as far as noise explains
-    # them, as James and Stein would. The opponent must stay free to punish a change.
-    payoffs = game.payoffs(ROW, anchors[COLUMN])
-    values = ratio(expected_values(treeplex, anchors[ROW], payoffs), mass)
-    squares = np.add.reduceat(values**2, starts) - np.add.reduceat(values, starts) ** 2 / widths
-    signal = np.maximum(squares / np.maximum(widths - 1, 1) - noise, 0) + shared
-    return np.sqrt((noise + shared) * (1 + noise / (signal + 1e-6 * noise + 1e-300)))
+    # An equilibrium has no regret. The more the searcher's anchor has, beyond what the luckiest
+    # action would show, the less there is to lose by leaving it.
+    values = expected_values(treeplex, anchors[ROW], game.payoffs(ROW, anchors[COLUMN]))
+    values = ratio(values, mass)
+    regret = np.maximum.reduceat(values, starts) - np.add.reduceat(anchors[ROW] * values, starts)
+    regret = np.maximum(regret - np.sqrt(2 * np.log(widths) * noise), 0)
+    signal = np.sqrt(shared + (TUNING.boldness * regret) ** 2 + 1e-6 * noise)
+    return ratio(noise + shared, signal)
 
 
 @cached_njit(nogil=True)

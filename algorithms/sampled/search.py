@@ -167,7 +167,7 @@ class SampledSearch:
         expected = sums(infosets, weights, 0)[infosets]
         zeros = np.zeros(len(found))
         beliefs = Beliefs(weights / expected, expected, expected, zeros, zeros + np.nan)
-        has_moved = any(opponent in (m.player for m in r.state.full_history()) for r in found[:1])
+        has_moved = any(move.player == opponent for move in found[0].state.full_history())
         has_choice = self._is_safe and has_moved and infosets.max() > 0
         safety = safety_kind(self._options.safety) if has_choice else Safety.UNSAFE
         returns = returns if self._player == 0 else utility_sum(self._game) - returns

@@ -1,4 +1,4 @@
-"""Search in games too large to solve, against the untrained or weak blueprint that it starts from."""
+"""Search in games too large to solve, against the weak blueprint that it starts from."""
 
 import hashlib
 from pathlib import Path
@@ -24,8 +24,8 @@ class LargeGame(NamedTuple):
 
 
 GAMES = {
-    "Dark Hex": LargeGame("dark_hex", (30, 100)),
-    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", (30, 80)),
+    "Dark Hex": LargeGame("dark_hex", (30, 160)),
+    "Phantom Tic-Tac-Toe": LargeGame("phantom_ttt", (30, 100)),
     "Liar's Dice, 5 dice": LargeGame("liars_dice(numdice=5)", (30, 30)),
     "Goofspiel-13": LargeGame(
         "goofspiel(num_cards=13,imp_info=True,points_order=descending)", (24, 50)
