@@ -42,7 +42,8 @@ class Errors(NamedTuple):
 
     reach: Floats  # The probability in its value.
     variances: Floats  # Of a payoff's own error, which averages out.
-    biases: Floats  # The size of an error that many payoffs may share.
+    shared: Floats  # The size of an error that many payoffs may share, as a network's do.
+    biases: Floats  # What the opponent might take from it, if they could adapt in full.
     of_roots: Floats  # [side, root] the variance from standing for histories that were left out
 
 
@@ -82,7 +83,7 @@ def _temperatures(
         return np.zeros(0)
     sequences = (entries.rows, entries.columns)
     reach = errors.reach * plan_of(game.players[1 - side], anchors[1 - side])[sequences[1 - side]]
-    mass, variance, bias = _add_up(
+    mass, variance, shared, bias = _add_up(
         np.concatenate([[0], np.repeat(treeplex.parent, treeplex.widths)]).astype(np.int64),
         anchors[side],
         np.argsort(entries.roots, kind="stable"),
@@ -90,29 +91,30 @@ def _temperatures(
         errors._replace(of_roots=errors.of_roots[side]),
     )
     starts, widths = treeplex.first[:-1], treeplex.widths
-    noise = np.maximum.reduceat(ratio(variance, mass**2), starts)
-    shared = np.maximum.reduceat(ratio(bias, mass), starts) ** 2
+    noise, shared, bias = (
+        np.maximum.reduceat(ratio(error, mass), starts) for error in (variance**0.5, shared, bias)
+    )
+    squared = noise**2 + shared**2 + bias**2
     if side == COLUMN:
-        return np.sqrt(noise + shared)
+        return np.sqrt(squared)
     # An equilibrium has no regret. The more the searcher's anchor has, beyond what the luckiest
-    # action would show, the less there is to lose by leaving it.
+    # action would show, the less there is to lose by leaving it. With little, errors weigh more.
     values = expected_values(treeplex, anchors[ROW], game.payoffs(ROW, anchors[COLUMN]))
     values = ratio(values, mass)
     regret = np.maximum.reduceat(values, starts) - np.add.reduceat(anchors[ROW] * values, starts)
-    regret = np.maximum(regret - np.sqrt(2 * np.log(widths) * noise), 0)
-    signal = np.sqrt(shared + (TUNING.boldness * regret) ** 2 + 1e-6 * noise)
-    return ratio(noise + shared, signal)
+    regret = np.maximum(regret - np.sqrt(2 * np.log(widths)) * noise - shared, 0)
+    signal = np.sqrt(bias**2 + (TUNING.boldness * regret) ** 2 + 1e-6 * squared)
+    return np.hypot(ratio(squared, signal), shared)
 
 
 @cached_njit(nogil=True)
-def _add_up(
-    before: Ints, anchor: Floats, order: Ints, entries: Entries, errors: Errors
-) -> tuple[Floats, Floats, Floats]:
-    """By sequence: its reach, and the variance and the bias of its counterfactual value.
+def _add_up(before: Ints, anchor: Floats, order: Ints, entries: Entries, errors: Errors) -> Floats:
+    """By sequence: its reach, and the variance, shared error and bias of its counterfactual value.
 
     `entries` are this player's sequences, with their reach as values; `order` lists them by root.
     """
-    mass, variance, bias = np.zeros(len(anchor)), np.zeros(len(anchor)), np.zeros(len(anchor))
+    sums = np.zeros((4, len(anchor)))
+    mass, variance, shared, bias = sums[0], sums[1], sums[2], sums[3]
     from_root, last_root = np.zeros(len(anchor)), np.full(len(anchor), -1)
     for entry in order:
         s, reach, root = entries.rows[entry], entries.values[entry], entries.roots[entry]
@@ -122,8 +124,9 @@ def _add_up(
             # A root's part is the square of all its reach here, which grows entry by entry.
             variance[s] += errors.of_roots[root] * reach * (reach + 2 * from_root[s])
             variance[s] += errors.variances[entry] * reach**2
+            shared[s] += errors.shared[entry] * reach
             bias[s] += errors.biases[entry] * reach
             from_root[s] += reach
             mass[s] += reach
             s, reach = before[s], reach * anchor[s]
-    return mass, variance, bias
+    return sums

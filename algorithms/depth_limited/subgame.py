@@ -216,10 +216,11 @@ class Subgame:
         is_leaf = np.concatenate([np.full(len(reach), v is not None) for reach, v in parts])
         sampling = self.root.sampling or Sampling(np.zeros((2, len(weights))), 0.0, 0.0)
         is_held = np.maximum(is_leaf, sampling.unseen[COLUMN, gadget.game.entries.roots])
-        shared = is_leaf * self._error**2 + (is_held * sampling.bias) ** 2
+        shared = is_leaf * self._error**2
         if not self.searcher.leaf_values.averages_out:
             variances, shared = 0 * variances, shared + variances
-        return Errors(reach, variances, np.sqrt(shared), sampling.unseen * sampling.variance)
+        of_roots = sampling.unseen * sampling.variance
+        return Errors(reach, variances, np.sqrt(shared), is_held * sampling.bias, of_roots)
 
     def leaf_sequences(self, side: int) -> tuple[Treeplex, Ints]:
         """A side's treeplex with its leaf infosets, and at each leaf its first choice there."""

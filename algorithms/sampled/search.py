@@ -175,7 +175,8 @@ class SampledSearch:
         within = stage.values.var(axis=(1, 2)).mean() + stage.spreads.mean() if stage.leaves else 0
         freedom = 1 - self._searcher.model.probability if self._searcher.model else 1
         bias = TUNING.bias * freedom * float(np.sqrt(between + within))
-        sampling = Sampling(unseen[[self._player, opponent]], between, bias)
+        variance = between * (1 + 2 / len(found))  # A few roots understate their own spread.
+        sampling = Sampling(unseen[[self._player, opponent]], variance, bias)
         return Root([root.state for root in found], infosets, beliefs, safety, sampling)
 
     def _own_belief(

@@ -22,7 +22,7 @@ class Tuning:
     # The regulariser.
     anchor: float = 1.0  # The temperature in standard errors: harm by noise against gain.
     bias: float = 0.3  # The error of a `Sampling`, in deviations of the return: likewise.
-    boldness: float = 6.0  # How fast it falls with the blueprint's regret: gain against overshoot.
+    boldness: float = 3.0  # How fast it falls with the blueprint's regret: gain against overshoot.
     # The opponent's anchor gives each other continuation these odds against the blueprint. With
     # more they punish sooner, but the searcher flees to whatever the portfolio cannot punish.
     continuations: float = 0.1

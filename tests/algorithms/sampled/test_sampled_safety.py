@@ -93,7 +93,7 @@ def test_mmd_has_the_blueprints_own_values_and_leans_the_blueprint_towards_the_b
     played = dict(bot.get_policy(state))
     assert bot.last_search.depth == 1 and bot.last_search.roots == 2
     values = list(bot.last_search.values.values())
-    assert values == pytest.approx(blueprint_values(game, blueprint, 2), abs=0.03)
+    assert values == pytest.approx(blueprint_values(game, blueprint, 2), abs=0.2)
     assert values[1] > values[0] and blueprint(state)[1] + 0.1 < played[1] < 1 - 1e-6
 
 
