@@ -92,7 +92,7 @@ def _iterated(make: Callable[[], Any], method: str, seconds: float) -> Series:
         yield spent, SimpleNamespace(action_probabilities=answer, solver=solver)
         if spent >= 0.95 * seconds:
             return
-        count = max(1, min(2 * count, int(count * (seconds - spent) / took)))
+        count = max(1, min(2 * count, int(count * min(seconds - spent, seconds / 4) / took)))
 
 
 class _Searches:
@@ -108,13 +108,15 @@ class _Searches:
 
     def series(self, seed: int) -> Series:
         count, last = self._iterations, (0, 0.0)
-        for _ in range(_MOST_TRIES):
+        is_fixed = self._options["iterations"] is not None
+        for tried in range(1, _MOST_TRIES + 1):
             spent, policy = self._searched(seed, count)
-            if spent >= self._seconds and last[0]:
+            is_least = is_fixed or count <= _FEWEST_ITERATIONS or tried == _MOST_TRIES
+            if spent >= self._seconds and (last[0] or not is_least):
                 count = (count + last[0]) // 2
                 continue
             yield spent, policy
-            if spent > _NEARLY_ALL * self._seconds or self._options["iterations"]:
+            if spent > _NEARLY_ALL * self._seconds or is_fixed:
                 return
             rate = (count - last[0]) / max(spent - last[1], 1e-9)
             self._iterations, last = count, (count, spent)
