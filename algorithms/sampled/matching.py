@@ -49,7 +49,7 @@ class Observer:
     def odds(self, states: Sequence[pyspiel.State]) -> list[tuple[Sequence[int], Floats]]:
         """What chance or the other player may do at each state, with the probabilities."""
         found: list[tuple[Sequence[int], Floats]] = []
-        choices = []
+        choices: list[int] = []
         for index, state in enumerate(states):
             if state.is_chance_node():
                 outcomes, chances = zip(*state.chance_outcomes(), strict=True)

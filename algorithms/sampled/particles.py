@@ -158,7 +158,7 @@ class ParticleFilter:
             ]
             weights[np.array(is_wide)[parents] & (actions != action)] = 0
         priorities = Priorities(weights, rng, parents)
-        order, fits, misses = priorities.order, set(), 0
+        order, fits, misses = priorities.order, set[int](), 0
         found: dict[int, tuple[pyspiel.State, int]] = {}
         tries = zip(order.tolist(), parents[order].tolist(), actions[order].tolist(), strict=True)
         taken, may_skip = len(order), len(order) > TUNING.scouts * TUNING.particles
@@ -171,11 +171,11 @@ class ParticleFilter:
                 break
             deadline.check()
             state = going[parent].state.child(action)
-            place = self._observer.place_after(segment, going[parent].place, state)
-            if place is None:
+            after = self._observer.place_after(segment, going[parent].place, state)
+            if after is None:
                 misses += action not in fits
             else:
-                found[pair] = (state, place)
+                found[pair] = (state, after)
                 fits.add(action)
         if not found:
             return [], 1.0, False

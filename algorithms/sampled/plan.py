@@ -31,7 +31,8 @@ class Plan:
         player: int,
     ) -> "Plan":
         """From the searcher's solution, and the `shifts` with which it came to its roots."""
-        infosets, ratios = {}, {}
+        infosets: dict[Situation, tuple[int, list[int]]] = {}
+        ratios = {}
         for (parent, root, situation), infoset in decisions.index.items():
             first, actions = decisions.first[infoset], decisions.actions[infoset]
             infosets.setdefault(situation, (first, actions))

@@ -104,7 +104,8 @@ class Rejuvenation:
                 state.apply_action(segment.action)
             if observer.place_after(segment, 0, state) != 0:
                 return _Replay(played, (n, -1), None)
-            played.append(made := [])
+            made: list[int] = []
+            played.append(made)
             place = 0
             while not observer.ends(segment, place, state):
                 legal, wanted = state.legal_actions(), planned[len(made) : len(made) + 1]

@@ -7,15 +7,14 @@ import pyspiel
 
 from open_spiel_dls.algorithms.depth_limited.boundaries import numbered
 from open_spiel_dls.algorithms.depth_limited.depth_limits import leaf_test
-from open_spiel_dls.algorithms.depth_limited.equipment import Belief
 from open_spiel_dls.algorithms.depth_limited.growing import GrowingSubgame
-from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
+from open_spiel_dls.algorithms.depth_limited.leaf_values import Estimate, Matchups
 from open_spiel_dls.algorithms.nested.off_tree import Abstraction
 from open_spiel_dls.algorithms.nested.root import Beliefs, Root, Sampling
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
+from open_spiel_dls.algorithms.sampled.beliefs import BeliefFinder
 from open_spiel_dls.algorithms.sampled.growth import Growth, Stage
 from open_spiel_dls.algorithms.sampled.observations import Segment, Viewpoint
-from open_spiel_dls.algorithms.sampled.particles import ParticleFilter
 from open_spiel_dls.algorithms.sampled.plan import Plan
 from open_spiel_dls.algorithms.sampled.roots import SampledRoots
 from open_spiel_dls.algorithms.sampled.tree import SampledTree
@@ -27,7 +26,7 @@ from open_spiel_dls.algorithms.tabular.game_checks import UnlistableError, utili
 from open_spiel_dls.algorithms.tabular.strategies import Mix
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, sums
-from open_spiel_dls.games.errors import InputError, TooLargeError
+from open_spiel_dls.games.errors import TooLargeError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime, StepLimit
 from open_spiel_dls.runtime.recent import Recent
 
@@ -59,31 +58,18 @@ class SampledSearch:
         self._shape = TreeShape(
             None if limit is None else leaf_test(limit), Abstraction(listed) if listed else None
         )
-        self._most_roots = options.roots or 2 * TUNING.particles
-        self._counts = [TUNING.opponents_particles] * 2
-        self._counts[self._player] = max(TUNING.particles, self._most_roots // 2)
         self.new_game(seed)
 
     def new_game(self, seed: int) -> None:
         """Forgets all that it has worked out."""
         self._seed = seed
         self._plans: Recent[Plan] = Recent(_PLANS_REMEMBERED)
-        self._filters = [
-            ParticleFilter(
-                self._game,
-                seat,
-                self._viewpoint,
-                self._expected[1 - seat],
-                self._counts[seat],
-                seed,
-                rejuvenates=seat == self._player,
-            )
-            for seat in (0, 1)
-        ]
+        known = (self._viewpoint, self._expected, self._setup.beliefs, self._options)
+        self._beliefs = BeliefFinder(self._game, self._player, *known, seed)
 
     def search(self, state: pyspiel.State, deadline: Deadline) -> Decision:
         """What to play; `OutOfTime` if it found no history, or could value no leaf."""
-        segments = self._filters[self._player].recorder.to(state, deadline)
+        segments = self._beliefs.recorder.to(state, deadline)
         decision, plan = self._solve(state, segments[-1], self._plan(state, segments), deadline)
         self._plans[segments[-1].digest] = plan
         return decision
@@ -97,7 +83,7 @@ class SampledSearch:
             return plan
         if self._options.seconds is not None:
             return Plan()
-        replay, turn = self._filters[self._player].recorder.start.clone(), 0
+        replay, turn = self._beliefs.recorder.start.clone(), 0
         for action in state.history()[len(replay.history()) :]:
             if replay.current_player() == self._player:
                 if turn > known and turn in turns:
@@ -118,19 +104,7 @@ class SampledSearch:
     ) -> tuple[Decision, Plan]:
         options, searcher, player = self._options, self._searcher, self._player
         rng = np.random.default_rng([self._seed, segment.digest, 2**32])
-        own = self._own_belief(state, rng, deadline)
-        believe = partial(self._belief, rng=rng) if self._is_safe else None
-        roots = SampledRoots(player, self._viewpoint.view, own, self._most_roots, believe, rng)
-        tree = SampledTree(player, searcher.blueprint, self._viewpoint.view, self._shape, rng)
-        budget = deadline.share(1 - TUNING.solving_share)
-        if options.seconds is None:
-            budget = StepLimit(options.max_nodes or TUNING.steps)
-        values = None if self._setup.rolls_out else searcher.leaf_values
-        growth = Growth(
-            self._game, roots, tree, self._matchups, values, options.most_nodes, rng, budget
-        )
-        stage = growth.run()
-
+        roots, tree, stage, first = self._grown(state, rng, deadline)
         leaves = tree.finished(self._game, stage.terminals, stage.leaves)
         if self._setup.options.needs_tree:
             leaves.walk_below(self._shape, deadline)
@@ -139,10 +113,9 @@ class SampledSearch:
         leaves.known[blueprint, player] = plan.over(decisions, usual)
         shifts = plan.shifts_to(tree.roots[: stage.roots], player)
         root = self._root(roots, stage, shifts, leaves.tree.returns)
-        first = None if searcher.leaf_values.needs_tree else growth.estimate(stage)
         subgame = GrowingSubgame(searcher, leaves, root, blueprint, rng, deadline, first=first)
 
-        subgame.measure_error(deadline.share(TUNING.belief_share))
+        subgame.measure_error(self._budget(deadline).share(TUNING.belief_share))
         iterations = options.iterations or 1000
         self._setup.options.portfolio.extend(subgame, iterations, deadline.share(0.5))
         gadget, cfr = subgame.solver(options.variant, options.anchor)
@@ -157,6 +130,30 @@ class SampledSearch:
         )
         found = tree.roots[: stage.roots]
         return decision, Plan.of(decisions, strategies[0], usual, found, shifts, player)
+
+    def _budget(self, deadline: Deadline) -> Deadline:
+        """For the work before a solve. With no clock it is counted in steps."""
+        if self._options.seconds is None:
+            return StepLimit(self._options.max_nodes or TUNING.steps)
+        return deadline.share(1 - TUNING.solving_share)
+
+    def _grown(
+        self, state: pyspiel.State, rng: np.random.Generator, deadline: Deadline
+    ) -> tuple[SampledRoots, SampledTree, Stage, Estimate | None]:
+        """As much of a subgame as the budget allows, and its values unless they need the tree."""
+        options, searcher, view = self._options, self._searcher, self._viewpoint.view
+        own = self._beliefs.own(state, rng, deadline)
+        believe = partial(self._beliefs.imagined, rng) if self._is_safe else None
+        most = options.roots or 2 * TUNING.particles
+        roots = SampledRoots(self._player, view, own, most, believe, rng)
+        tree = SampledTree(self._player, searcher.blueprint, view, self._shape, rng)
+        budget = self._budget(deadline)
+        values = None if self._setup.rolls_out else searcher.leaf_values
+        growth = Growth(
+            self._game, roots, tree, self._matchups, values, options.most_nodes, rng, budget
+        )
+        stage = growth.run()
+        return roots, tree, stage, None if values and values.needs_tree else growth.estimate(stage)
 
     def _root(self, roots: SampledRoots, stage: Stage, shifts: Floats, returns: Floats) -> Root:
         found, opponent = roots.found[: stage.roots], 1 - self._player
@@ -178,48 +175,3 @@ class SampledSearch:
         variance = between * (1 + 2 / len(found))  # A few roots understate their own spread.
         sampling = Sampling(unseen[[self._player, opponent]], variance, bias)
         return Root([root.state for root in found], infosets, beliefs, safety, sampling)
-
-    def _own_belief(
-        self, state: pyspiel.State, rng: np.random.Generator, deadline: Deadline
-    ) -> Belief:
-        if self._options.sampler:
-            return self._users_belief(state, rng, deadline.share(TUNING.belief_share))
-        belief = self._believed(state, self._player, rng, deadline)
-        if not belief.states:
-            raise OutOfTime("no history was found that matches all that the player saw")
-        return belief
-
-    def _belief(
-        self, state: pyspiel.State, player: int, deadline: Deadline, rng: np.random.Generator
-    ) -> Belief:
-        """Without a clock it is charged a flat price, whatever the filter has in its cache."""
-        if isinstance(deadline, StepLimit):
-            deadline.check(len(state.history()) * TUNING.opponents_particles)
-            deadline = NEVER
-        return self._believed(state, player, rng, deadline)
-
-    def _believed(
-        self, state: pyspiel.State, player: int, rng: np.random.Generator, deadline: Deadline
-    ) -> Belief:
-        deadline.check()
-        if self._setup.beliefs:
-            return self._setup.beliefs(state, player, self._counts[player], rng)
-        return self._filters[player].belief(state, deadline)
-
-    def _users_belief(
-        self, state: pyspiel.State, rng: np.random.Generator, hurry: Deadline
-    ) -> Belief:
-        """Equal draws from a user's own sampler, checked."""
-        assert self._options.sampler is not None
-        player, view, states = self._player, self._viewpoint.view, []
-        seen = (player, view(state, player), state.legal_actions())
-        while len(states) < self._counts[player] and not (states and hurry.remaining < 0):
-            drawn = self._options.sampler(state.clone(), player, rng)
-            if not isinstance(drawn, pyspiel.State):
-                raise InputError(f"sampler: it gave {drawn!r}, which is not a state")
-            if (drawn.current_player(), view(drawn, player), drawn.legal_actions()) != seen:
-                raise InputError(
-                    f"sampler: player {player} can tell the state it gave from {seen[1]!r}"
-                )
-            states.append(drawn)
-        return Belief(states, np.full(len(states), 1 / len(states)), 1.0)
