@@ -49,7 +49,7 @@ class _Effort(NamedTuple):
 
 
 _SHORT = _Effort(2, 8, 200, (8, 20, 50))
-_LONG = _Effort(3, 16, 200, (8, 20, 50, np.inf))
+_LONG = _Effort(3, 16, 200, (8, 20, np.inf))
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:
