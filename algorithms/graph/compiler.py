@@ -9,6 +9,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from open_spiel_dls.algorithms.graph.keys import (
 )
 from open_spiel_dls.algorithms.tabular.game_checks import utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import TERMINAL, WHOLE_GAME, estimate_nodes
+from open_spiel_dls.algorithms.tabular.treeplex import Ints
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
@@ -81,8 +83,8 @@ class Compiler:
         self._deadline = deadline
         if key is None:
             return self._tree()
-        graph, keys, views = self._build(key.of, self._observed, bool(self._watchful))
-        self._check(graph, key, keys, views)
+        graph, digests, views = self._build(key.of, self._observed, bool(self._watchful))
+        self._check(graph, key, digests, views)
         return graph
 
     @cached_property
@@ -96,8 +98,10 @@ class Compiler:
         if see is None:
             raise InputError(f"{self.game} has neither information states nor observations")
 
+        numbers = count()
+
         def key_of(state: pyspiel.State) -> Hashable:
-            return (TERMINAL, *state.returns()) if state.is_terminal() else object()
+            return (TERMINAL, *state.returns()) if state.is_terminal() else next(numbers)
 
         def show(state: pyspiel.State, key: Any, mover: int, legal: list[int]) -> _Views:
             return (0, see(state, 0), mover == 0 and (*legal,)), (
@@ -117,17 +121,17 @@ class Compiler:
 
     def _build(
         self, key_of: Callable[[pyspiel.State], Hashable], show: _Show, watchful: bool
-    ) -> tuple[Graph, list[Hashable], list[Hashable]]:
-        """Breadth first. Also gives each node's key, and what each view shows."""
+    ) -> tuple[Graph, Ints, list[Hashable]]:
+        """Breadth first. Also gives the hash of each node's key, and what each view shows."""
         root = self.game.new_initial_state()
-        keys, waiting = [key_of(root)], deque([root])
-        nodes, views = {keys[0]: 0}, dict[Hashable, int]({None: 0})
+        nodes, waiting = {hash(key := key_of(root)): 0}, deque([(root, key)])
+        views: dict[Hashable, int] = {None: 0}
         player, first, child, action, view = array("b"), array("i", [0]), *map(array, "iii")
         chance, payoff = array("d"), array("d")
-        for node, key in enumerate(keys):
-            if not node % _NODES_BETWEEN_CHECKS:
-                self._watch("compiling the game", len(keys), len(child), 0)
-            state = waiting.popleft()
+        while waiting:
+            if not len(player) % _NODES_BETWEEN_CHECKS:
+                self._watch("compiling the game", len(nodes), len(child), 0)
+            state, key = waiting.popleft()
             mover = state.current_player()
             actions, chances = moves_of(state, mover)
             player.append(mover if actions else TERMINAL)
@@ -135,16 +139,16 @@ class Compiler:
             for shown in show(state, key, mover, actions) if actions else (None, None):
                 view.append(views.setdefault(shown, len(views)))
             for below in map(state.child, actions):
-                child.append(found := nodes.setdefault(key := key_of(below), len(keys)))
-                if found == len(keys):
-                    keys.append(key)
-                    waiting.append(below)
+                size = len(nodes)
+                child.append(node := nodes.setdefault(hash(key := key_of(below)), size))
+                if node == size:
+                    waiting.append((below, key))
             action.fromlist(actions)
             chance.fromlist(chances)
             first.append(len(child))
         starts, children = np.array(first), np.array(child)
         order = _parents_first(starts, children)
-        if len(order) < len(keys):
+        if len(order) < len(nodes):
             raise WrongMergeError
         edges, _ = edges_of(starts, order)
         graph = Graph(
@@ -158,19 +162,24 @@ class Compiler:
             watchful,
             merged=True,
         )
-        return graph, [keys[node] for node in order.tolist()], list(views)
+        return graph, np.fromiter(nodes, np.int64)[order], list(views)
 
-    def _check(self, graph: Graph, key: Key, keys: list[Hashable], views: list[Hashable]) -> None:
+    def _check(self, graph: Graph, key: Key, digests: Ints, views: list[Hashable]) -> None:
         """Depth first, along a longest history of each node."""
         first, child, action, turn = (
             memoryview(each) for each in (graph.first, graph.child, graph.action, graph.turn)
         )
         goes_on = memoryview(np.isin(np.arange(len(child)), graph.arrivals(), kind="table"))
-        key_of, stack = key.of, [(0, self.game.new_initial_state())]
+        key_of, expected, root = (
+            key.of,
+            memoryview(digests[graph.child]),
+            self.game.new_initial_state(),
+        )
+        stack = [(0, root, key_of(root))]
         for done in range(len(graph)):
             if not done % _NODES_BETWEEN_CHECKS:
                 self._watch("checking the graph", done, 0, len(graph))
-            node, state = stack.pop()
+            node, state, seen = stack.pop()
             start, stop, mover = first[node], first[node + 1], state.current_player()
             actions, chances = moves_of(state, mover)
             if not actions:
@@ -178,16 +187,14 @@ class Compiler:
             elif mover < 0:
                 agrees = chances == graph.chance[start:stop].tolist()
             else:
-                agrees = (
-                    self._observed(state, keys[node], mover, actions)[mover] == views[turn[node]]
-                )
+                agrees = self._observed(state, seen, mover, actions)[mover] == views[turn[node]]
             if not agrees or actions != action[start:stop].tolist():
                 raise WrongMergeError
             for edge, below in enumerate(map(state.child, actions), start):
-                if key_of(below) != keys[child[edge]]:
+                if hash(seen := key_of(below)) != expected[edge]:
                     raise WrongMergeError
                 if goes_on[edge]:
-                    stack.append((child[edge], below))
+                    stack.append((child[edge], below, seen))
 
     def _payoff(self, state: pyspiel.State) -> float:
         returns, total = state.returns(), utility_sum(self.game)

@@ -147,9 +147,14 @@ class Graph:
         luck = np.random.default_rng(0).random(len(self.child))
         return np.sort(_longest(self.first, self.child, luck)[1][1:])
 
-    def states(self, game: pyspiel.Game) -> Iterator[tuple[int, pyspiel.State]]:
-        """Each node with one of its histories."""
+    def states(self, game: pyspiel.Game, wanted: Ints) -> Iterator[tuple[int, pyspiel.State]]:
+        """Those nodes and the ones on the way to them, each with one of its histories."""
         arrival = self.arrivals()
+        parent, is_needed = np.zeros(len(self), np.int64), np.zeros(len(self), bool)
+        parent[self.child[arrival]] = self.source[arrival]
+        while len(wanted := wanted[~is_needed[wanted]]):
+            is_needed[wanted], wanted = True, np.unique(parent[wanted])
+        arrival = arrival[is_needed[self.child[arrival]]]
         starts = np.searchsorted(arrival, self.first).tolist()
         children, actions = self.child[arrival].tolist(), self.action[arrival].tolist()
         stack = [(0, game.new_initial_state())]

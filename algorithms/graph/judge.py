@@ -142,8 +142,12 @@ def probabilities_of(
     """[edge] Asks once for each infoset of a tree, or without `recall` for each observation."""
     if all(seat.uniform for seat in seats):
         return graph.probabilities(graph.normalized(np.ones(graph.slots[-1])))
-    name = _namer(game, graph, recall)
-    answers, asked_for = graph.chance.copy(), np.arange(len(graph))
+    name, answers = _namer(game, graph, recall), graph.chance.copy()
+    asked_for = np.arange(len(graph))
+    if graph.merged:  # One history of each view is enough.
+        _, examples, view = np.unique(graph.turn, return_index=True, return_inverse=True)
+        asked_for = np.where(graph.player >= 0, examples[view], asked_for)
+    turns = np.flatnonzero((graph.player >= 0) & (asked_for == np.arange(len(graph))))
     asked: dict[Hashable, int] = {}
     batches: list[dict[int, pyspiel.State]] = [{}, {}]
 
@@ -154,9 +158,9 @@ def probabilities_of(
         answers[edges] = weights / np.bincount(turn, weights)[turn]
         batches[player].clear()
 
-    players = graph.player.tolist()
-    for done, (node, state) in enumerate(graph.states(game)):
-        if (player := players[node]) >= 0:
+    players = dict(zip(turns.tolist(), graph.player[turns].tolist(), strict=True))
+    for done, (node, state) in enumerate(graph.states(game, turns)):
+        if (player := players.get(node)) is not None:
             asked_for[node] = earlier = asked.setdefault(name(node, state, player), node)
             if earlier == node:
                 batches[player][node] = state

@@ -47,8 +47,8 @@ def merging_keys(game: pyspiel.Game) -> list[Key]:
     return [Key(observe, extra) for extra in extras] if observe else []
 
 
-def _progress(state: pyspiel.State) -> tuple[int, float]:
-    return state.move_number(), state.returns()[0]
+def _progress(state: pyspiel.State) -> tuple[int, str]:
+    return state.move_number(), repr(state.returns()[0])  # As numbers, -1 and -2 hash alike.
 
 
 def observation_of(game: pyspiel.Game) -> Reader | None:

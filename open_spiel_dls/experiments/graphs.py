@@ -12,6 +12,7 @@ import numpy as np
 import pyspiel
 from absl import flags as absl_flags
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from open_spiel_dls.algorithms.graph.compiler import Compiler, unsteady
 from open_spiel_dls.algorithms.graph.graph import Graph
@@ -48,8 +49,8 @@ class _Effort(NamedTuple):
     blueprints: tuple[float, ...]  # After so many iterations. The last is where `train` stops.
 
 
-_SHORT = _Effort(2, 8, 200, (8, 20, 50))
-_LONG = _Effort(3, 16, 200, (8, 20, np.inf))
+_SHORT = _Effort(2, 16, 400, (8, 20, 50))
+_LONG = _Effort(3, 24, 200, (20, np.inf))
 
 
 def define_flags(values: absl_flags.FlagValues) -> None:
@@ -57,7 +58,7 @@ def define_flags(values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool(
         "long",
         False,
-        "graphs: train to the end, and search 3 moves with 16 values.",
+        "graphs: train to the end, and search 3 moves with 24 values.",
         flag_values=values,
     )
 
@@ -87,9 +88,12 @@ def _measure(effort: _Effort, game: pyspiel.Game) -> dict[str, Any]:
         with suppress(WrongMergeError):
             start = time.process_time()
             graph = compiler.compile(key)
-            sizes = {"histories": round(graph.histories()), "nodes": len(graph)}
-            sizes["compile_seconds"] = time.process_time() - start  # type: ignore[assignment]
-            return sizes | _curves(game, graph, effort)
+            return {
+                "compile_seconds": time.process_time() - start,
+                "histories": round(graph.histories()),
+                "nodes": len(graph),
+                **_curves(game, graph, effort),
+            }
     raise unsteady(game)
 
 
@@ -146,16 +150,29 @@ def _table(found: dict[str, Any], effort: _Effort) -> ResultTable:
     return ResultTable("Exact exploitability", ["Game", "Histories", *labels.values()], rows)
 
 
+def _rounded(count: int) -> str:
+    return f"{count / 1e9:,.0f} billion" if count > 2e9 else f"{count:,}"
+
+
 def _plot(found: dict[str, Any], effort: _Effort) -> Figure:
     figure, panels = new_figure(len(found))
     for panel, (name, game) in zip(panels, found.items(), strict=True):
         for curve, label in _labels(effort).items():
             seconds, figures = np.array(game[curve]).T
             panel.plot(seconds, np.maximum(figures, _LEAST_SHOWN), markersize=4, label=label)
-        panel.set(xscale="log", yscale="log", xlabel="CPU seconds", ylabel="Exploitability")
-        panel.set_title(f"{name}, {game['histories']:.2g} histories", fontsize="medium", wrap=True)
+        panel.set(
+            xscale="log",
+            yscale="log",
+            xlabel="CPU seconds, after compiling",
+            ylabel="Exploitability",
+        )
+        panel.set_title(
+            f"{name}, {_rounded(game['histories'])} histories", fontsize="medium", wrap=True
+        )
         for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     figure.suptitle(
         f"Depth-limited solving of each seat's first {effort.moves} moves, judged exactly"
     )
