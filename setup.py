@@ -47,6 +47,7 @@ setup(
         "docs": ["pdoc>=15"],
         "test": [
             "distributed",
+            "dm-tree",
             "hypothesis",
             "import-linter",
             "mypy",

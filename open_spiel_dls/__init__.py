@@ -36,6 +36,7 @@ _HOMES = {
     "Blueprint": "algorithms.poker.blueprint.blueprint",
     "BlueprintPolicy": "algorithms.poker.blueprint.policy",
     "make_bot": "algorithms.poker.agents.players",
+    "exploit": "evaluation.exploit",
     "play_match": "evaluation.match",
 }
 __all__ = sorted(_HOMES)

@@ -22,6 +22,7 @@ from open_spiel_dls.algorithms.search.bot import SearchPolicy as SearchPolicy
 from open_spiel_dls.algorithms.tabular.cfr_solver import CFRSolver as CFRSolver
 from open_spiel_dls.algorithms.training.front import load as load
 from open_spiel_dls.algorithms.training.front import train as train
+from open_spiel_dls.evaluation.exploit import exploit as exploit
 from open_spiel_dls.evaluation.match import play_match as play_match
 from open_spiel_dls.games.errors import InputError as InputError
 from open_spiel_dls.games.errors import TooLargeError as TooLargeError

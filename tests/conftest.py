@@ -32,6 +32,12 @@ def ctrl_c_is_heard():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture
+def cpu_clock(monkeypatch):
+    """Budgets count this process's own time, so that a busy machine gets as much done."""
+    monkeypatch.setattr(time, "monotonic", time.process_time)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Real endgames and hand histories, which belong to others and so live outside the project."""

@@ -49,13 +49,15 @@ def train(run: TrainingRun) -> None:
     if run.saved:
         graph = Graph.from_arrays(run.saved.arrays)
         with suppress(WrongMergeError):
-            return _Training(run, graph, _after_kernels(run.deadline), run.saved).finish()
+            return _Training(
+                run, graph, run.deadline.not_counting(load_kernels), run.saved
+            ).finish()
     compiler, deadline = Compiler(run.game, _ADVICE, run.progress), run.deadline
     few = compiler.histories <= _HISTORIES_A_SECOND * max(deadline.remaining, 2)
     if run.method == "cfr" and run.can_pass and not few:
         raise TooLargeError(f"{run.game} has too many histories for so few seconds")
     for key in compiler.keys(merge=run.method == "graph"):
-        deadline = _after_kernels(deadline)
+        deadline = deadline.not_counting(load_kernels)
         with suppress(WrongMergeError):
             graph = compiler.compile(key, deadline.share(_COMPILING_SHARE if run.can_pass else 1))
             return _Training(run, graph, deadline, None).finish()
@@ -244,13 +246,6 @@ class _Training:
             "exact_leaf_values": bool(self.is_exact),
         }
         self.run.save(Checkpoint(self.graph.arrays() | arrays, notes))
-
-
-def _after_kernels(deadline: Deadline) -> Deadline:
-    """The deadline, put off by the time that compiling the kernels takes."""
-    remaining = deadline.remaining
-    load_kernels()
-    return Deadline.after(remaining)
 
 
 @functools.cache

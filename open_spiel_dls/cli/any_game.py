@@ -1,5 +1,6 @@
 """`dls train` and `dls judge` in every game but hold'em."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,10 +9,11 @@ from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.graph.judge import exploitability
 from open_spiel_dls.algorithms.search.bot import SearchPolicy
-from open_spiel_dls.algorithms.tabular.game_checks import require_playable
+from open_spiel_dls.algorithms.tabular.game_checks import require_playable, utility_sum
 from open_spiel_dls.algorithms.tabular.tree_shape import WHOLE_GAME, estimate_nodes
 from open_spiel_dls.algorithms.training import front
 from open_spiel_dls.cli.terminal import Terminal
+from open_spiel_dls.evaluation.exploit import exploit, under_name
 from open_spiel_dls.evaluation.players import Following, Searching, Seating, make_player
 from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.games.loading import load_game
@@ -64,12 +66,19 @@ def judge(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
             found = exploitability(
                 game, policy, recall=flags.recall, threads=threads, progress=progress
             )
+            ci95, shown = None, f"{found:.6f} a game, exactly"
         except TooLargeError:
-            raise
-    terminal.out.print(
-        f"{flags.player} is exploitable by {found:.6f} a game, exactly", soft_wrap=True
-    )
-    return {"exploitability": found, "exact": True, "ci95": 0.0, **about, "seed": flags.seed}
+            target = under_name(player, flags.player)
+            won = exploit(game, target, seconds=seconds, seed=flags.seed, progress=progress)
+            found, ci95 = won.mean_return - utility_sum(game) / 2, won.return_ci95
+            shown = (
+                f"at least {found:.3f} ± {ci95:.3f} a game (95% interval), which a learned "
+                f"attacker won in {won.hands:,} games"
+            )
+    terminal.out.print(f"{flags.player} is exploitable by {shown}", soft_wrap=True)
+    interval = 0.0 if ci95 is None else ci95 if math.isfinite(ci95) else None
+    judged = {"exploitability": found, "exact": ci95 is None, "ci95": interval}
+    return {**judged, **about, "seed": flags.seed}
 
 
 def _policy_of(player: Any, game: pyspiel.Game, seed: int) -> Any:

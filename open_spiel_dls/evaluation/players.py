@@ -33,6 +33,7 @@ from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.turn_based import TurnBased
 from open_spiel_dls.runtime.arguments import real_number, whole_number
+from open_spiel_dls.runtime.deadline import Deadline
 
 BotMaker: TypeAlias = Callable[[pyspiel.Game, int, int], pyspiel.Bot]  # (game, seat, seed)
 Seated: TypeAlias = Agent | BotMaker
@@ -102,18 +103,13 @@ class Following:
 
 @dataclass(frozen=True)
 class Searching:
-    """Searches on top of a policy; with `exploits`, for a best response to that policy."""
+    """Searches on top of a policy."""
 
     policy: _PolicyMaker
     options: dict[str, Any]
-    exploits: bool = False
 
     def __call__(self, game: pyspiel.Game, seat: int, seed: int) -> pyspiel.Bot:
-        policy, options = self.policy(game), self.options
-        if self.exploits:
-            known = {"opponent_model": policy, "model_probability": 1.0, "both_players": True}
-            options = known | options
-        return SearchBot(game, seat, policy, seed=seed, **options)
+        return SearchBot(game, seat, self.policy(game), seed=seed, **self.options)
 
 
 @dataclass(frozen=True)
@@ -222,16 +218,21 @@ def _mmd(name: str, options: dict[str, Any], seating: Seating) -> Seated:
 
 
 def _exploiter(name: str, options: dict[str, Any], seating: Seating) -> Seated:
-    opponent, options = seating.opponent, _with_budget(options, seating)
-    if isinstance(opponent, Agent):
-        opponent = Following(GivenPolicy(AgentPolicy(opponent)))
-    if not isinstance(opponent, Following | Searching):
-        raise InputError(
-            "exploiter needs an opponent whose policy it can know: a policy, a function of the "
-            f"game that makes one, search, or one of {', '.join(_POLICIES)}"
-        )
+    """Learns for `training` seconds. With options of search's, it searches on top of that."""
+    from open_spiel_dls.evaluation.attack import Attack  # It needs torch.
+
+    if seating.opponent is None:
+        raise InputError("exploiter plays only in a match, against a player of another kind")
+    training = _typed(options.pop("training", None))
+    seconds = None if training is None else real_number("training", training)
+    options = options and _with_budget(options, seating)
     SearchOptions.of(options)
-    return Searching(opponent.policy, options, exploits=True)
+    attack = Attack(seating.game, seating.opponent, "its opponent", seating.seed)
+    attack.learn(Deadline.after(attack.usual_seconds if seconds is None else seconds))
+    response = MadePolicy(GivenPolicy(attack.attacker()), is_named=True)
+    if not options:
+        return Following(response)
+    return Searching(response, {"opponent_model": attack.model(), "model_probability": 1} | options)
 
 
 def _ismcts(name: str, options: dict[str, Any], seating: Seating) -> Seated:

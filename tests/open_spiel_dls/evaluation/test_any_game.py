@@ -17,7 +17,9 @@ KUHN = pyspiel.load_game("kuhn_poker")
 
 def test_the_exploiter_wins_a_policys_exploitability():
     policy = UniformRandomPolicy(KUHN)
-    result = dls.play_match(KUHN, ["exploiter:iterations=30", policy], hands=600, workers=1)
+    result = dls.play_match(
+        KUHN, ["exploiter:iterations=30:training=0", policy], hands=600, workers=1
+    )
     assert abs(result.mean_return - exploitability(KUHN, policy)) < 1.5 * result.return_ci95 < 0.3
 
 
@@ -49,7 +51,12 @@ def test_a_game_with_simultaneous_moves_is_played_as_it_is():
             return {0: 1.0}
 
     game = pyspiel.load_game("matrix_rps")
-    assert dls.play_match(game, ["exploiter", Rock()], hands=4, workers=1).mean_return == 1
+    assert (
+        dls.play_match(
+            game, ["exploiter:training=0:iterations=30", Rock()], hands=4, workers=1
+        ).mean_return
+        == 1
+    )
 
 
 def test_the_command_reports_in_the_games_own_units(capsys):
@@ -66,7 +73,7 @@ def test_the_command_reports_in_the_games_own_units(capsys):
         (["modicum", "random"], "choose from search, .*cfr"),
         (["search:second=1", "random"], "did you mean seconds"),
         (["search:blueprint=deep", "random"], "blueprint: .deep"),
-        (["exploiter", "ismcts"], "whose policy it can know"),
+        (["exploiter", "exploiter"], "a player of another kind"),
         (["random:seconds=1", "random"], "no option seconds"),
     ],
 )
