@@ -12,7 +12,7 @@ from open_spiel_dls.runtime.deadline import Deadline
 
 _HELD_OUT = 5  # One move in so many says when to stop fitting.
 _MOST_HELD_OUT = 4096
-_BATCH, _STEPS, _RATE = 256, 5, 2e-3
+_BATCH, _STEPS, _RATE = 256, 5, 5e-3
 _PATIENCE = 3  # Passes over the moves with no gain.
 
 

@@ -41,6 +41,7 @@ from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.parallel.workers import Spread, open_workers_or_stay
 
 _FEW_GAMES = 8
+_MOST_HASTE = 25
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Settings:
     barrier: float = 0.5  # As a share of the entropy's weight.
     pull: float = 0.3  # Towards the magnet, in self-play: damping against speed.
     lag: float = 0.05  # The magnet's memory, as a share of the stage: likewise.
+    short: float = 5.0  # A stage of fewer seconds gets fewer games, and longer gradient steps.
     round_seconds: float = 1.0  # At most, between averages: the workers' drift against traffic.
 
 
@@ -75,6 +77,7 @@ class Round(NamedTuple):
     magnet: Network
     lineup: Lineup
     seconds: float
+    stage_seconds: float
     schedule: tuple[float, float]  # The shares of the stage that are done before it and after.
     workers: int
     seed: int
@@ -126,14 +129,16 @@ class Learner:
         scale = max(np.std(returns), half_range / 10) if len(returns) > _FEW_GAMES else half_range
         return Networks((policy,) * size, critic, float(scale))
 
-    def arena(self, networks: Networks, lineup: Lineup, rng: np.random.Generator) -> Arena:
-        """With as many games as their speed allows."""
-        few, settings = Arena(self.features, lineup, _FEW_GAMES, rng), self.settings
+    def _new_arena(self, task: Round, rng: np.random.Generator) -> Arena:
+        """With as many games as their speed and the stage's length allow."""
+        networks, lineup, settings = task.networks, task.lineup, self.settings
+        few = Arena(self.features, lineup, _FEW_GAMES, rng)
         step = partial(few.step, self.actors(networks), self.critic(networks))
         seconds = min(timeit.repeat(step, timer=time.process_time, number=1, repeat=3))
-        count = int(_FEW_GAMES * settings.step_seconds / max(seconds, 1e-6))
-        arena = Arena(self.features, lineup, np.clip(count, _FEW_GAMES, settings.games), rng)
-        arena.stagger(Deadline.after(settings.steps * settings.step_seconds))
+        count = min(_FEW_GAMES * settings.step_seconds / max(seconds, 1e-6), settings.games)
+        haste = self._haste(task)
+        arena = Arena(self.features, lineup, max(int(count / haste), _FEW_GAMES), rng)
+        arena.stagger(Deadline.after(settings.steps * settings.step_seconds / haste))
         return arena
 
     def learn(self, task: Round) -> tuple[list[Network], int]:
@@ -145,7 +150,7 @@ class Learner:
             learning.append(networks.policies[lineup.learner].copy())
         networks = networks._replace(critic=learning[0]).with_policy(lineup.learner, learning[-1])
         if self._arena is None or self._arena.lineup != lineup:
-            self._arena = self.arena(networks, lineup, rng)
+            self._arena = self._new_arena(task, rng)
             self._optimisers = [Optimiser(network, self._device) for network in learning]
         for optimiser, network in zip(self._optimisers, learning, strict=True):
             optimiser.read(network)
@@ -161,6 +166,9 @@ class Learner:
                 moves += len(steps) * len(steps[0].movers)
         return learning, moves
 
+    def _haste(self, task: Round) -> float:
+        return float(np.clip(self.settings.short / task.stage_seconds, 1, _MOST_HASTE))
+
     def _update(
         self, steps: list[Step], after: Floats, task: Round, done: float, rng: np.random.Generator
     ) -> None:
@@ -173,7 +181,8 @@ class Learner:
             return np.array_split(rows, -(-len(rows) // settings.batch)) if len(rows) else []
 
         # An average of more workers is less noisy, so it can take longer steps.
-        rate = float(np.interp(done, (0, 1), settings.rate)) * min(task.workers, 4) ** 0.5
+        boost = (min(task.workers, 4) * self._haste(task)) ** 0.5
+        rate = float(np.interp(done, (0, 1), settings.rate)) * boost
         inputs = matrix(played.states, self.features.state_size)
         to_come = (lambda_returns(steps, after, settings.critic_trace) - played.banked) / scale
         for rows in batches(~played.deviated):
@@ -216,7 +225,7 @@ class Team:
             seconds = min(left, self.settings.round_seconds, memory / 2)
             schedule = (1 - left / whole, 1 - (left - seconds) / whole)
             seeds = self.rng.integers(2**63, size=self.workers).tolist()
-            task = partial(Round, networks, magnet, lineup, seconds, schedule, self.workers)
+            task = partial(Round, networks, magnet, lineup, seconds, whole, schedule, self.workers)
             learned, moves = zip(*self.spread(Learner.learn, map(task, seeds)), strict=True)
             means = [_mean(copies, moves) for copies in zip(*learned, strict=True)]
             networks = networks._replace(critic=means[0]).with_policy(lineup.learner, means[-1])

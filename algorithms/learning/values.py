@@ -85,8 +85,8 @@ class NetworkValues(LeafValues):
                 f"leaf_values: the network values its own {critic.size} continuations; "
                 "with another portfolio, give Rollouts()"
             )
-        values = np.empty((len(leaves), critic.size, critic.size))
-        for start in range(0, len(leaves), _LEAVES_AT_A_TIME):
+        values = np.empty((len(leaves.states), critic.size, critic.size))
+        for start in range(0, len(values), _LEAVES_AT_A_TIME):
             deadline.check()
             part = slice(start, start + _LEAVES_AT_A_TIME)
             values[part] = critic.of_states(leaves.states[part])

@@ -13,7 +13,7 @@ def folder(tmp_path, repository, monkeypatch):
     """It holds the tutorial's game, as the reader is told to save it."""
     blocks = re.findall(r"```python\n(.*?)```", (repository / "docs/tutorial.md").read_text(), re.S)
     code = next(block for block in blocks if "register_game" in block)
-    (tmp_path / "my_duel.py").write_text("import pyspiel\n" + code.replace("dice_duel", "My_duel"))
+    (tmp_path / "my_duel.py").write_text(code.replace("dice_duel", "My_duel"))
     monkeypatch.setattr(loading, "_GAME_MODULES", [])
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield tmp_path
