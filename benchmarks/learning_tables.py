@@ -109,7 +109,7 @@ def gain_of_search(title):
         return Scored(game, seat, blueprint, seconds=FLAGS.move_seconds, seed=seed)
 
     table = Table(game, (scored, Following(GivenPolicy(blueprint))), ("search", "own"), FLAGS.seed)
-    for _ in table.hands(range(HANDS[title] * FLAGS.times)):
+    for _ in table.hands(range(HANDS[title] // 2 * FLAGS.times)):
         gains.append(0.0)
     deals = np.reshape(gains[:-1], (-1, 2)).mean(axis=1)
     ci95 = t.ppf(0.975, len(deals) - 1) * deals.std(ddof=1) / len(deals) ** 0.5

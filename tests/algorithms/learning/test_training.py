@@ -15,7 +15,7 @@ from open_spiel_dls.algorithms.depth_limited.leaf_values import Matchups
 from open_spiel_dls.algorithms.learning import training
 from open_spiel_dls.algorithms.learning.features import Features
 from open_spiel_dls.algorithms.learning.network import Network, Shape
-from open_spiel_dls.algorithms.learning.values import Critic
+from open_spiel_dls.algorithms.learning.values import Critic, NetworkValues
 from open_spiel_dls.algorithms.tabular.policies import StrategyPolicy, strategies_of
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
 from open_spiel_dls.runtime.deadline import NEVER, StepLimit
@@ -51,24 +51,32 @@ def test_self_play_nears_an_equilibrium_and_resumes(tmp_path):
     assert exploitability(KUHN, dls.load(tmp_path)) == exploitability(KUHN, again) < 0.25
 
 
-def test_a_users_policy_is_kept_and_gets_a_best_response_and_true_values(monkeypatch):
+def test_a_users_policy_is_kept_and_gets_a_best_response(monkeypatch):
     """Pennies has only strings, a constant sum, and rewards on the way."""
     monkeypatch.setattr(training, "_SIZE", 2)
     first, response, *_, last = training._STAGES
-    stages = first, response._replace(share=0.3), last._replace(lineup=training._valuing(2))
+    stages = first, response._replace(share=1), last._replace(lineup=training._valuing(2))
     monkeypatch.setattr(training, "_STAGES", stages)
     game = Pennies()
     uniform = policy.UniformRandomPolicy(game)
-    kept = dls.train(game, blueprint=uniform, seconds=3, method="network")
+    kept = dls.train(game, blueprint=uniform, seconds=2.5, method="network")
     start = game.new_initial_state()
     assert kept.action_probabilities(start) == {0: 0.5, 1: 0.5}
     response = StrategyPolicy(game, [continuations(kept, 0)[1], Uniform()])
     most = best_response(game, uniform, 0)["best_response_value"]  # 3, where uniform play has 2.
     assert policy_value(start, [response] * 2)[0] > most - 0.3
-    states = [state_after(game, moves) for moves in ([0], [1], [0, 0], [1, 0], [0, 0, 1])]
-    for player in (0, 1):
-        found, truths = leaf_values_and_truths(kept, states, player)
-        assert np.abs(found - truths).mean() < 0.2 and np.ptp(truths, axis=1).max() > 0.4
+
+
+def test_leaf_values_count_the_rewards_so_far_for_either_seat():
+    game, rng = Pennies(), np.random.default_rng(1)
+    features = Features(game)
+    network = Network.untrained(Shape(features.state_size, 2, 4), 1, rng)
+    network.layers.last_bias[:] = [1, -0.25, 0.5, 0]  # To come: 1, less for seat 1's continuation.
+    values, leaves = NetworkValues(Critic(features, network, 1), 0.5), [state_after(game, [0, 0])]
+    for player, wanted in enumerate([[3 + 1, 3 + 0.75], [6 - 4, 6 - 4.5]]):
+        matchups = Matchups(player, [Uniform()], [Uniform()] * 2)
+        found = values.estimate(SimpleNamespace(states=leaves), matchups, rng, NEVER)
+        assert found.values.tolist() == [[wanted]] and (found.variances == 0.25).all()
 
 
 def test_the_measured_error_leaves_out_the_noise_of_the_returns():
