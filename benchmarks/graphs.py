@@ -3,7 +3,6 @@
 import resource
 import time
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,16 @@ _PART = flags.DEFINE_enum("part", "train", ["sizes", "observation", "recall", "t
 _GAMES = flags.DEFINE_list("games", None, "Names, as the table prints them. By default all.")
 _SECONDS = flags.DEFINE_float("seconds", 120, "Of training.")
 _THREADS = flags.DEFINE_integer("threads", None, "By default, one for each core.")
+
+
+class LooseLeaves:
+    """What `LeafValues` reads of a subgame's leaves."""
+
+    def __init__(self, states: list[pyspiel.State]) -> None:
+        self.states, self.roots = states, np.arange(len(states))
+
+    def __len__(self) -> int:
+        return len(self.states)
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -82,7 +91,7 @@ def trained(game: pyspiel.Game) -> Iterator[str]:
     own, other = strategies_of(game, blueprint, "blueprint")
     matchups = Matchups(0, [own], blueprint.equipment.portfolio.known(game, 1, other))
     states, rng = random_turns(game, 1, 200), np.random.default_rng(0)
-    leaves: Any = SimpleNamespace(states=states, roots=np.arange(len(states)))
+    leaves: Any = LooseLeaves(states)
     rates = []
     for values, repeats in ((blueprint.equipment.leaf_values, 200), (dls.Rollouts(), 3)):
         values.table(leaves, matchups, rng, NEVER)

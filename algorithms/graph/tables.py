@@ -80,7 +80,7 @@ class TableValues(LeafValues):
         self, leaves: Leaves, matchups: Matchups, rng: np.random.Generator, deadline: Deadline
     ) -> Floats:
         values, (own, others) = self._values[matchups.player], matchups.shape
-        if own > 1 or others not in (1, values.shape[1]):
+        if own > 1 or others > values.shape[1]:
             raise InputError(
                 "leaf_values: a trained table values only the portfolio trained with it"
             )
