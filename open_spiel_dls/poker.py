@@ -31,6 +31,7 @@ from open_spiel_dls.algorithms.poker.modicum.beliefs import RangeBelief
 from open_spiel_dls.algorithms.poker.modicum.solvers import SubgameSolver
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
 from open_spiel_dls.algorithms.regret_rules import RegretRule
+from open_spiel_dls.evaluation.judge import judge_player
 from open_spiel_dls.games.hunl import HunlGame
 from open_spiel_dls.games.nlfh import NlfhGame
 from open_spiel_dls.games.poker.acpc import parse_betting, parse_hand, parse_logged_hand, read_log
@@ -78,6 +79,7 @@ __all__ = [
     "blueprint_exploitability",
     "build_betting_tree",
     "estimate_bytes",
+    "judge_player",
     "make_agent",
     "make_bot",
     "parse_betting",

@@ -12,6 +12,7 @@ from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import Deadline
 
 _TASKS_PER_THREAD = 8
+_WORTH_KEEPING = 256  # Steps. The values of a belief that took fewer are sooner found again.
 
 
 class Continuation(NamedTuple):
@@ -68,27 +69,42 @@ def _respond(
 ) -> None:
     """Follows the best choice from each belief, and values its entries on the way back."""
     tops, entries, worth = stack.tops[0], stack.entries, np.empty(len(stack.entries))
+    known = {(0, 0, -1): 0.0}  # By a belief's digest, and a node in it.
     for infoset in infosets:
         start, stop = beliefs.first[infoset], beliefs.first[infoset + 1]
         _set_belief(process, stack, beliefs.node[start:stop], beliefs.weight[start:stop])
-        # A belief, its choice once that is known, and where its entries, beliefs and theirs begin.
-        steps = [(0, ANY, stop - start, 1, 0)]
+        # A belief, its choice once that is known, the stack's tops before and after it, its digest,
+        # and the work done before it.
+        steps = [(0, ANY, stop - start, 1, 0, (0, 0), 0)]
         while steps:
-            belief, choice, used_entries, used_beliefs, end = steps.pop()
+            belief, choice, used_entries, used_beliefs, end, digest, work = steps.pop()
+            seen = stack.beliefs[belief]
             if choice != ANY:
                 _back_up(process, stack, belief, choice, used_entries, end, worth)
+                at = seen.head if choice != WAIT and tops.work - work > _WORTH_KEEPING else -1
+                while at >= 0:
+                    known[(*digest, np.int64(entries[at].node))], at = worth[at], entries[at].next
                 continue
-            tops.entries, tops.beliefs, seen = used_entries, used_beliefs, stack.beliefs[belief]
-            choice = WAIT
+            tops.entries, tops.beliefs, choice = used_entries, used_beliefs, WAIT
             if process.nodes[entries[seen.head].node].choices:
                 choice = solve(process, stack, search, belief, np.int64(ANY), -np.inf)[1]
                 if choice == ANY:  # It was stopped.
                     return
                 visits[slots[seen.signal] + choice] += seen.mass * beliefs.reach[infoset]
+                digest = np.int64(search.frames[0].digest), np.int64(search.frames[0].check)
+                at = seen.head
+                if (*digest, np.int64(entries[at].node)) in known:
+                    while at >= 0:
+                        worth[at], at = (
+                            known[(*digest, np.int64(entries[at].node))],
+                            entries[at].next,
+                        )
+                    continue
+            work = tops.work
             advance(process, stack, belief, choice)
-            steps.append((belief, choice, used_entries, used_beliefs, tops.entries))
+            steps.append((belief, choice, used_entries, used_beliefs, tops.entries, digest, work))
             for below in range(used_beliefs, tops.beliefs):
-                steps.append((below, ANY, tops.entries, tops.beliefs, 0))
+                steps.append((below, ANY, tops.entries, tops.beliefs, 0, (0, 0), 0))
         values[start:stop] = worth[: stop - start]
 
 

@@ -16,27 +16,34 @@ from open_spiel_dls.algorithms.graph.cfr import GraphCFR, response
 from open_spiel_dls.algorithms.graph.compiler import Compiler, unsteady
 from open_spiel_dls.algorithms.graph.graph import Graph
 from open_spiel_dls.algorithms.graph.judge import Judge, probabilities_of
-from open_spiel_dls.algorithms.graph.keys import WrongMergeError
+from open_spiel_dls.algorithms.graph.keys import WrongMergeError, observation_of
 from open_spiel_dls.algorithms.graph.opening import Opening
 from open_spiel_dls.algorithms.graph.tables import TableStrategy, TableValues, Trained
-from open_spiel_dls.algorithms.tabular.game_checks import random_turns, utility_sum
+from open_spiel_dls.algorithms.tabular.game_checks import (
+    information_state,
+    random_turns,
+    utility_sum,
+)
 from open_spiel_dls.algorithms.tabular.policies import strategies_of
-from open_spiel_dls.algorithms.tabular.treeplex import Floats
+from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints
+from open_spiel_dls.algorithms.training.folder import probed_states
 from open_spiel_dls.algorithms.training.run import Checkpoint, TrainingRun
-from open_spiel_dls.games.errors import TooLargeError
+from open_spiel_dls.games.errors import InputError, TooLargeError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline, OutOfTime
 from open_spiel_dls.runtime.parallel.threads import cores_to_use
 from open_spiel_dls.runtime.progress import silent
 
 CONTINUATIONS = 8  # With the blueprint. More make search safer and slower.
 
-_ADVICE = 'method="network" takes any game'
+_ADVICE = 'method="auto" picks one that fits, and "network" takes any game'
 _HISTORIES_A_SECOND = 15_000  # Beyond this, "auto" leaves "cfr" too little time to iterate.
-_COMPILING_SHARE = 0.6  # Of the time, after which "auto" gives up on a graph.
+_LEAST_SECONDS = 3  # For compiling, so that a small game is never refused for want of time.
+_COMPILING_SHARE = 0.75  # Of the time, after which "auto" gives up on a graph.
 _BLUEPRINT_SHARE = 0.8  # Of what compiling leaves. Continuations get the rest.
 _OPENING_NODES_A_SECOND, _MOST_OPENING_NODES = 20_000, 400_000
 _OPENING_ITERATIONS = 150
 _JUDGING_STEP = 1.15  # The ratio of one judged iteration to the last.
+_EDGES_WORTH_A_JUDGEMENT = 100_000  # Sweeping fewer costs less than the judge's own set-up.
 _STALLED = 20  # It stops after this many times the iterations of its last gain.
 _SOLVED = 1e-6  # Or at this share of the spread of the returns.
 _NEGLIGIBLE = 1e-3  # On a merged graph, such a probability is a trace of the first iterations.
@@ -47,19 +54,20 @@ _COMPARED_TURNS = 200
 def train(run: TrainingRun) -> None:
     """Compiles the game, unless a checkpoint holds its graph, and trains on that."""
     if run.saved:
-        graph = Graph.from_arrays(run.saved.arrays)
+        graph = _graph_of(run.game, run.saved)
         with suppress(WrongMergeError):
             return _Training(
                 run, graph, run.deadline.not_counting(load_kernels), run.saved
             ).finish()
     compiler, deadline = Compiler(run.game, _ADVICE, run.progress), run.deadline
-    few = compiler.histories <= _HISTORIES_A_SECOND * max(deadline.remaining, 2)
+    few = compiler.histories <= _HISTORIES_A_SECOND * max(deadline.remaining, _LEAST_SECONDS)
     if run.method == "cfr" and run.can_pass and not few:
         raise TooLargeError(f"{run.game} has too many histories for so few seconds")
     for key in compiler.keys(merge=run.method == "graph"):
         deadline = deadline.not_counting(load_kernels)
         with suppress(WrongMergeError):
-            graph = compiler.compile(key, deadline.share(_COMPILING_SHARE if run.can_pass else 1))
+            seconds = deadline.remaining * (_COMPILING_SHARE if run.can_pass else 1)
+            graph = compiler.compile(key, Deadline.after(max(seconds, _LEAST_SECONDS)))
             return _Training(run, graph, deadline, None).finish()
     raise unsteady(run.game)
 
@@ -68,7 +76,7 @@ def restore(
     game: pyspiel.Game, saved: Checkpoint, blueprint: Any, device: Any
 ) -> tuple[Any, Equipment]:
     """Leaf values take one sweep for each continuation, so they are made here and not stored."""
-    graph, table = Graph.from_arrays(saved.arrays), saved.arrays["blueprint"]
+    graph, table = _graph_of(game, saved), saved.arrays["blueprint"]
     others = list(saved.arrays["continuations"].astype(float))
     portfolio = Trained([TableStrategy(graph, other) for other in others])
     if not saved.notes["exact_leaf_values"]:
@@ -99,19 +107,16 @@ class Blueprints:
         return bool(is_solved) or self.cfr.iterations > _STALLED * max(self.last_gain, 10)
 
     def improve(self, deadline: Deadline) -> bool:
-        """Iterates for longer than the judge last took, and asks it. False if time is up."""
-        goal, pause = (
-            _JUDGING_STEP * self.cfr.iterations + 4,
-            Deadline.after(_SECONDS_BETWEEN_SAVES),
-        )
-        least = Deadline.after(
-            self._judging_seconds * (deadline.remaining < 50 * self._judging_seconds)
-        )
-        while (
-            has_time := deadline.remaining > 1.5 * self._judging_seconds or not self.cfr.iterations
-        ):
-            self.cfr.iterate()
-            if least.remaining <= 0 and (self.cfr.iterations >= goal or pause.remaining <= 0):
+        """Iterates for a while, and asks the judge. False if there is no time to do so again."""
+        cfr, judging = self.cfr, self._judging_seconds
+        fewest = 4 + min(_EDGES_WORTH_A_JUDGEMENT // (len(self.graph.child) + 1), 200)
+        goal = _JUDGING_STEP * cfr.iterations + fewest
+        # Where time is short, the judge gets at most half of it.
+        soonest = Deadline.after(judging if deadline.remaining < 50 * judging else 0)
+        latest = Deadline.after(_SECONDS_BETWEEN_SAVES)
+        while (has_time := deadline.remaining > 1.5 * judging) or cfr.iterations < fewest:
+            cfr.iterate()
+            if soonest.remaining <= 0 and (cfr.iterations >= goal or latest.remaining <= 0):
                 break
         self._judge(deadline)
         return has_time
@@ -231,6 +236,7 @@ class _Training:
         self._response()
         best = self.best
         arrays = {
+            "alike_turns": _alike_turns(self.run.game),
             "blueprint": best.table,
             "continuations": np.array(self.continuations, np.float32),
             "cfr": np.array([best.cfr.regrets, best.cfr.total]),
@@ -246,6 +252,25 @@ class _Training:
             "exact_leaf_values": bool(self.is_exact),
         }
         self.run.save(Checkpoint(self.graph.arrays() | arrays, notes))
+
+
+def _alike_turns(game: pyspiel.Game) -> Ints:
+    """For some turns, the first of them that looks the same. The wording of strings may change."""
+    kind, firsts = game.get_type(), dict[Any, int]()
+    readers = [observation_of(game), kind.provides_information_state_string and information_state]
+    turns = (state for state in probed_states(game) if state.current_player() >= 0)
+    seen = ([read and read(state, state.current_player()) for read in readers] for state in turns)
+    return np.array([firsts.setdefault((*each,), len(firsts)) for each in seen], np.int64)
+
+
+def _graph_of(game: pyspiel.Game, saved: Checkpoint) -> Graph:
+    """A table that went by the views of other rules could play by what is now hidden."""
+    if not np.array_equal(saved.arrays["alike_turns"], _alike_turns(game)):
+        raise InputError(
+            f"what the players of {game} see has changed since it was trained; "
+            "train in another folder"
+        )
+    return Graph.from_arrays(saved.arrays)
 
 
 @functools.cache

@@ -99,7 +99,8 @@ def _parameters(name: str) -> Any:
     return filled(given)
 
 
-def _probed_states(game: pyspiel.Game) -> Iterator[pyspiel.State]:
+def probed_states(game: pyspiel.Game) -> Iterator[pyspiel.State]:
+    """Those of some random games. Stored files depend on their staying the same."""
     # Of `random`'s methods, only `random()` is promised to stay the same in later Pythons.
     rng, state = random.Random(0), game.new_initial_state()
     for _ in range(_PROBED_MOVES):
@@ -113,7 +114,7 @@ def _probed_states(game: pyspiel.Game) -> Iterator[pyspiel.State]:
 
 def _rules_of(game: pyspiel.Game) -> int:
     crc = 0
-    for state in _probed_states(game):
+    for state in probed_states(game):
         numbers = [state.current_player(), *state.legal_actions()]
         if state.is_terminal():
             numbers += list(state.returns())
@@ -126,7 +127,7 @@ def _rules_of(game: pyspiel.Game) -> int:
 def _play_of(game: pyspiel.Game, policy: Any) -> list[float]:
     """One number for each of some turns, which any change of its probabilities is apt to move."""
     seats = strategies_of(game, policy, "blueprint")
-    turns = [s for s in _probed_states(game) if s.current_player() >= 0 and s.legal_actions()]
+    turns = [s for s in probed_states(game) if s.current_player() >= 0 and s.legal_actions()]
     numbers = []
     for state in turns[:: len(turns) // _PROBED_TURNS + 1]:
         legal = state.legal_actions()

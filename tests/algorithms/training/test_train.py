@@ -20,6 +20,7 @@ from tests.algorithms.small_games import GOOFSPIEL, Pennies, load, rough
 def soon_solved(monkeypatch):
     """Runs end by their result, and so not by the clock."""
     monkeypatch.setattr(training, "_SOLVED", 2e-3)
+    monkeypatch.setattr(training, "_SECONDS_BETWEEN_SAVES", 1e6)
 
 
 @pytest.mark.parametrize(
@@ -50,9 +51,10 @@ def test_a_stopped_run_goes_on_to_the_same_blueprint(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        dls.train(game, output_dir=tmp_path, progress=stop)
+        dls.train(game, seconds=1e6, output_dir=tmp_path, progress=stop)
     early = dls.load(tmp_path).report
-    resumed, whole = dls.train(game, output_dir=tmp_path).report, dls.train(game).report
+    resumed = dls.train(game, seconds=1e6, output_dir=tmp_path).report
+    whole = dls.train(game, seconds=1e6).report
     assert resumed == pytest.approx(whole) and early["iterations"] < whole["iterations"]
 
 
@@ -93,6 +95,8 @@ def test_a_game_whose_rules_have_changed_is_refused(tmp_path):
         dls.load(tmp_path)
     with pytest.raises(dls.InputError, match="rules of pennies"):
         dls.load(tmp_path, game=Pennies(leak=1.0))
+    with pytest.raises(dls.InputError, match="see has changed"):
+        dls.load(tmp_path, game=Pennies(forgetful=True))
 
 
 def test_a_folder_of_version_1_opens(stored):
@@ -119,8 +123,8 @@ def test_the_commands_train_judge_and_play_a_folder(tmp_path, capsys):
 
 
 def test_the_experiment_reports_what_the_agents_lose(tmp_path):
-    game = "--game=liars_dice(dice_sides=3)"
+    game = "--game=leduc_poker"
     main(["experiment", "--experiment=graphs", game, f"--output_dir={tmp_path}"])
     (found,) = json.loads((tmp_path / "graphs.json").read_text())["games"].values()
-    assert found["histories"] == 1147
-    assert found["several_values"][0][1] < min(found["one_value"][0][1], found["blueprint"][1][1])
+    assert found["histories"] == 9457
+    assert found["several_values"][0][1] < found["one_value"][0][1] / 2
