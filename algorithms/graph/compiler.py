@@ -126,7 +126,8 @@ class Compiler:
         root = self.game.new_initial_state()
         nodes, waiting = {hash(key := key_of(root)): 0}, deque([(root, key)])
         views: dict[Hashable, int] = {None: 0}
-        player, first, child, action, view = array("b"), array("i", [0]), *map(array, "iii")
+        player, first = array("b"), array("i", [0])
+        child, action, view = array("i"), array("i"), array("i")
         chance, payoff = array("d"), array("d")
         while waiting:
             if not len(player) % _NODES_BETWEEN_CHECKS:
@@ -165,14 +166,14 @@ class Compiler:
         return graph, np.fromiter(nodes, np.int64)[order], list(views)
 
     def _check(self, graph: Graph, key: Key, digests: Ints, views: list[Hashable]) -> None:
-        """Depth first, along a longest history of each node."""
+        """Depth first, along a longest history of each node. Python indexes `data` soonest."""
         first, child, action, turn = (
-            memoryview(each) for each in (graph.first, graph.child, graph.action, graph.turn)
+            each.data for each in (graph.first, graph.child, graph.action, graph.turn)
         )
-        goes_on = memoryview(np.isin(np.arange(len(child)), graph.arrivals(), kind="table"))
+        goes_on = np.isin(np.arange(len(child)), graph.arrivals(), kind="table").data
         key_of, expected, root = (
             key.of,
-            memoryview(digests[graph.child]),
+            digests[graph.child].data,
             self.game.new_initial_state(),
         )
         stack = [(0, root, key_of(root))]

@@ -1,6 +1,6 @@
 """A best response below the leaves of a subgame, and what it wins from each of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, sums
 from open_spiel_dls.kernel_cache import cached_njit
 from open_spiel_dls.runtime.deadline import Deadline
 
+_wide: Any = np.int64  # numba wants one type of integer in a list or a key.
 _TASKS_PER_THREAD = 8
 _WORTH_KEEPING = 256  # Steps. The values of a belief that took fewer are sooner found again.
 
@@ -83,20 +84,20 @@ def _respond(
                 _back_up(process, stack, belief, choice, used_entries, end, worth)
                 at = seen.head if choice != WAIT and tops.work - work > _WORTH_KEEPING else -1
                 while at >= 0:
-                    known[(*digest, np.int64(entries[at].node))], at = worth[at], entries[at].next
+                    known[(*digest, _wide(entries[at].node))], at = worth[at], entries[at].next
                 continue
             tops.entries, tops.beliefs, choice = used_entries, used_beliefs, WAIT
             if process.nodes[entries[seen.head].node].choices:
-                choice = solve(process, stack, search, belief, np.int64(ANY), -np.inf)[1]
+                choice = solve(process, stack, search, belief, _wide(ANY), -np.inf)[1]
                 if choice == ANY:  # It was stopped.
                     return
                 visits[slots[seen.signal] + choice] += seen.mass * beliefs.reach[infoset]
-                digest = np.int64(search.frames[0].digest), np.int64(search.frames[0].check)
+                digest = _wide(search.frames[0].digest), _wide(search.frames[0].check)
                 at = seen.head
-                if (*digest, np.int64(entries[at].node)) in known:
+                if (*digest, _wide(entries[at].node)) in known:
                     while at >= 0:
                         worth[at], at = (
-                            known[(*digest, np.int64(entries[at].node))],
+                            known[(*digest, _wide(entries[at].node))],
                             entries[at].next,
                         )
                     continue
@@ -133,9 +134,9 @@ def _back_up(
         node = stack.entries[at].node
         stack.entry_of[node] = at
         if nodes[node].signal == unchanged:
-            order.append((-np.int64(node), at))
+            order.append((-_wide(node), at))
     order.sort()
-    at = np.int64(stack.beliefs[belief].head)
+    at = _wide(stack.beliefs[belief].head)
     while at >= 0:
         order.append((1, at))
         at = stack.entries[at].next

@@ -138,7 +138,7 @@ class Graph:
             moves.fromlist(state.history())
             ends.append(len(moves))
         nodes = _follow_each(self.first, self.child, self.action, np.array(moves), np.array(ends))
-        for stray in np.flatnonzero(nodes < 0):
+        for stray in np.flatnonzero(nodes < 0).tolist():
             self.node_of(states[stray])
         return nodes
 
@@ -175,7 +175,7 @@ class Graph:
         return cls(*parts, bool(watchful), bool(merged))  # type: ignore[call-arg]
 
 
-def edges_of(first: Indices, nodes: NDArray[Any]) -> tuple[Ints, Ints]:
+def edges_of(first: NDArray[Any], nodes: NDArray[Any]) -> tuple[Ints, Ints]:
     """The edges that leave some nodes, in order, and the place among those of each one's node."""
     widths = first[nodes + 1] - first[nodes]
     place = np.repeat(np.arange(len(nodes)), widths)

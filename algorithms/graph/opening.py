@@ -192,6 +192,6 @@ def _unrolled(
         inner = np.flatnonzero(~are_leaves[-1])
         below, place = edges_of(graph.first, nodes[-1][inner])
         made = (made + np.stack([mover == 0, mover == 1]))[:, inner[place]]
-        nodes.append(graph.child[below])
+        nodes.append(graph.child[below].astype(np.int64))
         edges.append(below)
     return np.concatenate(nodes), np.concatenate(edges), np.concatenate(are_leaves)

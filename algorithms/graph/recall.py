@@ -111,7 +111,7 @@ class Layout:
         stack = new_stack(process)
         frames, depth = np.zeros(len(stack.waiting) + 2, _FRAME), 0
         frames[0] = 0, 1, 0, 1
-        room = Turns(*np.zeros((3, _BATCH), np.int64), np.zeros(_BATCH * len(frames), np.int64))
+        room = Turns(*(np.zeros(_BATCH * each, np.int64) for each in (1, 1, 1, len(frames))))
         while depth >= 0:
             count, depth = _find_turns(process, stack, frames, depth, is_wanted, leads_on, room)
             if stack.tops[0]["is_full"]:

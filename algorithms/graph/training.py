@@ -235,7 +235,7 @@ class _Training:
     def _save(self) -> None:
         self._response()
         best = self.best
-        arrays = {
+        arrays: dict[str, Any] = {
             "alike_turns": _alike_turns(self.run.game),
             "blueprint": best.table,
             "continuations": np.array(self.continuations, np.float32),
