@@ -39,7 +39,7 @@ class Copier:
         if len(self._actions) < _HELD_OUT:
             return starts[0]
         self._views, self._legal = [joined(self._views)], [joined(self._legal)]
-        moves = Moves.of(*self._views, *self._legal, np.array(self._actions), starts[0])
+        moves = Moves.of(self._views[0], self._legal[0], np.array(self._actions), starts[0])
         rows = np.arange(len(self._actions))
         shown, held_out = (
             rows[rows % _HELD_OUT > 0],

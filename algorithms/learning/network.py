@@ -34,7 +34,7 @@ _Sparse = TypeVar("_Sparse", Rows, Choices)
 
 def joined(parts: Sequence[_Sparse]) -> _Sparse:
     """The rows of them all."""
-    starts, *entries = zip(*parts, strict=True)
+    starts, *entries = map(list[Any], zip(*parts, strict=True))
     ends = np.cumsum(np.concatenate([[0], *map(np.diff, starts)]))
     return type(parts[0])(ends, *map(np.concatenate, entries))
 

@@ -63,7 +63,7 @@ def train(run: TrainingRun) -> None:
 
     deadline = run.deadline.not_counting(load_kernels)
     learner = Learner(run.game, run.blueprint, run.device)
-    notes = run.saved.notes if run.saved else {"seconds": {}, "moves": 0}
+    notes: Mapping[str, Any] = run.saved.notes if run.saved else {"seconds": {}, "moves": 0}
     seconds, moves = dict(notes["seconds"]), notes["moves"]
     rng = np.random.default_rng([run.seed, moves])
     if run.saved:

@@ -29,7 +29,7 @@ def summing(size: int) -> Floats:
     """
     one_seat = np.eye(size)
     one_seat[0] = 1
-    return np.kron(one_seat, one_seat)
+    return np.kron(one_seat, one_seat).astype(np.float64)
 
 
 @dataclass(frozen=True)
