@@ -34,9 +34,9 @@ _Sparse = TypeVar("_Sparse", Rows, Choices)
 
 def joined(parts: Sequence[_Sparse]) -> _Sparse:
     """The rows of them all."""
-    starts, *entries = map(list[Any], zip(*parts, strict=True))
-    ends = np.cumsum(np.concatenate([[0], *map(np.diff, starts)]))
-    return type(parts[0])(ends, *map(np.concatenate, entries))
+    fields = list(zip(*parts, strict=True))
+    starts = np.cumsum(np.concatenate([[0], *map(np.diff, fields[0])]))
+    return type(parts[0])(starts, *map(np.concatenate, fields[1:]))
 
 
 class Layers(NamedTuple):
