@@ -44,7 +44,7 @@ def moves_a_second(game, workers):
     learner, rng, lineup = Learner(game), np.random.default_rng(1), Lineup(((0, 0),), 0)
     networks = learner.untrained(1, rng)
     with open_team(learner, rng, workers) as team:
-        list(team.rounds(networks, lineup, Deadline.after(0)))
+        list(team.rounds(networks, lineup, Deadline.after(0), earlier=60))
         began, stop = time.monotonic(), Deadline.after(FLAGS.seconds)
         moves = sum(made for _, made in team.rounds(networks, lineup, stop, earlier=60))
         return moves / (time.monotonic() - began)
