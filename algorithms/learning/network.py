@@ -34,7 +34,7 @@ _Sparse = TypeVar("_Sparse", Rows, Choices)
 
 def joined(parts: Sequence[_Sparse]) -> _Sparse:
     """The rows of them all."""
-    fields = list(zip(*parts, strict=True))
+    fields: list[Any] = list(zip(*parts, strict=True))
     starts = np.cumsum(np.concatenate([[0], *map(np.diff, fields[0])]))
     return type(parts[0])(starts, *map(np.concatenate, fields[1:]))
 
