@@ -12,6 +12,7 @@ from open_spiel_dls.algorithms.tabular.game_tree import GameTree, walk
 from open_spiel_dls.algorithms.tabular.strategies import BehaviorStrategy
 from open_spiel_dls.algorithms.tabular.tree_shape import TreeShape
 from open_spiel_dls.algorithms.tabular.treeplex import Floats, Ints, plan_of
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 
 _ADVICE_ABOVE = "lower depth_limit"
@@ -64,7 +65,11 @@ class Leaves:
     @property
     def below(self) -> GameTree:
         """The tree whose roots are these leaves."""
-        assert self._below is not None, "only exact leaves know the tree below them"
+        if self._below is None:
+            raise InputError(
+                "a best response or an exact value needs the game below the leaves; "
+                "set needs_tree = True on your Portfolio or LeafValues"
+            )
         return self._below
 
     @property

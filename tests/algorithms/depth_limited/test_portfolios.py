@@ -69,3 +69,14 @@ def test_a_slip_is_answered_with_what_to_write(blueprint, options, way_out):
 def test_a_game_whose_returns_belie_its_type_is_refused_before_sampled_search():
     with pytest.raises(dls.InputError, match="do not add up to 6"):
         dls.SearchBot(Pennies(leak=1), 0, UNIFORM, roots=4)
+
+
+def test_a_portfolio_that_responds_without_the_tree_is_told_to_ask_for_it():
+    class Responding(dls.Portfolio):
+        def extend(self, subgame, iterations, deadline):
+            subgame.best_response(subgame.solve(iterations), subgame.choosers[0])
+
+    game, options = pyspiel.load_game("phantom_ttt"), {"max_nodes": 500, "iterations": 5}
+    bot = dls.SearchBot(game, 0, pyspiel.UniformPolicy(), portfolio=Responding(), **options)
+    with pytest.raises(dls.InputError, match="needs_tree"):
+        bot.step(game.new_initial_state())
