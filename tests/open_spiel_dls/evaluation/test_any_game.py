@@ -94,7 +94,7 @@ def test_the_large_games_experiment_runs_on_any_game(tmp_path):
         ]
     )
     scores = json.loads((tmp_path / "large_games.json").read_text())["scores"]["phantom_ttt"]
-    assert [score["games"] for score in scores.values()] == [2, 2, 2]
+    assert [score["games"] for score in scores.values()] == [2, 2]
     assert (tmp_path / "large_games.png").stat().st_size > 10_000
 
 

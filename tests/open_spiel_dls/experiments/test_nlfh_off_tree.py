@@ -104,6 +104,8 @@ def test_a_run_to_a_target_meets_it_and_shares_its_blueprint_with_other_sizes(tm
     assert solved[Reading.UNSAFE]["2"] > solved["translation"] + 10
     stitched = results_of(tmp_path, *flags, "--stitch")["opener_value"]
     assert stitched["least"] <= value["most"] and value["least"] <= stitched["most"]
+    for result in list(tmp_path.glob("nlfh_off_tree.*")):  # Another size may not replace them.
+        result.rename(tmp_path / f"first{result.suffix}")
     other = results_of(tmp_path, *flags[:-1], "--curves=", "--off_tree_size=0.6")
     assert other["stages"]["blueprint"] == solved["stages"]["blueprint"]
     assert other["translation"] != solved["translation"]
