@@ -15,14 +15,11 @@ from absl import app, flags, logging
 
 import open_spiel_dls as dls
 
-_SECONDS = flags.DEFINE_float(
-    "seconds", 0.5, "The budget of a move; full boards get four times it."
-)
+_SECONDS = flags.DEFINE_float("seconds", 0.5, "The budget of a move.")
 _MOVES = flags.DEFINE_integer("moves", 40, "Games are played until so many moves had a choice.")
 _LONGEST = flags.DEFINE_integer("longest", 1000, "A game is left after so many of them.")
 _GAMES = flags.DEFINE_multi_string("game", None, "Only these.")
 
-FULL_BOARDS = ("battleship", "dark_chess", "kriegspiel", "phantom_go", "rbc")
 SETTINGS = (
     "battleship",  # It is registered as general-sum, though its defaults are zero-sum.
     "liars_dice(numdice=3)",
@@ -63,6 +60,8 @@ def play(game: pyspiel.Game, bot: dls.SearchBot, rng: random.Random) -> list[tup
             state.apply_action(pyspiel.sample_action(state.chance_outcomes(), rng.random())[0])
             continue
         movers = (0, 1) if state.is_simultaneous_node() else (state.current_player(),)
+        if not all(map(state.legal_actions, movers)):  # A dead end, as small decks can have.
+            break
         actions = {mover: rng.choice(state.legal_actions(mover)) for mover in movers}
         if seat in movers and len(state.legal_actions(seat)) > 1:
             start = time.monotonic()
@@ -78,7 +77,7 @@ def play(game: pyspiel.Game, bot: dls.SearchBot, rng: random.Random) -> list[tup
 def row(name: str) -> None:
     """Prints one game's line of the table."""
     game, rng = pyspiel.load_game(name), random.Random(1)
-    seconds = _SECONDS.value * (4 if name in FULL_BOARDS else 1)
+    seconds = _SECONDS.value
     bots = [
         dls.SearchBot(game, p, pyspiel.UniformPolicy(), seed=1, seconds=seconds) for p in (0, 1)
     ]
