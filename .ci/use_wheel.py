@@ -32,8 +32,8 @@ for name in sorted(packed):
     if name.endswith(".py") and not name.endswith("__main__.py"):
         try:
             importlib.import_module(name[:-3].removesuffix("/__init__").replace("/", "."))
-        except ModuleNotFoundError as error:
-            if error.name not in EXTRAS:
+        except (ModuleNotFoundError, dls.InputError) as error:  # Ours says what to install.
+            if getattr(error.__context__ or error, "name", None) not in EXTRAS:
                 raise
 
 dls.make_bot("modicum_net", pyspiel.load_game("hunl"), 0)  # Opens the shipped files.
