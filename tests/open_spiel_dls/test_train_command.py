@@ -52,7 +52,7 @@ def test_bet_sizes_come_from_a_list_or_a_file(capsys, tmp_path):
         ("--buckets=30,000", "--buckets"),
         ("--buckets=70000", "buckets: 70000"),
         ("--bets=big", "--bets"),
-        ("--game=leduk_poker", "no game"),
+        ("--game=leduc_poker", "--preset does not apply"),
         ("--seed=-1", "seed"),
     ],
 )
