@@ -42,10 +42,6 @@ class Segment:
     legal: list[int] | None  # Their actions there, if it is the player's own turn.
     before: int  # The digest of the earlier segments, or of the player and the start.
 
-    def cut(self, place: int, mover: int) -> "Segment":
-        """Up to the observation at `place`, where `mover` is to move."""
-        return replace(self, observations=self.observations[: place + 1], mover=mover, legal=None)
-
     @cached_property
     def digest(self) -> int:
         """Names the whole action-observation history up to the end of this segment."""
