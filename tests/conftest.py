@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import json
 import os
 import signal
@@ -33,9 +34,10 @@ def ctrl_c_is_heard():
 
 
 @pytest.fixture
-def cpu_clock(monkeypatch):
-    """Budgets count this process's own time, so that a busy machine gets as much done."""
-    monkeypatch.setattr(time, "monotonic", time.process_time)
+def ticking_clock(monkeypatch):
+    """Time passes only as the clock is read, so that a budget buys the same work on any machine."""
+    ticks = itertools.count(int(time.monotonic() / 2e-3))
+    monkeypatch.setattr(time, "monotonic", lambda: 2e-3 * next(ticks))
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ from open_spiel_dls.runtime.deadline import NEVER, StepLimit
 from tests.algorithms.small_games import Pennies, state_after
 
 pytest.importorskip("open_spiel_dls.algorithms.learning.gradients", exc_type=Exception)
-pytestmark = pytest.mark.usefixtures("cpu_clock")
+pytestmark = pytest.mark.usefixtures("ticking_clock")
 
 KUHN = pyspiel.load_game("kuhn_poker")
 
