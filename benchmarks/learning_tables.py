@@ -1,4 +1,4 @@
-"""The tables of docs/results/learning.md, by `method="network"` with its defaults.
+"""The tables of docs/results/learning.md, by `dls.train` with its defaults.
 
     python benchmarks/learning_tables.py --output_dir=results/learning [--tables=ismcts,gain]
 
@@ -27,13 +27,15 @@ from open_spiel_dls.runtime.deadline import NEVER
 from open_spiel_dls.runtime.storage import replacing
 
 LARGE = {title: row.string for title, row in GAMES.items()}
-HANDS = dict(zip(LARGE, (120, 120, 100, 40, 40, 40, 60, 60), strict=True))
+HANDS = dict(zip(LARGE, (400, 400, 60, 160, 80, 160, 160, 40), strict=True))
 DICE = {f"Liar's Dice, {count} dice": f"liars_dice(numdice={count})" for count in (2, 5)}
 SMALL = {
     "Leduc": "leduc_poker",
     "Liar's Dice, 4 sides": "liars_dice(dice_sides=4)",
     "Goofspiel-4": "goofspiel(num_cards=4,imp_info=True,points_order=descending)",
 }
+SCORED = dict(zip(LARGE, (60, 60, 50, 20, 20, 20, 30, 30), strict=True))  # Games, move by move.
+BY_NETWORK = {"Phantom Tic-Tac-Toe by network": "phantom_ttt"} | SMALL  # They fit other methods.
 KNOWN = {  # A game, iterations of CFR+, and how long the agent takes if it plays as a bot.
     "Leduc, 10 iterations": ("leduc_poker", 10, None),
     "Goofspiel-5, 5 iterations": (SMALL["Goofspiel-4"].replace("4", "5"), 5, None),
@@ -45,13 +47,13 @@ BATTLESHIP = (
     "battleship(board_width=4,board_height=4,ship_sizes=[2],ship_values=[1],num_shots=3,"
     "allow_repeated_shots=False)"
 )
-STRINGS = LARGE | DICE | SMALL
+STRINGS = LARGE | DICE | BY_NETWORK
 
 FLAGS = flags.FLAGS
 flags.DEFINE_string("output_dir", "results/learning", "For the agents, matches and figures.")
 flags.DEFINE_list("tables", None, "By default, all.")
 flags.DEFINE_string("rows", "", "Only those whose title has this in it.")
-flags.DEFINE_float("training", 120, "Seconds for each large game; a quarter for each small one.")
+flags.DEFINE_float("training", 240, "Seconds for each large game; an eighth for each small one.")
 flags.DEFINE_float("attack", 120, "Seconds for each attack.")
 flags.DEFINE_float("move_seconds", 0.1, "For search and IS-MCTS.")
 flags.DEFINE_integer("times", 1, "Multiplies the numbers of games.")
@@ -64,10 +66,11 @@ def folder_of(title):
 
 def trained(title):
     """Its report. The other tables need it done."""
-    seconds = FLAGS.training / (4 if title in SMALL else 1)
-    options = {"method": "network", "seed": FLAGS.seed, "workers": 1}
-    game = load_game(STRINGS[title])
-    return dls.train(game, seconds=seconds, output_dir=folder_of(title), **options).report
+    seconds = FLAGS.training / (8 if title in SMALL else 1)
+    options = {"seconds": seconds, "output_dir": folder_of(title), "seed": FLAGS.seed, "workers": 1}
+    method = "network" if title in BY_NETWORK else "auto"
+    blueprint = dls.train(load_game(STRINGS[title]), method=method, **options)
+    return {"method": blueprint.method, **blueprint.report}
 
 
 def searcher(title):
@@ -109,7 +112,7 @@ def gain_of_search(title):
         return Scored(game, seat, blueprint, seconds=FLAGS.move_seconds, seed=seed)
 
     table = Table(game, (scored, Following(GivenPolicy(blueprint))), ("search", "own"), FLAGS.seed)
-    for _ in table.hands(range(HANDS[title] // 2 * FLAGS.times)):
+    for _ in table.hands(range(SCORED[title] * FLAGS.times)):
         gains.append(0.0)
     deals = np.reshape(gains[:-1], (-1, 2)).mean(axis=1)
     ci95 = t.ppf(0.975, len(deals) - 1) * deals.std(ddof=1) / len(deals) ** 0.5
@@ -200,7 +203,7 @@ TABLES = {
     "ismcts": (LARGE, against_ismcts),
     "gain": (LARGE, gain_of_search),
     "likeliest": (DICE, against_likeliest),
-    "exact": (["Phantom Tic-Tac-Toe", *SMALL], exactly),
+    "exact": (BY_NETWORK, exactly),
     "known": (KNOWN, attack_on_known),
     "habit": (["Battleship habit"], lambda title: attacked(BATTLESHIP, Habitual)),
     "blueprints": (LARGE, lambda title: attacked(LARGE[title], f"blueprint:{folder_of(title)}")),

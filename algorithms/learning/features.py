@@ -1,8 +1,10 @@
 """What the networks read of a state.
 
 A policy reads the mover's view: the information-state tensor, or else the observation tensor, or
-else a string, hashed. The value network reads both players' views, and the last action, which in
-a simultaneous move is in neither. Stored networks depend on this layout.
+else a string, hashed. An information-state tensor often has a place for each turn, so a network
+must learn anew for each what an event means. The words of its string say the same in any order,
+and are read too. The value network reads both players' views, and the last action, which in a
+simultaneous move is in neither. Stored networks depend on this layout.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,14 +15,16 @@ import pyspiel
 from numpy.typing import NDArray
 from open_spiel.python import observation
 
-from open_spiel_dls.algorithms.tabular.game_checks import view_of
+from open_spiel_dls.algorithms.tabular.game_checks import information_state, view_of
 from open_spiel_dls.algorithms.tabular.treeplex import Ints
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.kernel_cache import cached_njit
 
 Singles = NDArray[np.float32]
 
+WORD_BUCKETS = 512
 _STRING_BUCKETS = 2048
+_BETWEEN_WORDS = np.isin(np.arange(256), [*range(ord(" ") + 1), *b",;/|[]"])
 _MOST_ACTION_BUCKETS = 256
 _SEATS = 2  # A view ends with a flag for each seat, set if that seat is the viewer and is to move.
 
@@ -42,22 +46,25 @@ class Features:
     """Reads the states of one turn-based game.
 
     Attributes:
+        words: The columns that a view's words are hashed into.
         view_size: The columns of a player's view.
         state_size: Those of both views and the last action.
     """
 
-    def __init__(self, game: pyspiel.Game) -> None:
-        self.game = game
-        self._observer, size = _observer(game)
+    def __init__(self, game: pyspiel.Game, words: int = WORD_BUCKETS) -> None:
+        kind, self.game = game.get_type(), game
+        has_both = kind.provides_information_state_tensor and kind.provides_information_state_string
+        self.words = words if has_both and view_of(game) is information_state else 0
+        self._observer, self._tensor_size = _observer(game)
         self._action_buckets = min(game.num_distinct_actions(), _MOST_ACTION_BUCKETS)
-        self.view_size = size + _SEATS
+        self.view_size = self._tensor_size + self.words + _SEATS
         self.state_size = 2 * self.view_size + self._action_buckets
 
     def views(self, states: Sequence[pyspiel.State]) -> Rows:
         """What the player to move knows."""
         dense = np.zeros((len(states), self.view_size), np.float32)
         movers = [state.current_player() for state in states]
-        self._fill(dense[:, :-_SEATS], states, movers)
+        self._fill(dense, 0, states, movers)
         dense[np.arange(len(states)), np.array(movers, int) - _SEATS] = 1
         return Rows.of(dense)
 
@@ -66,21 +73,30 @@ class Features:
         dense = np.zeros((len(states), self.state_size), np.float32)
         views = dense[:, : 2 * self.view_size].reshape(len(states), 2, -1)
         for player in (0, 1):
-            self._fill(views[:, player, :-_SEATS], states, [player] * len(states))
+            self._fill(dense, player * self.view_size, states, [player] * len(states))
             views[:, player, player - _SEATS] = movers == player
         rows = np.arange(len(states))
         last = np.array([(state.history() or [0])[-1] for state in states])
         dense[rows, 2 * self.view_size + last % self._action_buckets] = 1
         return Rows.of(dense), Rows.of(views[rows, np.maximum(movers, 0)])
 
-    def _fill(self, out: Singles, states: Sequence[pyspiel.State], players: list[int]) -> None:
-        observer = self._observer
-        for row, state, player in zip(out, states, players, strict=True):
+    def _fill(
+        self, dense: Singles, start: int, states: Sequence[pyspiel.State], players: list[int]
+    ) -> None:
+        observer, end = self._observer, start + self._tensor_size
+        for row, state, player in zip(dense[:, start:end], states, players, strict=True):
             observer.set_from(state, player)
             row[:] = observer.tensor
+        if self.words and states:
+            texts = [
+                state.information_state_string(player).encode()
+                for state, player in zip(states, players, strict=True)
+            ]
+            stops = np.cumsum(np.fromiter(map(len, texts), np.int64))
+            _mark_words(dense, end, self.words, b"".join(texts), stops)
 
-    def __reduce__(self) -> tuple[type, tuple[pyspiel.Game]]:
-        return Features, (self.game,)
+    def __reduce__(self) -> tuple[type, tuple[pyspiel.Game, int]]:
+        return Features, (self.game, self.words)
 
 
 def _observer(game: pyspiel.Game) -> tuple[Any, int]:
@@ -152,6 +168,22 @@ def _hashed(text: bytes) -> Singles:
     for salt in range(4):  # Several buckets, so that two strings seldom share them all.
         buckets[_mixed(whole, salt) % _STRING_BUCKETS] = 1
     return buckets
+
+
+@cached_njit(nogil=True)
+def _mark_words(dense: Singles, first: int, buckets: int, texts: bytes, stops: Ints) -> None:
+    """Sets a column for each word of each row's text. A word on another line is another word."""
+    start = 0
+    for row, stop in enumerate(stops):
+        line = word = 0
+        for place in range(start, stop + 1):
+            byte = texts[place] if place < stop else ord("\n")
+            if not _BETWEEN_WORDS[byte]:
+                word = _mixed(word, byte)
+            elif word:
+                dense[row, first + _mixed(word, line) % buckets], word = 1, 0
+            line += byte == ord("\n")
+        start = stop
 
 
 @cached_njit(inline="always")

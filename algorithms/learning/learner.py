@@ -21,7 +21,7 @@ import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.learning.arena import Actor, Arena, Lineup, Step
-from open_spiel_dls.algorithms.learning.features import Features
+from open_spiel_dls.algorithms.learning.features import WORD_BUCKETS, Features
 from open_spiel_dls.algorithms.learning.gradients import (
     Moves,
     Optimiser,
@@ -49,6 +49,7 @@ class Settings:
     """One set for every game. Pairs are at the start of a stage and at its end."""
 
     units: int = 128  # In a layer: what can be learned against the moves a second.
+    words: int = WORD_BUCKETS  # Fewer are mistaken for each other, and more slow each update.
     games: int = 256  # In step. Fewer spend their time in numpy's overhead.
     step_seconds: float = 0.02  # A slow game gets fewer in step, so that some reach their end.
     steps: int = 16  # Between updates. More look further ahead, and update less often.
@@ -94,7 +95,7 @@ class Learner:
         settings: Settings = SETTINGS,
     ) -> None:
         require_device(device)
-        self.features, self.settings = Features(game), settings
+        self.features, self.settings = Features(game, settings.words), settings
         self._policy, self._device = policy, device
         self._fixed = None if policy is None else strategies_of(game, policy, "blueprint")
         self._arena: Arena | None = None

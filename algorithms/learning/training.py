@@ -5,6 +5,7 @@ its moves by the previous continuation. Those moves stand for a search above the
 leans on what the portfolio so far lets it get away with. Below them the blueprint plays on.
 """
 
+import importlib
 import itertools
 import time
 from collections.abc import Mapping
@@ -57,12 +58,19 @@ _STAGES = (
 )
 
 
+def load_learner() -> None:
+    """Imports torch and compiles, which take seconds that no budget should count."""
+    importlib.import_module("open_spiel_dls.algorithms.learning.learner")
+    load_kernels()
+
+
 def train(run: TrainingRun) -> None:
     """Goes through every stage. One that an earlier run began goes on from where it was."""
-    from open_spiel_dls.algorithms.learning.learner import Learner, open_team  # It needs torch.
+    deadline = run.deadline.not_counting(load_learner)
+    from open_spiel_dls.algorithms.learning.learner import Learner, Settings, open_team
 
-    deadline = run.deadline.not_counting(load_kernels)
-    learner = Learner(run.game, run.blueprint, run.device)
+    settings = Settings(words=_words(run.saved)) if run.saved else Settings()
+    learner = Learner(run.game, run.blueprint, run.device, settings)
     notes: Mapping[str, Any] = run.saved.notes if run.saved else {"seconds": {}, "moves": 0}
     seconds, moves = dict(notes["seconds"]), notes["moves"]
     rng = np.random.default_rng([run.seed, moves])
@@ -81,7 +89,7 @@ def train(run: TrainingRun) -> None:
         size = 1 + sum(stage.name in seconds for stage in _STAGES[1:_SIZE])
         error = _error(learner.actors(networks)[:size], learner.critic(networks), measuring, rng)
         report = {"seconds": dict(seconds), "moves": moves, "continuations": size}
-        run.save(Checkpoint(_arrays(networks), report | {"value_error": error}))
+        run.save(Checkpoint(_arrays(networks, learner.features), report | {"value_error": error}))
 
     with open_team(learner, rng, workers, run.scheduler) as team:
         for place, (name, lineup, share) in enumerate(stages):
@@ -108,7 +116,7 @@ def restore(
 ) -> tuple[Any, Equipment]:
     """Kernels run the networks, so neither torch nor its device is needed."""
     load_kernels()
-    features = Features(game)
+    features = Features(game, _words(saved))
     networks, size = _networks(saved, features), saved.notes["continuations"]
     policies: list[Any] = [NetworkStrategy(features, each) for each in networks.policies[:size]]
     if blueprint is not None:
@@ -144,12 +152,17 @@ def _error(
     return float(np.sqrt(max(np.mean(squares), np.std(squares) / np.sqrt(len(squares)))))
 
 
-def _arrays(networks: Networks) -> Mapping[str, Any]:
+def _words(saved: Checkpoint) -> int:
+    return int(sum(saved.arrays.get("words", ())))
+
+
+def _arrays(networks: Networks, features: Features) -> Mapping[str, Any]:
     return {
         "policies": np.stack([policy.weights for policy in networks.policies]),
         "critic": networks.critic.weights,
         "shapes": np.array([networks.policies[0].shape, networks.critic.shape]),
         "scale": np.array([networks.scale]),
+        "words": np.array([features.words]),
     }
 
 

@@ -6,8 +6,9 @@ import pytest
 from scipy.special import softmax
 
 from open_spiel_dls.algorithms.learning.features import Features, Rows
-from open_spiel_dls.algorithms.learning.network import Choices, Network, Shape
+from open_spiel_dls.algorithms.learning.network import Choices, Network, NetworkStrategy, Shape
 from open_spiel_dls.games.loading import load_game
+from open_spiel_dls.runtime.deadline import Deadline
 from tests.algorithms.small_games import GOOFSPIEL, state_after
 
 RNG = np.random.default_rng(1)
@@ -66,3 +67,26 @@ def test_hashed_strings_tell_infosets_apart():
     states = [state_after(game, [0, die, bid]) for die in range(6) for bid in range(12)]
     views = {tuple(Features(game).views([state]).columns) for state in states}
     assert len(views) == len({state.information_state_string() for state in states}) == 72
+
+
+def test_the_same_events_in_another_order_give_the_same_words():
+    game = load_game("battleship(board_width=3,board_height=3,ship_sizes=[2],ship_values=[1])")
+    features, ships = Features(game), [game.new_initial_state().legal_actions()[0]] * 2
+
+    def words(shots):
+        columns = features.views([state_after(game, ships + shots)]).columns
+        return columns[columns >= game.information_state_tensor_size()].tolist()
+
+    assert words([0, 4, 8, 5]) == words([8, 5, 0, 4]) != words([0, 4, 7, 5])
+
+
+def test_a_copy_learns_a_habit_even_when_its_time_is_gone():
+    copying = pytest.importorskip("open_spiel_dls.algorithms.learning.copying", exc_type=Exception)
+    game, rng = pyspiel.convert_to_turn_based(load_game("matrix_rps")), np.random.default_rng(1)
+    features, start = Features(game), game.new_initial_state()
+    copier = copying.Copier(features)
+    for action in rng.choice(3, 1024, p=[0.8, 0.1, 0.1]):
+        copier.see(start, action)
+    uniform = Network.untrained(Shape(features.view_size, 16, 3), 5, rng)
+    copy = NetworkStrategy(features, copier.fitted([uniform], Deadline(0), rng))
+    assert copy.weights([start], [[0, 1, 2]]) == pytest.approx([0.8, 0.1, 0.1], abs=0.1)
