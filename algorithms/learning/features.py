@@ -2,9 +2,9 @@
 
 A policy reads the mover's view: the information-state tensor, or else the observation tensor, or
 else a string, hashed. An information-state tensor often has a place for each turn, so a network
-must learn anew for each what an event means. The words of its string say the same in any order,
-and are read too. The value network reads both players' views, and the last action, which in a
-simultaneous move is in neither. Stored networks depend on this layout.
+must learn anew for each what an event means. So words of its string that name a whole event, such
+as `shot_2_3:H`, are read too, in no order. The value network reads both players' views, and the
+last action, which in a simultaneous move is in neither. Stored networks depend on this layout.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,15 +15,16 @@ import pyspiel
 from numpy.typing import NDArray
 from open_spiel.python import observation
 
-from open_spiel_dls.algorithms.tabular.game_checks import information_state, view_of
+from open_spiel_dls.algorithms.tabular.game_checks import information_state, random_turns, view_of
 from open_spiel_dls.algorithms.tabular.treeplex import Ints
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.kernel_cache import cached_njit
 
 Singles = NDArray[np.float32]
 
-WORD_BUCKETS = 512
+_WORD_BUCKETS = 512
 _STRING_BUCKETS = 2048
+_SAMPLED_TURNS = 20
 _BETWEEN_WORDS = np.isin(np.arange(256), [*range(ord(" ") + 1), *b",;/|[]"])
 _MOST_ACTION_BUCKETS = 256
 _SEATS = 2  # A view ends with a flag for each seat, set if that seat is the viewer and is to move.
@@ -46,15 +47,16 @@ class Features:
     """Reads the states of one turn-based game.
 
     Attributes:
-        words: The columns that a view's words are hashed into.
+        words: The columns that a view's words are hashed into. By default, none if it has none.
         view_size: The columns of a player's view.
         state_size: Those of both views and the last action.
     """
 
-    def __init__(self, game: pyspiel.Game, words: int = WORD_BUCKETS) -> None:
-        kind, self.game = game.get_type(), game
-        has_both = kind.provides_information_state_tensor and kind.provides_information_state_string
-        self.words = words if has_both and view_of(game) is information_state else 0
+    def __init__(self, game: pyspiel.Game, words: int | None = None) -> None:
+        self.game, self.words = (
+            game,
+            _WORD_BUCKETS * _names_events(game) if words is None else words,
+        )
         self._observer, self._tensor_size = _observer(game)
         self._action_buckets = min(game.num_distinct_actions(), _MOST_ACTION_BUCKETS)
         self.view_size = self._tensor_size + self.words + _SEATS
@@ -88,15 +90,27 @@ class Features:
             observer.set_from(state, player)
             row[:] = observer.tensor
         if self.words and states:
-            texts = [
-                state.information_state_string(player).encode()
-                for state, player in zip(states, players, strict=True)
-            ]
-            stops = np.cumsum(np.fromiter(map(len, texts), np.int64))
-            _mark_words(dense, end, self.words, b"".join(texts), stops)
+            _mark_words(dense, end, self.words, *_texts(states, players))
 
     def __reduce__(self) -> tuple[type, tuple[pyspiel.Game, int]]:
         return Features, (self.game, self.words)
+
+
+def _names_events(game: pyspiel.Game) -> bool:
+    kind = game.get_type()
+    has_both = kind.provides_information_state_tensor and kind.provides_information_state_string
+    if not has_both or view_of(game) is not information_state:
+        return False
+    states = random_turns(game, 0, _SAMPLED_TURNS)
+    marks = np.zeros((len(states), _WORD_BUCKETS), np.float32)
+    _mark_words(marks, 0, _WORD_BUCKETS, *_texts(states, [0] * len(states)))
+    return bool((marks != marks[:1]).any())
+
+
+def _texts(states: Sequence[pyspiel.State], players: list[int]) -> tuple[bytes, Ints]:
+    """The information states end to end, and where each stops."""
+    texts = [s.information_state_string(p).encode() for s, p in zip(states, players, strict=True)]
+    return b"".join(texts), np.cumsum(np.fromiter(map(len, texts), np.int64))
 
 
 def _observer(game: pyspiel.Game) -> tuple[Any, int]:
@@ -172,16 +186,22 @@ def _hashed(text: bytes) -> Singles:
 
 @cached_njit(nogil=True)
 def _mark_words(dense: Singles, first: int, buckets: int, texts: bytes, stops: Ints) -> None:
-    """Sets a column for each word of each row's text. A word on another line is another word."""
+    """Sets a column for each word of each row's text that has a digit and three characters.
+
+    Labels and lone numbers mean nothing out of order, and they slow learning.
+    """
     start = 0
     for row, stop in enumerate(stops):
-        line = word = 0
+        line = word = length = digits = 0
         for place in range(start, stop + 1):
             byte = texts[place] if place < stop else ord("\n")
             if not _BETWEEN_WORDS[byte]:
-                word = _mixed(word, byte)
-            elif word:
-                dense[row, first + _mixed(word, line) % buckets], word = 1, 0
+                word, length = _mixed(word, byte), length + 1
+                digits += ord("0") <= byte <= ord("9")
+                continue
+            if digits and length >= 3:
+                dense[row, first + _mixed(word, line) % buckets] = 1
+            word = length = digits = 0
             line += byte == ord("\n")
         start = stop
 

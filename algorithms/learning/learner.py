@@ -21,7 +21,7 @@ import numpy as np
 import pyspiel
 
 from open_spiel_dls.algorithms.learning.arena import Actor, Arena, Lineup, Step
-from open_spiel_dls.algorithms.learning.features import WORD_BUCKETS, Features
+from open_spiel_dls.algorithms.learning.features import Features
 from open_spiel_dls.algorithms.learning.gradients import (
     Moves,
     Optimiser,
@@ -49,7 +49,6 @@ class Settings:
     """One set for every game. Pairs are at the start of a stage and at its end."""
 
     units: int = 128  # In a layer: what can be learned against the moves a second.
-    words: int = WORD_BUCKETS  # Fewer are mistaken for each other, and more slow each update.
     games: int = 256  # In step. Fewer spend their time in numpy's overhead.
     step_seconds: float = 0.02  # A slow game gets fewer in step, so that some reach their end.
     steps: int = 16  # Between updates. More look further ahead, and update less often.
@@ -93,16 +92,18 @@ class Learner:
         policy: Any = None,
         device: Any = None,
         settings: Settings = SETTINGS,
+        words: int | None = None,
     ) -> None:
         require_device(device)
-        self.features, self.settings = Features(game, settings.words), settings
+        self.features, self.settings = Features(game, words), settings
         self._policy, self._device = policy, device
         self._fixed = None if policy is None else strategies_of(game, policy, "blueprint")
         self._arena: Arena | None = None
         self._optimisers: list[Optimiser] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Learner, (self.features.game, self._policy, self._device, self.settings)
+        game, words = self.features.game, self.features.words
+        return Learner, (game, self._policy, self._device, self.settings, words)
 
     def actors(self, networks: Networks) -> list[Actor]:
         """Those who play, by their numbers."""

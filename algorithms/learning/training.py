@@ -67,10 +67,10 @@ def load_learner() -> None:
 def train(run: TrainingRun) -> None:
     """Goes through every stage. One that an earlier run began goes on from where it was."""
     deadline = run.deadline.not_counting(load_learner)
-    from open_spiel_dls.algorithms.learning.learner import Learner, Settings, open_team
+    from open_spiel_dls.algorithms.learning.learner import Learner, open_team
 
-    settings = Settings(words=_words(run.saved)) if run.saved else Settings()
-    learner = Learner(run.game, run.blueprint, run.device, settings)
+    words = _words(run.saved) if run.saved else None
+    learner = Learner(run.game, run.blueprint, run.device, words=words)
     notes: Mapping[str, Any] = run.saved.notes if run.saved else {"seconds": {}, "moves": 0}
     seconds, moves = dict(notes["seconds"]), notes["moves"]
     rng = np.random.default_rng([run.seed, moves])

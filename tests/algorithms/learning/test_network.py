@@ -82,7 +82,7 @@ def test_the_same_events_in_another_order_give_the_same_words():
 
 def test_a_copy_learns_a_habit_even_when_its_time_is_gone():
     copying = pytest.importorskip("open_spiel_dls.algorithms.learning.copying", exc_type=Exception)
-    game, rng = pyspiel.convert_to_turn_based(load_game("matrix_rps")), np.random.default_rng(1)
+    game, rng = load_game("matrix_rps"), np.random.default_rng(1)
     features, start = Features(game), game.new_initial_state()
     copier = copying.Copier(features)
     for action in rng.choice(3, 1024, p=[0.8, 0.1, 0.1]):
