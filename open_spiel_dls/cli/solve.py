@@ -210,11 +210,11 @@ def _plan(setup: SpotSetup, target: float, values: flags.FlagValues, notify: Not
 def _expected_seconds(plan: SolvePlan, limits: _Limits) -> float:
     if plan.setup.depth_limit == ROUND:  # Most of the time goes into the leaves.
         return plan.seconds
-    from open_spiel_dls.algorithms.poker.spots.full import expected_iterations
+    from open_spiel_dls.algorithms.poker.engine.budget import expected_iterations
 
     shares = [(_USUAL_TARGET / limits.target) ** (1 / _FALL)] if limits.target else []
     if limits.iterations:
-        shares.append(limits.iterations / expected_iterations(plan.setup.spot))
+        shares.append(limits.iterations / expected_iterations(plan.setup.spot.betting))
     return plan.seconds * min(shares)
 
 

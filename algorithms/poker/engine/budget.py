@@ -5,12 +5,20 @@ import time
 from typing import NamedTuple
 
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.runtime.arguments import real_number, whole_number
 
 _SECONDS_A_BATCH = 0.05
 _FIRST_CHECK = 16
 _STEEPEST_FALL = 2.0  # Exploitability is taken to fall no faster than iterations to this power.
 _STALL = 8  # With no other limit, give up after this many times the best check's iterations.
+_ITERATIONS_WITH_NO_STACK, _GROWTH_WITH_STACK = 60, 0.7  # Fitted in benchmarks/poker_engine.py.
+
+
+def expected_iterations(root: Betting) -> float:
+    """To 0.1% of the pot. Deep stacks take more, since a small error there costs many pots."""
+    pots_behind = root.fraction_of_raise(root.stack)
+    return _ITERATIONS_WITH_NO_STACK * (1 + pots_behind) ** _GROWTH_WITH_STACK
 
 
 class Batch(NamedTuple):
@@ -19,7 +27,7 @@ class Batch(NamedTuple):
 
 
 class StoppingRule:
-    """The limits of one call of `solve`. Iterations are counted from the solver's first."""
+    """The limits of one call of `solve`. Iterations count from a cold or a warm start."""
 
     def __init__(
         self,

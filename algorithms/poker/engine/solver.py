@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.engine import warm_start
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.locks import Locks
@@ -23,8 +24,11 @@ from open_spiel_dls.runtime.interrupts import deferred_interrupts
 from open_spiel_dls.runtime.progress import Progress, silent
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, require_same_settings
 
-# The discounts that took the fewest iterations to 0.1% of the pot, in benchmarks/poker_engine.py.
+# The discounts that took the fewest iterations to 0.1% of the pot on most spots. On the rivers of
+# the blueprint's own play, with wide ranges and deep stacks, the second took a quarter fewer.
 DEFAULT_RULE = RegretRule(alpha=1.3, beta=0.2, gamma=3)
+_DEEP_RULE = RegretRule(alpha=1.15, beta=0.5, gamma=4)
+_WIDE_HANDS, _DEEP_POTS = 600, 7  # Of both players together; and behind.
 
 _FORMAT = FileFormat("range solver", 1)
 
@@ -45,8 +49,13 @@ class RangeSolver:
     `average` and `current` are live views of the mean strategies and of the latest ones.
     """
 
-    def __init__(self, game: RangeGame, variant: str | RegretRule = DEFAULT_RULE) -> None:
-        self.game, self._rule = game, regret_rule(variant)
+    def __init__(self, game: RangeGame, variant: str | RegretRule | None = None) -> None:
+        is_plain = variant is None and game.leaves is None and game.gadget is None
+        self._is_wide = is_plain and sum(game.num_hands) >= _WIDE_HANDS
+        root = game.tree.states[0]
+        is_deep = self._is_wide and root.fraction_of_raise(root.stack) >= _DEEP_POTS
+        usual = _DEEP_RULE if is_deep else DEFAULT_RULE
+        self.game, self._rule = game, usual if variant is None else regret_rule(variant)
         tables = 3 if self._rule.predictive else 2
         require_room(tables * (game.table_bytes(0) + game.table_bytes(1)), "solving this tree")
         self.iterations = 0
@@ -73,7 +82,8 @@ class RangeSolver:
 
         Ctrl-C lets the iteration end. Then `KeyboardInterrupt` is raised, or, if
         `interruptible`, the report says so. Either way the solver can go on. A target that
-        rounding keeps out of reach ends the solve once it stops improving.
+        rounding keeps out of reach ends the solve once it stops improving. With wide ranges and no
+        `variant`, a new solver whose only limit is a target may begin with a `warm_start`.
         """
         if target is not None and (self.game.gadget or self._fixed.any()):
             raise InputError(
@@ -81,19 +91,21 @@ class RangeSolver:
                 "give iterations or seconds"
             )
         start = time.perf_counter()
-        stopping = StoppingRule(
-            self.iterations, iterations, seconds, target, self._rule.skips_first_half
-        )
+        limits = (iterations, seconds, target, self._rule.skips_first_half)
+        stopping, origin = StoppingRule(self.iterations, *limits), 0
         with deferred_interrupts() as interrupts:
-            while not interrupts and (batch := stopping.next_batch(self.iterations)):
+            if target and iterations is None and seconds is None:
+                origin = self._start_warm(target, progress)
+            while not interrupts and (batch := stopping.next_batch(self.iterations - origin)):
                 self._iterate(batch.iterations, batch.restarts_average)
-                if stopping.wants_check(self.iterations):
+                done = self.iterations - origin
+                if stopping.wants_check(done):
                     self.last_exploitability = self.exploitability()
-                    stopping.record_check(self.iterations, self.last_exploitability)
-                progress("solve", *stopping.progress(self.iterations))
+                    stopping.record_check(done, self.last_exploitability)
+                progress("solve", *stopping.progress(done))
         if interrupts and not interruptible:
             raise KeyboardInterrupt
-        if target is not None and not stopping.was_checked(self.iterations):
+        if target is not None and not stopping.was_checked(self.iterations - origin):
             self.last_exploitability = self.exploitability()
         exploitability = None if target is None else self.last_exploitability
         return Report(
@@ -140,8 +152,11 @@ class RangeSolver:
 
     def load(self, path: FilePath) -> None:
         """Goes on from where a solver of the same game and variant was saved."""
-        stored = _FORMAT.load(path)
-        require_same_settings(path, stored.settings, self._settings())
+        stored, rule = _FORMAT.load(path), self._rule
+        if self._is_wide and stored.settings.get("variant") == _spelled(DEFAULT_RULE):
+            rule = DEFAULT_RULE  # The first release's default in every game.
+        require_same_settings(path, stored.settings, self._settings() | {"variant": _spelled(rule)})
+        self._rule = rule
         for name, array in self._state().items():
             array[:] = converted(stored.arrays.pop(name), array.dtype)
         self.iterations, self.last_exploitability = stored.settings["iterations"], None
@@ -156,6 +171,25 @@ class RangeSolver:
                 raise InputError(f'the stored table "{name}" is not of this game')
             array[...] = converted(arrays[name], array.dtype)
         self.iterations, self.last_exploitability = int(arrays["iterations"]), None
+
+    def _start_warm(self, target: float, progress: Progress) -> int:
+        """Returns the iterations that it counts as."""
+        if self.iterations or self._locks or not self._is_wide:
+            return 0
+        if (pooled := warm_start.pooled_game(self.game)) is None:
+            return 0
+        first, pot = RangeSolver(pooled, self._rule), pooled.tree.states[0].pot
+        report = first.solve(
+            target=max(target, warm_start.FINEST_TARGET * pot),
+            progress=lambda _, done, total: progress("solving with suits pooled", done, total),
+            interruptible=True,
+        )
+        # The average starts afresh, unless it is all that there will be.
+        profiles = [(self.current, first.current), (self.average, first.average)]
+        kept = profiles[: 1 + report.interrupted]
+        warm_start.unpool([(whole[p], part[p]) for whole, part in kept for p in (0, 1)])
+        self.iterations = round(warm_start.CREDIT * report.iterations)
+        return self.iterations
 
     def _iterate(self, count: int, restarts_average: bool) -> None:
         schedule = self._rule.schedule(self.iterations, count)
@@ -206,8 +240,12 @@ class RangeSolver:
         game, gadget, leaves = self.game, self.game.gadget, self.game.leaves
         return {
             **game.fingerprints(),
-            "variant": [str(field) for field in map(float, dataclasses.astuple(self._rule))],
+            "variant": _spelled(self._rule),
             "ranges": checksum(game.entry.ranges),
             "gadget": gadget and [gadget.safety, self._entry.opponent, checksum(self._entry.terms)],
             "leaves": leaves and checksum(leaves.chips),
         }
+
+
+def _spelled(rule: RegretRule) -> list[str]:
+    return [str(float(field)) for field in dataclasses.astuple(rule)]

@@ -108,12 +108,14 @@ class Strategy:
     def rows(self, node: int) -> NDArray[np.float32]:
         """[block, action, LANES]: a view of the decision's weights on all canonical boards."""
         place = self._place(node)
-        chunks = self.game.layout.chunks
-        first = chunks["table"][place.chunk, self.player]
-        sequences = chunks["sequences"][place.chunk, self.player]
-        blocks = self.game.runouts.street_blocks(place.street, self.player)
-        chunk = self.table[first : first + blocks * sequences].reshape(blocks, sequences, LANES)
-        return chunk[:, place.row : place.row + place.actions]
+        return self.chunk_rows(place.street, place.chunk)[:, place.row : place.row + place.actions]
+
+    def chunk_rows(self, street: int, chunk: int) -> NDArray[np.float32]:
+        """[block, sequence, LANES]: the same for all the decisions of a chunk."""
+        record = self.game.layout.chunks[chunk]
+        first, sequences = record["table"][self.player], record["sequences"][self.player]
+        blocks = self.game.runouts.street_blocks(street, self.player)
+        return self.table[first : first + blocks * sequences].reshape(blocks, sequences, LANES)
 
     def _board_rows(self, node: int, location: Location) -> NDArray[np.float32]:
         street = self._place(node).street

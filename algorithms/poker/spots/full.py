@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.engine.budget import expected_iterations
 from open_spiel_dls.algorithms.poker.engine.locks import Lock
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, least_bytes
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver, Report
@@ -19,7 +20,6 @@ from open_spiel_dls.runtime.progress import Progress, silent
 
 # Fitted to the spots of benchmarks/poker_engine.py, between a fast machine and a slow one.
 _SECONDS_A_BYTE = 0.7e-9  # Of one core, in each iteration.
-_ITERATIONS_WITH_NO_STACK, _GROWTH_WITH_STACK = 60, 0.7
 
 
 class FullSolver:
@@ -106,10 +106,4 @@ def estimate(
     if not merge_suits:
         size *= len(suit_symmetries(spot.deck, spot.board, spot.ranges))
     cores = cores_to_use("threads", threads) if betting.round < betting.num_rounds - 1 else 1
-    return size, expected_iterations(spot) * size * _SECONDS_A_BYTE / cores
-
-
-def expected_iterations(spot: Spot) -> float:
-    """To 0.1% of the pot. Deep stacks take more, since a small error there costs many pots."""
-    pots_behind = spot.betting.fraction_of_raise(spot.betting.stack)
-    return _ITERATIONS_WITH_NO_STACK * (1 + pots_behind) ** _GROWTH_WITH_STACK
+    return size, expected_iterations(betting) * size * _SECONDS_A_BYTE / cores
