@@ -17,8 +17,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy.ma  # noqa: F401  Or numba would at a kernel's first call, on the caller's clock.
 import platformdirs
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.extending import register_jitable
 
 _IMPORT = re.compile(rb"^\s*from (open_spiel_dls[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _FOLDER = Path(__file__).parent
@@ -28,13 +30,28 @@ def cached_njit(**options: Any) -> Any:
     """`numba.njit` with these options, cached under a digest of all the kernel's sources."""
 
     def define(function: Callable[..., Any]) -> Any:
-        kernel = numba.njit(**options)(function)
+        kernel = numba.njit(no_cfunc_wrapper=True, **options)(function)
         if kernel is not function:  # Under NUMBA_DISABLE_JIT it is.
             _ensure_folder()
             kernel._cache = _StampedCache(function)
         return kernel
 
     return define
+
+
+def inner_kernel(**options: Any) -> Any:
+    """A function that only kernels call, and that allocates nothing.
+
+    Under `numba.njit` it would be compiled anew for each constant that it is given, with wrappers
+    for Python and for C.
+    """
+    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)
+
+
+def spliced(function: Callable[..., Any]) -> Any:
+    """A part of a kernel that is called in one place. numba optimises a function again in each
+    of its callers, so this one is put into its caller's text before it is compiled at all."""
+    return numba.njit(inline="always")(function)
 
 
 class _StampedFiles(CompileResultCacheImpl):

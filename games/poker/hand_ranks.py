@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
-from open_spiel_dls.kernel_cache import cached_njit
+from open_spiel_dls.kernel_cache import cached_njit, inner_kernel
 
 CLASS_NAMES = (
     "high card",
@@ -88,7 +88,7 @@ def _leading_zeros(typing_context: Any, ranks: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
-@cached_njit()
+@inner_kernel()
 def _highest(ranks: int, how_many: int) -> int:
     kept = 0
     for _ in range(how_many):
@@ -96,14 +96,14 @@ def _highest(ranks: int, how_many: int) -> int:
     return kept
 
 
-@cached_njit()
+@inner_kernel()
 def _straights(ranks: int) -> int:
     """A bit for each run of five ranks, higher for a higher run."""
     ranks = ranks << 1 | ranks >> 12  # The ace also plays low.
     return ranks & ranks >> 1 & ranks >> 2 & ranks >> 3 & ranks >> 4
 
 
-@cached_njit()
+@inner_kernel()
 def _pack(hand_class: int, main_ranks: int, kickers: int) -> int:
     return hand_class << CLASS_SHIFT | main_ranks << 13 | kickers
 

@@ -15,13 +15,13 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     copy_transposed,
     flush_denormals,
     gather_transposed,
-    inlined,
     kernel,
     load,
     restore_denormals,
     splat,
 )
 from open_spiel_dls.algorithms.poker.engine.walks import gather_values, spread_reach
+from open_spiel_dls.kernel_cache import spliced
 
 Totals = NDArray[np.float64]  # [row, LANES]: sums of values over the next street's boards.
 
@@ -48,7 +48,7 @@ def visit_children(
     restore_denormals(mode)
 
 
-@inlined
+@spliced
 def _visit_depth_first(
     layout: Layout, step: Pass, top: int, source: Rows, scratch: Rows, totals: Totals
 ) -> None:
@@ -78,7 +78,7 @@ def _visit_depth_first(
         index = index + 1 if descending else board.parent
 
 
-@inlined
+@spliced
 def _enter(layout: Layout, opponent: int, board: Any, source: Rows, scratch: Rows) -> None:
     """Copies the reach at the parent's exits to the board's entry."""
     street, above = layout.streets[board.street], layout.streets[board.street - 1]
@@ -91,7 +91,7 @@ def _enter(layout: Layout, opponent: int, board: Any, source: Rows, scratch: Row
             gather_transposed(scratch, tile, reach, layout.slots.parents, first)
 
 
-@inlined
+@spliced
 def _leave(layout: Layout, player: int, board: Any, scratch: Rows, totals: Totals) -> None:
     """Adds the values at the board's entry to its parent's totals."""
     street, above = layout.streets[board.street], layout.streets[board.street - 1]

@@ -25,6 +25,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
 from open_spiel_dls.algorithms.poker.engine.walks import REGRET_FLOOR, discounted
 from open_spiel_dls.algorithms.safety import Safety, safety_kind
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.kernel_cache import spliced
 
 # Maxmargin divides by the share of the opposing range that a hand meets, but by no less than this.
 LEAST_SHARE = 1e-3
@@ -120,7 +121,7 @@ def _add_regret(entry: Entry, step: Pass, row: int, gain: Any) -> Any:
     return maximum(regret + gain if step.mode == LEARN_PREDICTING else regret, splat(REGRET_FLOOR))
 
 
-@inlined
+@spliced
 def _update_resolve(entry: Entry, step: Pass, values: Rows, reach: Rows) -> None:
     for block in range(len(entry.terms) // 3):
         full = load(entry.terms, 3 * block)
@@ -132,7 +133,7 @@ def _update_resolve(entry: Entry, step: Pass, values: Rows, reach: Rows) -> None
         store(reach, block, forced + (full - forced) * (enter / (enter + leave)))
 
 
-@inlined
+@spliced
 def _update_maxmargin(entry: Entry, step: Pass, values: Rows, reach: Rows) -> None:
     blocks = range(len(entry.terms) // 3)
     mean = total = splat(0)

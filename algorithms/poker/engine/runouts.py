@@ -210,7 +210,8 @@ class Runouts:
         for index, street in enumerate(self.streets):
             for first in range(street.first, street.span.stop, _BOARDS_A_BATCH):
                 batch = self.boards[first : min(first + _BOARDS_A_BATCH, street.span.stop)]
-                keys = slot_kernels.street_keys(batch, hands, index == showdown_street)
+                keys = np.empty((len(batch), len(hands.either)), np.int64)
+                slot_kernels.street_keys(batch, hands, index == showdown_street, keys)
                 keys.sort(axis=1)
                 slot_kernels.fill_slots(self.boards, first, keys, hands, self.slots, room)
 

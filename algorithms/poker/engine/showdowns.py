@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +12,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
 from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetries
-from open_spiel_dls.kernel_cache import cached_njit
+from open_spiel_dls.kernel_cache import cached_njit, inner_kernel, spliced
 
 _RUNOUTS_A_BATCH = 256  # Their ranks fit the cache, and 24 of each fit a 16-bit count.
 _HANDS_A_BLOCK = 8
@@ -106,7 +105,7 @@ def _count_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArr
                 wins[first + row, other] += block_wins[row, other]
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@spliced
 def _add_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], hand: int, wins: Any) -> None:
     first, second, third, fourth = ranks[0], ranks[1], ranks[2], ranks[3]
     own = first[hand], second[hand], third[hand], fourth[hand]
@@ -120,6 +119,6 @@ def _add_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], hand: int, wi
         )
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@inner_kernel(forceinline=True)
 def _won(own: int, opposing: int, count: int) -> int:
     return (count if own != _BLOCKED else 0) & -int(opposing < own)

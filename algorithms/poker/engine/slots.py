@@ -6,13 +6,12 @@ tell apart. A board's slots are padded to whole *blocks* of 16.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES
 from open_spiel_dls.games.poker.hand_ranks import strength
-from open_spiel_dls.kernel_cache import cached_njit
+from open_spiel_dls.kernel_cache import cached_njit, inner_kernel, spliced
 
 BOARD_RECORD = np.dtype(
     [
@@ -40,6 +39,7 @@ SHARE_RECORD = np.dtype([("hands", "f4"), ("low", "f4"), ("high", "f4")], align=
 
 _HAND_BITS = 11
 _HAND_MASK = (1 << _HAND_BITS) - 1
+_UNUSED = np.iinfo(np.int64).max  # A key.
 
 
 class Slots(NamedTuple):
@@ -68,7 +68,7 @@ class Hands(NamedTuple):
     of_cards: NDArray[np.int32]  # [card, card]: the hand.
 
 
-@cached_njit(nogil=True)
+@cached_njit(nogil=True, _nrt=False)
 def count_slots(boards: NDArray[Any], hands: Hands) -> None:
     """Sets each board's `slots`."""
     for board in boards:
@@ -78,24 +78,18 @@ def count_slots(boards: NDArray[Any], hands: Hands) -> None:
                 board.slots[1] += hands.held[1, hand]
 
 
-@numba.njit(_nrt=False)
-def _sort_keys(board: Any, hands: Hands, by_strength: bool, keys: NDArray[np.int64]) -> None:
-    for index, hand in enumerate(hands.either):
-        keys[index] = np.iinfo(np.int64).max
-        if _stands_for_slot(board, hands, hand):
-            rank = strength(board.cards | hands.bits[hand]) if by_strength else 0
-            # Neighbours that share a card would wait for each other's running sums.
-            scatter = hand * 1237 & _HAND_MASK
-            keys[index] = (rank << _HAND_BITS | scatter) << _HAND_BITS | hand
-
-
-@cached_njit(nogil=True)
-def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArray[np.int64]:
-    """[board, key]: keys that put each board's slots in order, with unused keys last."""
-    keys = np.empty((len(boards), len(hands.either)), np.int64)
-    for index, board in enumerate(boards):
-        _sort_keys(board, hands, by_strength, keys[index])
-    return keys
+@cached_njit(nogil=True, _nrt=False)
+def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool, keys: NDArray[Any]) -> None:
+    """Sets [board, key]: keys that put each board's slots in order, with unused keys last."""
+    for row in range(len(boards)):
+        board = boards[row]
+        for index in range(len(hands.either)):
+            hand, keys[row, index] = hands.either[index], _UNUSED
+            if _stands_for_slot(board, hands, hand):
+                rank = strength(board.cards | hands.bits[hand]) if by_strength else 0
+                # Neighbours that share a card would wait for each other's running sums.
+                scatter = hand * 1237 & _HAND_MASK
+                keys[row, index] = (rank << _HAND_BITS | scatter) << _HAND_BITS | hand
 
 
 @cached_njit(nogil=True, _nrt=False)
@@ -123,7 +117,7 @@ def fill_slots(
             _describe(board, boards[max(parent, 0)], player, hands, slots, parent_slots[player])
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@inner_kernel(forceinline=True)
 def _lowest_image(images: NDArray[np.int32], symmetries: int, item: int) -> tuple[int, int]:
     """The lowest card or hand that `item` can become, and how many it can become."""
     lowest, permutations, unmoved = item, 1, 1
@@ -137,17 +131,18 @@ def _lowest_image(images: NDArray[np.int32], symmetries: int, item: int) -> tupl
     return lowest, permutations
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@inner_kernel(forceinline=True)
 def _lowest_peer(board: Any, hands: Hands, card: int, taken: int) -> tuple[int, int]:
     """Of the peers that are neither on the board nor `taken`: the lowest, and how many."""
     lowest, count = card, 0
-    for peer in hands.peers[card, ::-1]:
+    for place in range(hands.peers.shape[1] - 1, -1, -1):
+        peer = hands.peers[card, place]
         if peer >= 0 and peer != taken and not hands.card_bits[peer] & board.cards:
             lowest, count = peer, count + 1
     return lowest, max(count, 1)
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@inner_kernel(forceinline=True)
 def _card_class(board: Any, hands: Hands, card: int) -> tuple[int, int]:
     """The lowest card that is merged with this one, and how many are."""
     if hands.peers.size:
@@ -155,39 +150,39 @@ def _card_class(board: Any, hands: Hands, card: int) -> tuple[int, int]:
     return _lowest_image(hands.card_images, board.symmetries, card)
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@inner_kernel(forceinline=True)
 def _hand_class(board: Any, hands: Hands, hand: int) -> tuple[int, int]:
     """The same for a hand."""
     if not hands.peers.size:
         return _lowest_image(hands.hand_images, board.symmetries, hand)
-    low, high = hands.cards[hand, 0], hands.cards[hand, 1]
+    low, high = np.int64(hands.cards[hand, 0]), np.int64(hands.cards[hand, 1])
     is_pair = hands.peers[low, 0] == hands.peers[high, 0] >= 0
     low, lows = _lowest_peer(board, hands, low, -1)
     high, highs = _lowest_peer(board, hands, high, low)
     return hands.of_cards[low, high], lows * highs // (1 + is_pair)
 
 
-@numba.njit(_nrt=False, forceinline=True)
+@spliced
 def _stands_for_slot(board: Any, hands: Hands, hand: int) -> bool:
     if hands.bits[hand] & board.cards:
         return False
     return _hand_class(board, hands, hand)[0] == hand
 
 
-@numba.njit(_nrt=False)
+@spliced
 def _index_slots(board: Any, slots: Slots, slot_of_hand: NDArray[np.uint16]) -> None:
     for player in range(2):
         for slot in range(board.slots[player]):
             slot_of_hand[player, slots.hands[board.first_slot[player] + slot]] = slot
 
 
-@numba.njit(_nrt=False)
+@spliced
 def _list_hands(board: Any, keys: NDArray[np.int64], hands: Hands, slots: Slots) -> None:
     """Sets `hands`, `twin` and `ties`."""
     count0 = count1 = 0
     tie, last_rank = board.first_tie, keys[0] >> 2 * _HAND_BITS
     for key in keys:
-        if key == np.iinfo(np.int64).max:
+        if key == _UNUSED:
             break
         hand, rank = key & _HAND_MASK, key >> 2 * _HAND_BITS
         if rank != last_rank:
@@ -207,7 +202,7 @@ def _list_hands(board: Any, keys: NDArray[np.int64], hands: Hands, slots: Slots)
     board.end_tie = _merge_ties(slots.ties, board.first_tie, tie + 1)
 
 
-@numba.njit(_nrt=False)
+@spliced
 def _merge_ties(ties: NDArray[np.uint16], first: int, end: int) -> int:
     """Joins neighbouring runs in which the same player has no hand. Returns the new end."""
     kept, before0, before1 = first, 0, 0
@@ -219,7 +214,7 @@ def _merge_ties(ties: NDArray[np.uint16], first: int, end: int) -> int:
     return kept + 1
 
 
-@numba.njit(_nrt=False, error_model="numpy")
+@spliced
 def _describe(
     board: Any, parent: Any, player: int, hands: Hands, slots: Slots, parent_slots: NDArray[Any]
 ) -> None:
@@ -227,8 +222,8 @@ def _describe(
     for slot in range(first, first + board.slots[player]):
         hand = np.int64(slots.hands[slot])
         size = _hand_class(board, hands, hand)[1]
-        low, lows = _card_class(board, hands, hands.cards[hand, 0])
-        high, highs = _card_class(board, hands, hands.cards[hand, 1])
+        low, lows = _card_class(board, hands, np.int64(hands.cards[hand, 0]))
+        high, highs = _card_class(board, hands, np.int64(hands.cards[hand, 1]))
         slots.holes[slot].low, slots.holes[slot].high = low, high
         if board.merges:
             share = slots.shares[slot]
@@ -236,4 +231,5 @@ def _describe(
         parent_hand, parent_size = _hand_class(parent, hands, hand)
         slots.parents[slot] = parent_slots[parent_hand]
         slots.lifts[slot] = board.chance * size / parent_size
-    slots.parents[first + board.slots[player] : first + board.blocks[player] * LANES] = slots.absent
+    for slot in range(first + board.slots[player], first + board.blocks[player] * LANES):
+        slots.parents[slot] = slots.absent

@@ -11,14 +11,13 @@ import platform
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from open_spiel_dls.kernel_cache import cached_njit
+from open_spiel_dls.kernel_cache import cached_njit, inner_kernel
 
 LANES = 16
 Rows = NDArray[np.float32]  # [row, LANES]
@@ -34,9 +33,7 @@ _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
 
 # Kernels allocate nothing, so they skip reference counts, which threads would contend for.
 kernel: Any = cached_njit(nogil=True, error_model="numpy", _nrt=False)
-inlined: Any = numba.njit(
-    error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True
-)
+inlined: Any = inner_kernel(forceinline=True)
 
 
 def zero_rows(count: int, dtype: type = np.float32) -> NDArray[Any]:

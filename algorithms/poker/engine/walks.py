@@ -6,6 +6,8 @@ and reads each table from end to end.
 
 from typing import Any
 
+import numpy as np
+
 from open_spiel_dls.algorithms.poker.engine.layout import (
     FOLLOW,
     LEARN,
@@ -30,6 +32,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     store,
     store_weights,
 )
+from open_spiel_dls.kernel_cache import spliced
 
 # Weights are raised to a floor, so that a decision with no positive weight is played uniformly.
 # That of regrets is the higher one: then the average is defined even where play never goes.
@@ -51,27 +54,28 @@ def spread_reach(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: A
             store(scratch, sequences + 1 + line, load(scratch, entry + line))
         table = chunk.table[opponent] + (board.first_block[opponent] + block) * sequences
         if step.mode <= LEARN_PREDICTING:
-            _split_all(step, scratch, table, decisions, True)
+            _split_all(step, scratch, table, decisions)
         else:
-            _split_all(step, scratch, table, decisions, False)
+            for decision in decisions:
+                _split(step, scratch, table, decision, np.int64(decision.actions), False)
         for panel in range(chunk.panels):
             tile = street.panels + (panel + 1) * layout.panel_rows + block * LANES
             lane = (chunk.first_panel + panel) * LANES
             gather_transposed(scratch, tile, scratch, lane_rows, lane)
 
 
-@inlined
-def _split_all(step: Pass, scratch: Rows, table: int, decisions: Any, learning: bool) -> None:
+@spliced
+def _split_all(step: Pass, scratch: Rows, table: int, decisions: Any) -> None:
     for decision in decisions:
         # A constant count lets the compiler unroll the usual cases.
         if decision.actions == 2:
-            _split(step, scratch, table, decision, 2, learning)
+            _split(step, scratch, table, decision, 2, True)
         elif decision.actions == 3:
-            _split(step, scratch, table, decision, 3, learning)
+            _split(step, scratch, table, decision, 3, True)
         elif decision.actions == 4:
-            _split(step, scratch, table, decision, 4, learning)
+            _split(step, scratch, table, decision, 4, True)
         else:
-            _split(step, scratch, table, decision, decision.actions, learning)
+            _split(step, scratch, table, decision, np.int64(decision.actions), True)
 
 
 @inlined
@@ -120,7 +124,7 @@ def gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: 
             store(scratch, entry + line, load(scratch, sequences + 1 + line))
 
 
-@inlined
+@spliced
 def _learn_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: Any) -> None:
     for index in range(len(decisions) - 1, -1, -1):
         decision = decisions[index]
@@ -133,11 +137,11 @@ def _learn_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: Any
         elif decision.actions == 4:
             value = _learn(step, scratch, table, decision, 4, False)
         else:
-            value = _learn(step, scratch, table, decision, decision.actions, False)
+            value = _learn(step, scratch, table, decision, np.int64(decision.actions), False)
         store(scratch, decision.parent, load(scratch, decision.prior) + value)
 
 
-@inlined
+@spliced
 def _decide_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: Any) -> None:
     for index in range(len(decisions) - 1, -1, -1):
         decision = decisions[index]
@@ -146,7 +150,7 @@ def _decide_all(step: Pass, scratch: Rows, table: int, decisions: Any, fixed: An
         elif step.mode == FOLLOW or fixed[index]:
             value = _follow(step, scratch, table, decision)
         else:
-            value = _learn(step, scratch, table, decision, decision.actions, True)
+            value = _learn(step, scratch, table, decision, np.int64(decision.actions), True)
         store(scratch, decision.parent, load(scratch, decision.prior) + value)
 
 
@@ -191,7 +195,7 @@ def _follow(step: Pass, scratch: Rows, table: int, decision: Any) -> Any:
     return value
 
 
-@inlined
+@spliced
 def _maximise(step: Pass, scratch: Rows, table: int, decision: Any) -> Any:
     first, end = decision.row, decision.row + decision.actions
     best = load(scratch, first)
