@@ -326,8 +326,8 @@ def _page(solved: SolvedSpot, command: str, stem: str, terminal: Terminal) -> st
 
 @contextmanager
 def _stopwatch(progress: Progress) -> Iterator[list[float]]:
-    """Yields a list that ends up summing to the block's seconds, less numba's compiling."""
-    from numba.core import event
+    """Yields a list that ends up summing to the block's seconds, less numba's start and compiling."""
+    from numba.core import entrypoints, event
 
     class Announcer(event.Listener):
         def on_start(self, started: object) -> None:
@@ -336,6 +336,7 @@ def _stopwatch(progress: Progress) -> Iterator[list[float]]:
         def on_end(self, ended: object) -> None:
             pass
 
+    entrypoints.init_all()
     seconds = [-time.perf_counter()]
     with (
         event.install_timer("numba:compiler_lock", lambda taken: seconds.append(-taken)),

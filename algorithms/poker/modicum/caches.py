@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import SHIPPED
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.runtime.recent import Recent
 from open_spiel_dls.runtime.storage import FileFormat
@@ -25,7 +26,8 @@ Arrays = dict[str, NDArray[np.float32]]
 class SolutionCache:
     """Solutions in a folder that many processes may share. The least recently used go first.
 
-    A file that cannot be read or written is solved for again.
+    A file that cannot be read or written is solved for again. The package holds the usual ones:
+    the files that each seat's first decision writes here, at `fast` and at `default`.
     """
 
     def __init__(self, folder: Path | None = None, most_bytes: int = CACHE_BYTES) -> None:
@@ -42,9 +44,12 @@ class SolutionCache:
         return arrays
 
     def _stored(self, digest: str, solve: Callable[[], Arrays]) -> Arrays:
+        name = f"preflop_{digest}.safetensors"
+        if (SHIPPED / name).exists():
+            return _FORMAT.load(SHIPPED / name).arrays
         if self._folder is None:
             return solve()
-        path = self._folder / f"preflop_{digest}.safetensors"
+        path = self._folder / name
         with contextlib.suppress(InputError):
             arrays = _FORMAT.load(path).arrays
             with contextlib.suppress(OSError):

@@ -9,6 +9,7 @@ from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classe
 from open_spiel_dls.algorithms.poker.agents.agent import PublicState
 from open_spiel_dls.algorithms.poker.agents.players import make_agent
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import shipped_net_equity
+from open_spiel_dls.algorithms.poker.modicum import caches, stopping
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
 from open_spiel_dls.games.poker.acpc import parse_betting, read_log
 from open_spiel_dls.games.poker.betting import FOLD
@@ -78,3 +79,21 @@ def test_the_shipped_agent_follows_a_real_hand(shared_data):
 )
 def test_stored_matches_still_know_the_shipped_agents(name, speed, released):
     assert make_agent(name, "hunl", speed=speed, cache="off").fingerprint == released
+
+
+@pytest.mark.parametrize("speed", ["fast", "default"])
+def test_neither_seats_first_decision_needs_a_solve(speed, monkeypatch):
+    monkeypatch.delattr(stopping, "run")
+    agent = make_agent("modicum", "hunl", speed=speed, cache="off")
+    for betting in (agent.game.start, agent.game.start.play(300)):
+        assert agent.strategy(PublicState(betting)).searched
+
+
+def test_a_shipped_first_round_is_what_a_solve_gives(monkeypatch, tmp_path):
+    def opening():
+        agent = make_agent("modicum", "hunl", speed="fast", cache="off")
+        return agent.strategy(PublicState(agent.game.start)).probabilities
+
+    shipped = opening()
+    monkeypatch.setattr(caches, "SHIPPED", tmp_path)
+    assert np.abs(opening() - shipped).mean() < 0.01  # Another CPU rounds otherwise.
