@@ -1,11 +1,13 @@
 """Times and judges the depth-limited solve of `dls solve`.
 
     python benchmarks/depth_limited_solve.py loss [--error=0.15] [--results=FILE]
+    python benchmarks/depth_limited_solve.py deep [--error=0.15] [--results=FILE]
     python benchmarks/depth_limited_solve.py speed [--peer=COMMAND] [--peer_seconds=N]
 
 `loss` takes the flops of depth_limited_flops.jsonl, each with a pot of 100. It holds each
 player's flop strategy fixed and solves the rest exactly. `speed` solves the button against the big
-blind at 100 big blinds. The peer's contract is that of poker_engine.py, with ranges as text.
+blind at 100 big blinds, and `deep` judges that on a dry and a wet flop, with one later size of bet.
+The peer's contract is that of poker_engine.py, with ranges as text.
 """
 
 import argparse
@@ -29,6 +31,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.algorithms.poker.spots.depth_limited import RoundSolver
+from open_spiel_dls.evaluation.judge import COARSE_SIZES
 from open_spiel_dls.evaluation.true_loss import true_loss
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
@@ -51,6 +54,7 @@ ORDINARY_FLOP = {
     "AJo-A2o,K7o+,Q8o+,J8o+,T8o+,98o,87o,76o,65o",
     "ip": "22+,A2s+,K2s+,Q2s+,J4s+,T6s+,96s+,85s+,75s+,64s+,54s,A3o+,K8o+,Q9o+,J9o+,T8o+,98o",
 }
+DEEP_BOARDS = ORDINARY_FLOP["board"], "JhTh8c"
 
 
 def spot_of(case: dict[str, Any]) -> Spot:
@@ -119,6 +123,33 @@ def report_losses(flags: argparse.Namespace) -> None:
         print(f"| {name} | {row[0, 0]:.1f} | {cells} |")
 
 
+def report_deep_losses(flags: argparse.Namespace) -> None:
+    path = flags.results
+    results = json.loads(path.read_text()) if path and path.exists() else {}
+    for board in DEEP_BOARDS:
+        if board not in results:
+            spot, used = spot_of(ORDINARY_FLOP | {"board": board}), time.process_time()
+            solver = RoundSolver(spot, SIZES, threads=flags.threads)
+            solver.solve(target=TARGET * spot.betting.pot)
+            used, (tree, _, view) = time.process_time() - used, solver.street()
+            loss = true_loss(
+                spot,
+                play_of(tree, view),
+                SIZES.with_later(spot.betting.round, COARSE_SIZES[0]),
+                error=flags.error,
+                threads=flags.threads,
+                output_dir=path and path.parent,
+                progress=lambda stage, done, total: print(f"{done / total:.0%}", file=sys.stderr),
+            )
+            results[board] = [used, loss.percent, loss.error]
+            if path:
+                path.write_text(json.dumps(results))
+        seconds, percent, error = results[board]
+        print(
+            f"{board}: {seconds:.1f} CPU seconds, and loses {percent:.2f} ± {error:.2f}% of the pot"
+        )
+
+
 def report_speed(flags: argparse.Namespace) -> None:
     case = ORDINARY_FLOP | {"stack": flags.stack}
     spot, start, used = spot_of(case), time.perf_counter(), time.process_time()
@@ -142,10 +173,11 @@ def report_speed(flags: argparse.Namespace) -> None:
 
 
 def main() -> None:
+    reports = {"loss": report_losses, "deep": report_deep_losses, "speed": report_speed}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=("loss", "speed"))
+    parser.add_argument("what", choices=reports)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--flops", type=Path, default=FLOPS)
     parser.add_argument("--error", type=float, default=0.15, help="the judge's, in percent")
@@ -155,7 +187,7 @@ def main() -> None:
     parser.add_argument("--peer_seconds", type=float, default=1e9, help="CPU time to stop it at")
     flags = parser.parse_args()
     warm_up()
-    (report_losses if flags.what == "loss" else report_speed)(flags)
+    reports[flags.what](flags)
 
 
 if __name__ == "__main__":

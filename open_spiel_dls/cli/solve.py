@@ -326,7 +326,7 @@ def _page(solved: SolvedSpot, command: str, stem: str, terminal: Terminal) -> st
 
 @contextmanager
 def _stopwatch(progress: Progress) -> Iterator[list[float]]:
-    """Yields a list that ends up summing to the block's seconds, less numba's start and compiling."""
+    """Yields a list that ends up summing to the block's seconds, less numba's own."""
     from numba.core import entrypoints, event
 
     class Announcer(event.Listener):

@@ -121,7 +121,8 @@ def judge_player(
         later_bets: The sizes on later rounds. A spot that needs over 2 GB gets fewer.
         error: The judge's own error to reach in each spot, in percent of the pot.
         threads: All cores by default.
-        output_dir: Where to keep a checkpoint. One that is found there is resumed or extended.
+        output_dir: Where to keep a checkpoint. One that is found there is resumed or extended,
+            even within a spot.
         progress: Called as the player is asked, and as the spots are solved.
     """
     rules = holdem_game(game)
@@ -134,7 +135,7 @@ def judge_player(
     logged = None if logs is None else _shuffled(logged_states(logs, rules, index), seed)
     first = ActionAbstraction(((tuple(bets), tuple(raises), ()),))
     fine = _LaterSizes(ActionAbstraction(((tuple(later_bets), (1,), ()),)))
-    later: list[Sizes] = [fine, *_COARSE]
+    later: list[Sizes] = [fine, *COARSE_SIZES]
     if rules.abstraction is not None:
         first, later = rules.abstraction, [rules.abstraction]
     settings = {
@@ -163,7 +164,8 @@ def judge_player(
         while len(done) < spots:
             stage = f"spot {len(done) + 1} of {spots}"
             progress(stage, len(done), spots)
-            done.append(judge.next_spot(done, _within(progress, stage, len(done), spots)))
+            within = _within(progress, stage, len(done), spots)
+            done.append(judge.next_spot(done, within, output_dir))
             if checkpoint:
                 text = json.dumps(list(map(asdict, done))).encode()
                 checkpoint.save({"spots": np.frombuffer(text, np.uint8)})
@@ -194,7 +196,7 @@ class _LaterSizes(Sizes):
         return None
 
 
-_COARSE = (
+COARSE_SIZES = (
     _LaterSizes(ActionAbstraction((((0.75,), (1,), ()),))),
     _LaterSizes(ActionAbstraction((((0.75,),),), max_raises=1)),
 )
@@ -212,7 +214,9 @@ class _Judge:
     error: float
     threads: int | None
 
-    def next_spot(self, done: Sequence[JudgedSpot], progress: Progress) -> JudgedSpot:
+    def next_spot(
+        self, done: Sequence[JudgedSpot], progress: Progress, output_dir: FilePath | None = None
+    ) -> JudgedSpot:
         began, seats = time.process_time(), (0, 1) if self.both_seats else (len(done) % 2,)
         seated = self.agents[::-1] if seats == (1,) else self.agents
         draw, spot = self._drawn(seated, done)
@@ -230,7 +234,9 @@ class _Judge:
             sizes = self.first.with_later(self.round, later)
             if recorded.least_bytes(sizes) <= _MOST_BYTES:
                 break
-        found = recorded.loss(sizes, error=self.error, threads=self.threads, progress=progress)
+        found = recorded.loss(
+            sizes, error=self.error, threads=self.threads, output_dir=output_dir, progress=progress
+        )
         return JudgedSpot(
             line=spot.betting.line,
             board=spot.deck.cards_text(spot.board),

@@ -5,8 +5,10 @@ less the value with the strategy held. No leaf value, bucket or rollout takes pa
 responses bound each solve from both sides, so the error is a guarantee.
 """
 
+import time
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.agents.agent import RangeStrategy
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
-from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, least_bytes
+from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, least_bytes
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.games.errors import InputError
@@ -27,10 +29,13 @@ from open_spiel_dls.games.poker.spot import Spot
 from open_spiel_dls.runtime.arguments import real_number, whole_number
 from open_spiel_dls.runtime.memory import require_memory
 from open_spiel_dls.runtime.progress import Progress, part_of, silent
+from open_spiel_dls.runtime.storage import FilePath
 
 Play = Callable[[Betting], RangeStrategy]
 
 _FIRST_CHECK = 30
+_MOST_GROWTH = 1.5  # Of the iterations between checks, which are also when a solve is saved.
+_SAVE_SECONDS = 120
 _MOST_ITERATIONS = 5000  # By then rounding, and not the count, limits the error.
 
 
@@ -50,6 +55,7 @@ def true_loss(
     player: int | None = None,
     error: float = 0.05,
     threads: int | None = None,
+    output_dir: FilePath | None = None,
     progress: Progress = silent,
 ) -> TrueLoss:
     """Judges a strategy for the round on which `spot` starts.
@@ -63,10 +69,13 @@ def true_loss(
             more solves, since the value of the spot cancels.
         error: The error to reach, in percent of the pot.
         threads: All cores by default.
+        output_dir: Where a long solve is saved as it goes, until the loss is known.
     """
     seats = (0, 1) if player is None else (whole_number("player", player, 0, 1),)
     recorded = RecordedRound(spot, play, sizes, seats)
-    return recorded.loss(sizes, error=error, threads=threads, progress=progress)
+    return recorded.loss(
+        sizes, error=error, threads=threads, output_dir=output_dir, progress=progress
+    )
 
 
 class _Bounds(NamedTuple):
@@ -74,6 +83,31 @@ class _Bounds(NamedTuple):
 
     low: float
     high: float
+
+
+class _SavedSolves:
+    """The solves of one spot. A file is named for its game and for the strategy that it holds."""
+
+    def __init__(self, folder: FilePath | None) -> None:
+        self._folder, self._paths, self._saved_at = folder, list[Path](), time.monotonic()
+
+    def resume(self, solver: RangeSolver, fixed: Mapping[int, NDArray[np.floating]]) -> None:
+        if self._folder is not None:
+            game = solver.game
+            cards = np.frombuffer(repr(game.fingerprints()).encode(), np.uint8)
+            name = checksum(cards, game.ranges, np.array(list(fixed)), *fixed.values())
+            self._paths.append(Path(self._folder).expanduser() / f"solving_{name}.safetensors")
+            if self._paths[-1].exists():
+                solver.load(self._paths[-1])
+
+    def save_if_due(self, solver: RangeSolver) -> None:
+        if self._paths and time.monotonic() >= self._saved_at + _SAVE_SECONDS:
+            solver.save(self._paths[-1])
+            self._saved_at = time.monotonic()
+
+    def delete(self) -> None:
+        for path in self._paths:
+            path.unlink(missing_ok=True)
 
 
 class RecordedRound:
@@ -124,6 +158,7 @@ class RecordedRound:
         *,
         error: float,
         threads: int | None = None,
+        output_dir: FilePath | None = None,
         progress: Progress = silent,
     ) -> TrueLoss:
         """`true_loss`, with these sizes wherever no play was recorded."""
@@ -132,11 +167,12 @@ class RecordedRound:
         advice = "use fewer bet sizes, a smaller deck, shorter stacks or a later round"
         require_memory(self.least_bytes(sizes), what, advice)
         per_chip = 100 / self.spot.betting.pot / len(self.seats)
-        width = real_number("error", error) / per_chip
+        width, saved = real_number("error", error) / per_chip, _SavedSolves(output_dir)
         with_first, with_second = (
-            self._bounds(sizes, seat, width, threads, part_of(progress, "solving", place, 2))
+            self._bounds(sizes, seat, width, threads, saved, part_of(progress, "solving", place, 2))
             for place, seat in enumerate(self._solves())
         )
+        saved.delete()
         low = max(with_second.low - with_first.high, 0)
         high = max(with_second.high - with_first.low, low)
         return TrueLoss((low + high) / 2 * per_chip, (high - low) / 2 * per_chip)
@@ -156,6 +192,7 @@ class RecordedRound:
         held: int | None,
         width: float,
         threads: int | None,
+        saved: _SavedSolves,
         progress: Progress,
     ) -> _Bounds:
         spot, played = self.spot, {} if held is None else self._played[held]
@@ -172,9 +209,11 @@ class RecordedRound:
             if spot.betting.round == spot.betting.num_rounds - 1:  # Only a best response is left.
                 value = (2 * held - 1) * solver.average.best_response_value(1 - held)
                 return _Bounds(value, value)
-        iterations = _FIRST_CHECK
+        saved.resume(solver, fixed)
+        iterations = max(solver.iterations, _FIRST_CHECK)
         while True:
             solver.solve(iterations - solver.iterations)
+            saved.save_if_due(solver)
             found = _Bounds(
                 -_best_value(solver.average, 1, fixed if held == 1 else {}),
                 _best_value(solver.average, 0, fixed if held == 0 else {}),
@@ -183,7 +222,7 @@ class RecordedRound:
             if excess <= 1 or iterations >= _MOST_ITERATIONS:
                 return found
             progress("solving", 1, excess ** (1 / 1.5))
-            iterations = int(iterations * np.clip(excess ** (1 / 1.7), 1.15, 3))
+            iterations = int(iterations * np.clip(excess ** (1 / 1.7), 1.15, _MOST_GROWTH))
 
 
 @dataclass(frozen=True)

@@ -122,3 +122,29 @@ def test_on_the_turn_a_linear_programs_loss_lies_within_the_error():
         for error in (1, 0.01):
             found = true_loss(spot, play, sizes, player=player, error=error, threads=1)
             assert abs(found.percent - expected) <= found.error + 1e-3 <= error + 1e-3
+
+
+def test_a_solve_that_is_cut_off_resumes_to_the_same_loss(tmp_path, monkeypatch):
+    monkeypatch.setattr("open_spiel_dls.evaluation.true_loss._SAVE_SECONDS", 0)
+    ranges = np.array([parse_range(text, FULL_DECK) for text in ("AA,JJ,54s", "KK,98s")])
+    betting = Betting.from_spot(pot=100, stack=300, round=2)
+    spot, checks = Spot(FULL_DECK, FULL_DECK.parse_cards("2c7s9cJs"), betting, ranges), []
+
+    def calling(betting):
+        return RangeStrategy((CALL,), np.ones((1, FULL_DECK.num_hands)))
+
+    def judged(most_checks=np.inf, **options):
+        def count(*_):
+            checks.append(1)
+            if len(checks) > most_checks:
+                raise KeyboardInterrupt
+
+        checks.clear()
+        sizes = ActionAbstraction.of([0.5])
+        return true_loss(spot, calling, sizes, error=0.01, progress=count, **options), len(checks)
+
+    unbroken, needed = judged()
+    with pytest.raises(KeyboardInterrupt):
+        judged(needed - 1, output_dir=tmp_path)
+    resumed, repeated = judged(output_dir=tmp_path)
+    assert resumed == unbroken and repeated == 1 < needed and not list(tmp_path.iterdir())
