@@ -47,6 +47,21 @@ def with_part(rounds: Rounds, round: int, **parts: object) -> Rounds:
     return [*rounds[:round], rounds[round]._replace(**parts), *rounds[round + 1 :]]
 
 
+def whole_round(ours: Rounds, papers: Rounds, round: int) -> Rounds:
+    before = engine(
+        nesting(ours, papers, round - 1, "next_round"), papers, round - 1, "best_values"
+    )
+    return [*before[:round], *papers[round:]]
+
+
+def with_our_prior(ours: Rounds, papers: Rounds, round: int) -> Rounds:
+    """The whole round, but for what the paper leaves open: how often doubted hands enter."""
+    rounds, prior = whole_round(ours, papers, round), ours[round - 1].nesting.next_round.least_prior
+    before = rounds[round - 1].nesting
+    rule = before.next_round and dataclasses.replace(before.next_round, least_prior=prior)
+    return with_part(rounds, round - 1, nesting=dataclasses.replace(before, next_round=rule))
+
+
 PARTS: dict[str, Callable[[Rounds, Rounds, int], Rounds]] = {
     "none": lambda ours, papers, round: ours,
     "iterations": lambda ours, papers, round: budget(
@@ -62,10 +77,8 @@ PARTS: dict[str, Callable[[Rounds, Rounds, int], Rounds]] = {
     "beliefs": lambda ours, papers, round: [
         own._replace(belief=theirs.belief) for own, theirs in zip(ours, papers, strict=True)
     ],
-    "the whole round": lambda ours, papers, round: [
-        *nesting(ours, papers, round - 1, "next_round")[:round],
-        *papers[round:],
-    ],
+    "the whole round": whole_round,
+    "with our prior": with_our_prior,
 }
 
 _ROUND = flags.DEFINE_enum("round", "river", ["turn", "river"], "Which to judge.")

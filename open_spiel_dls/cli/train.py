@@ -22,6 +22,7 @@ from open_spiel_dls.cli.terminal import Terminal
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game, names_holdem
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction, parse_fractions
+from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.games.poker.quoting import quoted
 from open_spiel_dls.games.text_files import read_text
 from open_spiel_dls.runtime.arguments import real_number, whole_number
@@ -80,7 +81,8 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
         raise InputError(f"--preset: {quoted(flags.preset)} is not one of {', '.join(PRESETS)}")
     if not (flags.output_dir or "").strip():
         raise InputError("--output_dir is needed: name a folder for the blueprint and checkpoints")
-    settings, folder = _settings(PRESETS[preset], flags), Path(flags.output_dir).expanduser()
+    game = holdem_game(flags.game)
+    settings, folder = _settings(PRESETS[preset], game, flags), Path(flags.output_dir).expanduser()
     seconds = None if flags.minutes is None else 60 * real_number("--minutes", flags.minutes)
     between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
     threads = None if flags.threads is None else whole_number("--threads", flags.threads)
@@ -124,15 +126,18 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
                 terminal.progress() as progress,
                 open_chunks(threads, scheduler, progress) as chunks,
             ):
-                made = stage(TrainingJob(preset, folder, blueprint, settings.seed, share, chunks))
+                made = stage(
+                    TrainingJob(preset, folder, game, blueprint, settings.seed, share, chunks)
+                )
             fields.update(made)
             for name, value in made.items():
                 terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
     return fields
 
 
-def _settings(preset: BlueprintSettings, flags: absl_flags.FlagValues) -> BlueprintSettings:
-    game = holdem_game(flags.game)
+def _settings(
+    preset: BlueprintSettings, game: HoldemGame, flags: absl_flags.FlagValues
+) -> BlueprintSettings:
     start, buckets = game.start, preset.buckets[: game.num_rounds - 1]
     if game.abstraction and flags.bets is not None:
         raise InputError("--bets: --game already fixes the bet sizes; give them in only one place")

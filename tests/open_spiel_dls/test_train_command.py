@@ -147,3 +147,4 @@ def test_the_leaf_values_hold_the_folder_and_resume_as_if_unbroken(capsys, tmp_p
         path = train(capsys, folder, *words)[0]["leaf_values"]
         tables.append(PreflopValues.load(path, Blueprint.load(folder)))
     assert tables[0].size == 3 and tables[0].factors.tobytes() == tables[1].factors.tobytes()
+    assert tables[0].lessons == 2 and tables[0].checksum == tables[1].checksum

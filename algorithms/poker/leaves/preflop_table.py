@@ -3,7 +3,7 @@
 import functools
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 FILE_NAME = "leaf_values.safetensors"
 SHIPPED = Path(__file__).parents[1] / "modicum" / "data"
 
-FORMAT = FileFormat("leaf values", 1)
+FORMAT = FileFormat("leaf values", 2)
 _ARRAYS = {"net_equity": "margins", "baseline": "baseline", "factors": "factors"}  # As stored.
 
 
@@ -39,6 +39,8 @@ class PreflopValues:
         factors: [searcher, leaf, continuation, player, rank, class]. The product of the two
             players' factors is what a self-generated continuation adds to the baseline.
         boards: How many were sampled for the baseline.
+        lessons: How often the agent's own flop solves have corrected the baseline since.
+        reach: [leaf, player, class]: the mean of the ranges in those; empty before the first.
     """
 
     blueprint: str
@@ -46,6 +48,8 @@ class PreflopValues:
     baseline: NDArray[np.float16]
     factors: NDArray[np.float16]
     boards: int
+    lessons: int = 0
+    reach: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, np.float32))
 
     @property
     def size(self) -> int:
@@ -68,8 +72,9 @@ class PreflopValues:
         return hand_classes(deck).spread(self.net_equity)
 
     def save(self, path: FilePath) -> None:
-        about = {"blueprint": self.blueprint, "boards": self.boards}
-        FORMAT.save(path, {key: getattr(self, name) for name, key in _ARRAYS.items()}, about)
+        about = {"blueprint": self.blueprint, "boards": self.boards, "lessons": self.lessons}
+        arrays = {key: getattr(self, name) for name, key in _ARRAYS.items()}
+        FORMAT.save(path, arrays | {"reach": self.reach}, about)
 
     @classmethod
     def load(cls, path: FilePath, blueprint: Blueprint) -> "PreflopValues":
@@ -83,6 +88,9 @@ class PreflopValues:
             factors = (2, leaves, shapes[2][2], 2, shapes[2][4], classes)
             if shapes != [(classes, classes), (leaves, classes, classes), factors]:
                 raise ValueError("its tables do not fit the blueprint")
+            if stored.version > 1:
+                lessons, reach = int(stored.settings["lessons"]), stored.arrays["reach"]
+                values = replace(values, lessons=lessons, reach=reach)
         return values
 
 

@@ -8,11 +8,15 @@ from typing import Any
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
+from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LEAF_BUDGETS,
     train_preflop_values,
 )
+from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
+from open_spiel_dls.algorithms.poker.modicum.teaching import LESSONS, teach
+from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.chunks import Chunks
@@ -24,6 +28,7 @@ class TrainingJob:
 
     preset: str
     folder: Path
+    game: HoldemGame
     blueprint: Blueprint
     seed: int
     seconds: float | None  # Its share of --minutes.
@@ -48,6 +53,18 @@ def _leaf_values(job: TrainingJob) -> dict[str, Any]:
     return {"leaf_values": str(path), "values_per_leaf": values.size}
 
 
+def _lessons(job: TrainingJob) -> dict[str, Any]:
+    path, options = job.folder / preflop_table.FILE_NAME, job.options
+    sources = LeafSources(
+        game=job.game,
+        blueprint=job.blueprint,
+        table=preflop_table.PreflopValues.load(path, job.blueprint),
+        budget=BUDGETS["fast"],
+        seed=options.pop("seed"),
+    )
+    return {"lessons": teach(sources, LESSONS[job.preset], path=path, **options).lessons}
+
+
 def _value_network(job: TrainingJob) -> dict[str, Any]:
     if job.blueprint.start.num_rounds == 2:
         return {"value_network": "none: in this game the flop has no leaves"}
@@ -59,4 +76,8 @@ def _value_network(job: TrainingJob) -> dict[str, Any]:
 
 
 # Each writes its own files into the folder, and returns fields for the JSON output.
-LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = (_leaf_values, _value_network)
+LATER_STAGES: tuple[Callable[[TrainingJob], dict[str, Any]], ...] = (
+    _leaf_values,
+    _lessons,
+    _value_network,
+)

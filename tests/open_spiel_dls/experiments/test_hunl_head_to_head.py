@@ -7,6 +7,7 @@ import pytest
 
 from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, NetworkBudget
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import LEAF_BUDGETS, LeafBudget
+from open_spiel_dls.algorithms.poker.modicum.teaching import LESSONS, Lessons
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.evaluation.match import play_match
 
@@ -33,6 +34,7 @@ def train(folder, *words):
     settings = ["--preset=tiny", f"--game={GAME}", "--buckets=4", "--threads=1"]
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(LEAF_BUDGETS, "tiny", LEAVES)
+        patch.setitem(LESSONS, "tiny", Lessons(1, 1))
         patch.setitem(NETWORK_BUDGETS, "tiny", NetworkBudget(flops=4, runouts=14, steps=50))
         return dls("train", f"--output_dir={folder}", *settings, *words)
 
