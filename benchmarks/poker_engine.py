@@ -1,6 +1,7 @@
 """Times the poker engine to 0.1% of the pot, beside a peer if one is given.
 
     python benchmarks/poker_engine.py [--peer=COMMAND] [--threads=N] [--cases=subgame3,flop]
+    python benchmarks/poker_engine.py --peer=COMMAND --command
 
 The peer is run once a spot. It reads one JSON object from standard input:
 
@@ -177,6 +178,29 @@ def compare(cases: list[Case], threads: int, peer: str | None) -> None:
         print_row(f"Geometric mean of {len(speedups)} endgames", "", "", "", "", *means)
 
 
+def compare_commands(cases: list[Case], threads: int, peer: str, data: Path) -> None:
+    """The endgames by the `seconds` of `dls solve`. A river gets one thread."""
+    print_header("Spot", "Threads", "Iterations", "Seconds", "Times faster")
+    speedups = []
+    for case in (each for each in cases if each.name.startswith("subgame")):
+        count = threads if len(case.spot.board) < 5 else 1
+        ours = median_run(run_command, data / "endgames" / f"{case.name}.txt", count)
+        theirs = median_run(run_peer, case, count, peer)
+        require_same_answer(case, ours, theirs)
+        speedups.append(theirs.seconds / ours.seconds)
+        seconds = f"{brief(ours.seconds)} / {brief(theirs.seconds)}"
+        iterations = f"{ours.iterations:,} / {theirs.iterations:,}"
+        print_row(case.name, count, iterations, seconds, f"{speedups[-1]:.1f}")
+    print_row("Geometric mean", "", "", "", f"**{statistics.geometric_mean(speedups):.1f}**")
+
+
+def run_command(endgame: Path, threads: int) -> Result:
+    words = [f"--endgame={endgame}", "--bets=0.5,1", "--raises=1", "--depth_limit=end", "--json"]
+    command = [sys.executable, "-m", "open_spiel_dls", "solve", f"--threads={threads}", *words]
+    answer = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return Result(*(answer.get(field.name, 0) for field in dataclasses.fields(Result)))
+
+
 def compare_memory(cases: list[Case], threads: int, peer: str | None) -> None:
     print_header("Spot", "MB with 32 bits", "MB with 16 bits")
     for case in cases:
@@ -285,6 +309,7 @@ def main() -> None:
     parser.add_argument("--cases", default="", help="parts of names, separated by commas")
     parser.add_argument("--data", type=Path, default=REPOSITORY.parent / "shared" / "data")
     parser.add_argument("--memory", action="store_true", help="only size the turns and flops")
+    parser.add_argument("--command", action="store_true", help="only time `dls solve` and the peer")
     flags = parser.parse_args()
     wanted = flags.cases.split(",")
     cases = [case for case in read_cases(flags.data) if any(part in case.name for part in wanted)]
@@ -292,6 +317,9 @@ def main() -> None:
         sys.exit(f"--cases={flags.cases}: no spot has such a name; try subgame, flop or river")
     if flags.memory:
         compare_memory([c for c in cases if len(c.spot.board) < 5], flags.threads, flags.peer)
+        return
+    if flags.command:
+        compare_commands(cases, flags.threads, flags.peer or sys.exit("give --peer"), flags.data)
         return
     compare(cases, flags.threads, flags.peer)
     report_limits([c for c in cases if c.name.startswith("subgame")] or cases, flags.threads)
