@@ -20,6 +20,8 @@ from open_spiel_dls.algorithms.tabular.game_checks import View
 from open_spiel_dls.algorithms.tabular.treeplex import Floats
 from open_spiel_dls.runtime.deadline import Deadline, OutOfTime
 
+_LEAST_WEIGHT = 1e-100  # An infoset of no weight would have no belief within it.
+
 
 class SampledRoot(NamedTuple):
     """A history at which the subgame begins."""
@@ -100,8 +102,11 @@ class SampledRoots:
             raise OutOfTime
         sample = Priorities(belief.weights * is_new, self._rng).sample(room)
         # In a sample, the roots so far count as one draw from the infoset at least.
-        known = max(belief.weights[~is_new].sum(), (belief.unseen > 0) / (1 + len(roots)), 1e-9)
-        scale = sum(self._weights[m] for m in members) * (1 - known) / known / sample.weights.sum()
+        least = max((belief.unseen > 0) / (1 + len(roots)), 1e-9)
+        # Both are sums: beside exact beliefs' rarest histories, one less the other would be zero.
+        known, new = belief.weights[~is_new].sum(), belief.weights[is_new].sum()
+        odds = min(new, 1 - least) / max(known, least)
+        scale = sum(self._weights[m] for m in members) * odds / sample.weights.sum()
         for place, weight in zip(sample.places, sample.weights, strict=True):
             self._add(roots[place], scale * weight, player)
         self._unseen[player, key] = 1 - (1 - belief.unseen) * sample.covered
@@ -113,7 +118,7 @@ class SampledRoots:
         for infoset in enumerate(root.infosets):
             self._members[infoset].append(len(self.found))
         self.found.append(root)
-        self._weights.append(weight)
+        self._weights.append(max(weight, _LEAST_WEIGHT))
 
     def _root(self, state: pyspiel.State) -> SampledRoot:
         moves = [(move.player, move.action) for move in state.full_history()]

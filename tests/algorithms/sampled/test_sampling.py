@@ -10,10 +10,13 @@ import pytest
 from open_spiel.python.algorithms.exploitability import exploitability
 
 import open_spiel_dls as dls
+from open_spiel_dls.algorithms.depth_limited.equipment import Belief
 from open_spiel_dls.algorithms.sampled.observations import viewpoint_of
 from open_spiel_dls.algorithms.sampled.particles import ParticleFilter
 from open_spiel_dls.algorithms.sampled.resampling import Priorities
+from open_spiel_dls.algorithms.sampled.roots import SampledRoots
 from open_spiel_dls.algorithms.tabular.strategies import Uniform
+from open_spiel_dls.runtime.deadline import NEVER
 from tests.algorithms.small_games import (
     FunctionPolicy,
     Pennies,
@@ -250,3 +253,14 @@ def test_a_turn_with_no_legal_action_counts_as_an_end(depth, monkeypatch):
     monkeypatch.setattr(Pennies, "new_initial_state", lambda game: DeadEnd(game))
     bot = dls.SearchBot(game, 0, UNIFORM, depth_limit=depth, **SMALL)
     assert bot.step(game.new_initial_state()) in (0, 1) and bot.last_search
+
+
+def test_a_history_that_the_opponent_hardly_expects_keeps_its_odds():
+    game = pyspiel.load_game("kuhn_poker")
+    real, rare = (state_after(game, [card, 1]) for card in (0, 2))
+    own, theirs = Belief([real], np.ones(1), 0), Belief([real, rare], np.array([1, 1e-18]), 0)
+    view, rng = pyspiel.State.information_state_string, np.random.default_rng(1)
+    roots = SampledRoots(0, view, own, 2, lambda *_: theirs, rng)
+    for _ in range(2):
+        roots.add(2, NEVER)
+    assert roots.weights(2)[0] == pytest.approx([1, 1e-18], rel=1e-6, abs=0)
