@@ -1,5 +1,6 @@
 """Suit isomorphism: deals that differ only by renaming suits need solving only once."""
 
+import functools
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -48,6 +49,16 @@ class CanonicalDeals:
     multiplicity: NDArray[np.int32]  # [class]: how many deals it holds.
 
 
+@functools.cache
+def _every_permutation(deck: Deck) -> Symmetries:
+    rank, suit = np.divmod(np.arange(deck.num_cards), deck.suits)
+    renamings = np.array(list(itertools.permutations(range(deck.suits))))
+    cards = (rank * deck.suits + renamings[:, suit]).astype(np.int32)
+    return Symmetries(
+        cards, deck.hand_indices[cards[:, deck.hands[:, 0]], cards[:, deck.hands[:, 1]]]
+    )
+
+
 def suit_symmetries(
     deck: Deck, board: Iterable[int] = (), ranges: Iterable[NDArray[np.floating]] = ()
 ) -> Symmetries:
@@ -58,11 +69,7 @@ def suit_symmetries(
     (24, 6)
     """
     board = tuple(board)
-    rank, suit = np.divmod(np.arange(deck.num_cards), deck.suits)
-    renamings = np.array(list(itertools.permutations(range(deck.suits))))
-    cards = (rank * deck.suits + renamings[:, suit]).astype(np.int32)
-    hands = deck.hand_indices[cards[:, deck.hands[:, 0]], cards[:, deck.hands[:, 1]]]
-    symmetries = Symmetries(cards, hands).keeping_cards(board)
+    symmetries = _every_permutation(deck).keeping_cards(board)
     for weights in ranges:
         symmetries = symmetries.keeping_range(weights * deck.live_hands(board))
     return symmetries

@@ -234,6 +234,7 @@ def _solve(
     values: flags.FlagValues,
     progress: Progress,
 ) -> tuple[SpotSolver, "SolveFigures"]:
+    from open_spiel_dls.algorithms.poker.spots.full import load_kernels
     from open_spiel_dls.algorithms.poker.spots.saved import SolveFigures
 
     def show(stage: str, done: float, total: float) -> None:
@@ -244,6 +245,9 @@ def _solve(
         progress(stage, done, total)
 
     pot = setup.spot.betting.pot
+    if setup.depth_limit == END:
+        with _stopwatch(progress):
+            load_kernels(setup.spot, setup.bits)
     with _stopwatch(progress) as seconds:
         solver = setup.solver(values.threads)
         if saved:
@@ -326,8 +330,8 @@ def _page(solved: SolvedSpot, command: str, stem: str, terminal: Terminal) -> st
 
 @contextmanager
 def _stopwatch(progress: Progress) -> Iterator[list[float]]:
-    """Yields a list that ends up summing to the block's seconds, less numba's own."""
-    from numba.core import entrypoints, event
+    """Yields a list that ends up summing to the block's seconds, less numba's compiling."""
+    from numba.core import event
 
     class Announcer(event.Listener):
         def on_start(self, started: object) -> None:
@@ -336,7 +340,6 @@ def _stopwatch(progress: Progress) -> Iterator[list[float]]:
         def on_end(self, ended: object) -> None:
             pass
 
-    entrypoints.init_all()
     seconds = [-time.perf_counter()]
     with (
         event.install_timer("numba:compiler_lock", lambda taken: seconds.append(-taken)),

@@ -22,6 +22,7 @@ FINEST_TARGET = 0.001  # In pots. What pooling overlooks is more than this.
 CREDIT = 0.4
 _LARGEST_SHARE = 0.4  # Of the root's slots. A larger pooled game costs what it saves.
 _FEWEST_ROWS = 1_000_000  # Over all iterations. Fewer do not pay for a second set-up.
+_BLOCKS_A_COPY = 32  # So that each stays in the cache, and takes no fresh memory.
 
 
 def pooled_game(game: RangeGame) -> RangeGame | None:
@@ -44,12 +45,13 @@ def unpool(pairs: list[tuple[Strategy, Strategy]]) -> None:
     for number, street in enumerate(game.flat_tree.streets):
         columns = _pooled_columns(game, pooled, number)
         for whole, source in pairs:
-            picks = columns[whole.player]
+            picks = columns[whole.player].reshape(-1, LANES)
             for chunk in street.chunks:
-                rows = whole.chunk_rows(number, chunk)
-                by_column = np.hstack(list(source.chunk_rows(number, chunk)))
-                taken = by_column.take(picks, axis=1).reshape(-1, len(rows), LANES)
-                rows[:] = taken.swapaxes(0, 1)
+                rows, given = whole.chunk_rows(number, chunk), source.chunk_rows(number, chunk)
+                by_column = given.swapaxes(0, 1).reshape(given.shape[1], len(given) * LANES)
+                for first in range(0, len(rows), _BLOCKS_A_COPY):
+                    part = slice(first, first + _BLOCKS_A_COPY)
+                    rows[part] = by_column.take(picks[part], axis=1, mode="clip").swapaxes(0, 1)
 
 
 def _pooled_columns(game: RangeGame, pooled: RangeGame, street: int) -> list[NDArray[np.intp]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.budget import expected_iterations
@@ -11,7 +12,10 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, least_b
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver, Report
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
+from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
+from open_spiel_dls.games.poker.cards import BOARD_SIZES, hand_index
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
@@ -96,6 +100,16 @@ class FullSolver:
         if (node := self._tree.find(line)) is None:
             raise InputError(f'the line "{line}" is not in the tree')
         return node
+
+
+def load_kernels(spot: Spot, bits: int) -> None:
+    """Those that the spot needs, on one hand each. numba takes longer over that than a river."""
+    deck, round = spot.deck, max(spot.betting.round, 2)
+    ranges = np.zeros((2, deck.num_hands))
+    ranges[[0, 1], [hand_index(5, 6), hand_index(7, 8)]] = 1
+    root = Betting.from_spot(pot=2, stack=2, round=round)
+    tiny = Spot(deck, tuple(range(BOARD_SIZES[round])), root, ranges)
+    FullSolver(tiny, ActionAbstraction.of([]), threads=1, bits=bits).solve(1, target=1)
 
 
 def estimate(
