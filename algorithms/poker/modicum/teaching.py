@@ -40,7 +40,7 @@ _FEWEST_FLOPS = 16  # At a leaf. With fewer, their own noise cannot be told, and
 class Lessons(NamedTuple):
     """How many there are, and the flops that each solves over all leaves."""
 
-    count: int
+    total: int
     flops: int
 
 
@@ -66,7 +66,7 @@ def teach(
     blueprint, table, classes = sources.blueprint, sources.table, hand_classes(sources.game.deck)
     tree = build_betting_tree(blueprint.start, blueprint.actions, last_round=PREFLOP)
     with (chunks or Chunks()).holding(sources) as workers:
-        while table.lessons < lessons.count and deadline.remaining > 0:
+        while table.lessons < lessons.total and deadline.remaining > 0:
             number, reach = table.lessons + 1, _reach(tree, table, sources)
             # The mean over lessons, as in fictitious play: the latest ranges alone would swing.
             reach += (1 - 1 / number) * (table.reach - reach) if table.lessons else 0

@@ -81,7 +81,7 @@ def test_a_few_flops_move_the_values_towards_those_of_all(sources, taught):
 def test_lessons_resume_as_if_unbroken_even_on_a_cluster(sources, cluster, tmp_path):
     path, lessons = tmp_path / "leaf_values.safetensors", Lessons(2, 16)
     assert teach(sources, lessons, deadline=Deadline(0)) is sources.table
-    teach(sources, lessons._replace(count=1), path=path)
+    teach(sources, lessons._replace(total=1), path=path)
     halfway = dataclasses.replace(sources, table=PreflopValues.load(path, sources.blueprint))
     cluster.add_worker()
     with open_chunks(None, cluster.address, silent) as chunks:
