@@ -53,10 +53,8 @@ class Features:
     """
 
     def __init__(self, game: pyspiel.Game, words: int | None = None) -> None:
-        self.game, self.words = (
-            game,
-            _WORD_BUCKETS * _names_events(game) if words is None else words,
-        )
+        self.game = game
+        self.words = _WORD_BUCKETS * _names_events(game) if words is None else words
         self._observer, self._tensor_size = _observer(game)
         self._action_buckets = min(game.num_distinct_actions(), _MOST_ACTION_BUCKETS)
         self.view_size = self._tensor_size + self.words + _SEATS
@@ -188,7 +186,7 @@ def _hashed(text: bytes) -> Singles:
 def _mark_words(dense: Singles, first: int, buckets: int, texts: bytes, stops: Ints) -> None:
     """Sets a column for each word of each row's text that has a digit and three characters.
 
-    Labels and lone numbers mean nothing out of order, and they slow learning.
+    Labels and lone numbers mean nothing out of order.
     """
     start = 0
     for row, stop in enumerate(stops):

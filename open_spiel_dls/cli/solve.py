@@ -247,7 +247,7 @@ def _solve(
     pot = setup.spot.betting.pot
     if setup.depth_limit == END:
         with _stopwatch(progress):
-            load_kernels(setup.spot, setup.bits)
+            load_kernels(setup.spot.betting.round, setup.bits)
     with _stopwatch(progress) as seconds:
         solver = setup.solver(values.threads)
         if saved:

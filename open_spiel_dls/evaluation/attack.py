@@ -56,7 +56,9 @@ class Attack:
         if isinstance(player, Following) and self.seconds_per_move < _QUICK_SECONDS:
             policy = player.policy(game)
             self._policy = policy if self._turns.game is game else self._turns.policy(policy)
-            self._learner = Learner(self._turns.game, self._policy)
+            self._learner = Learner(
+                self._turns.game, self._policy, words=self._learner.features.words
+            )
 
     def attacker(self) -> Any:
         """The response, as a policy, without the mixing that served only to explore."""

@@ -174,7 +174,8 @@ def _plot(found: dict[str, Any], effort: _Effort) -> Figure:
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
     figure.suptitle(
-        f"Depth-limited solving of each seat's first {effort.moves} moves, judged exactly"
+        f"Depth-limited solving of each seat's first {effort.moves} moves, judged exactly",
+        wrap=True,
     )
     handles = panels[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)

@@ -15,7 +15,7 @@ from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
-from open_spiel_dls.games.poker.cards import BOARD_SIZES, hand_index
+from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, hand_index
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
@@ -102,9 +102,9 @@ class FullSolver:
         return node
 
 
-def load_kernels(spot: Spot, bits: int) -> None:
-    """Those that the spot needs, on one hand each. numba takes longer over that than a river."""
-    deck, round = spot.deck, max(spot.betting.round, 2)
+def load_kernels(round: int, bits: int) -> None:
+    """Those that a spot of this round needs, on one hand each. numba takes longer over that than a river."""
+    deck, round = FULL_DECK, max(round, 2)
     ranges = np.zeros((2, deck.num_hands))
     ranges[[0, 1], [hand_index(5, 6), hand_index(7, 8)]] = 1
     root = Betting.from_spot(pot=2, stack=2, round=round)
