@@ -103,7 +103,7 @@ class FullSolver:
 
 
 def load_kernels(round: int, bits: int) -> None:
-    """Those that a spot of this round needs, on one hand each. numba takes longer over that than a river."""
+    """Runs those that this round needs, on one hand each. Loading them can outlast a river."""
     deck, round = FULL_DECK, max(round, 2)
     ranges = np.zeros((2, deck.num_hands))
     ranges[[0, 1], [hand_index(5, 6), hand_index(7, 8)]] = 1
