@@ -229,7 +229,8 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path, stored):
     assert result.raw_mbb_per_game == pytest.approx(10 * sum(won) / 20)
 
 
-def test_modicum_with_no_time_says_that_its_blueprint_played(tmp_path):
+def test_modicum_with_no_time_says_that_its_blueprint_played(tmp_path, monkeypatch):
+    monkeypatch.setattr("open_spiel_dls.algorithms.poker.modicum.caches.SHIPPED", tmp_path)
     agent = make_agent("modicum", pyspiel.load_game("hunl"), speed="fast", cache="off")
     agent.seconds = 1e-9
     with pytest.warns(UserWarning, match="Modicum did not search"):
