@@ -63,7 +63,7 @@ def results_of(folder, *flags):
 
 def test_openspiels_best_response_to_the_stitched_strategy_gives_our_number(tmp_path):
     study = Study(TINY, Stages(tmp_path, TINY.as_json(), silent))
-    answer = point(study, "both_players", 2)[1]
+    answer = point(study, "both_players", 1)[1]
     ours = study.best_response_values({"search": answer})["search"]
     assert ours > study.answers.alternatives.mean() + 0.01  # The off-tree raise matters.
     game = SortedNlfh({"ranks": 4, "suits": 2, "stack": TINY.stack}, TINY.full_abstraction)
