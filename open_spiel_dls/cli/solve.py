@@ -234,7 +234,6 @@ def _solve(
     values: flags.FlagValues,
     progress: Progress,
 ) -> tuple[SpotSolver, "SolveFigures"]:
-    from open_spiel_dls.algorithms.poker.spots.full import load_kernels
     from open_spiel_dls.algorithms.poker.spots.saved import SolveFigures
 
     def show(stage: str, done: float, total: float) -> None:
@@ -245,9 +244,6 @@ def _solve(
         progress(stage, done, total)
 
     pot = setup.spot.betting.pot
-    if setup.depth_limit == END:
-        with _stopwatch(progress):
-            load_kernels(setup.spot.betting.round, setup.bits)
     with _stopwatch(progress) as seconds:
         solver = setup.solver(values.threads)
         if saved:

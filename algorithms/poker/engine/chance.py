@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.layout import Layout, Pass
-from open_spiel_dls.algorithms.poker.engine.terminals import value_terminals
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
@@ -20,7 +19,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     restore_denormals,
     splat,
 )
-from open_spiel_dls.algorithms.poker.engine.walks import gather_values, spread_reach
+from open_spiel_dls.algorithms.poker.engine.walks import GATHER, SPREAD, VALUE, walk_chunk
 from open_spiel_dls.kernel_cache import spliced
 
 Totals = NDArray[np.float64]  # [row, LANES]: sums of values over the next street's boards.
@@ -61,13 +60,9 @@ def _visit_depth_first(
             _enter(layout, 1 - step.player, board, source if index == top else scratch, scratch)
         else:
             collect_totals(layout, step.player, index, scratch, totals)
+        stages = (SPREAD | VALUE) * descending + GATHER * (not (descending and has_children))
         for number in range(street.first_chunk, street.end_chunk):
-            chunk = layout.chunks[number]
-            if descending:
-                spread_reach(layout, step, scratch, board, chunk)
-                value_terminals(layout, step.player, scratch, board, chunk)
-            if not (descending and has_children):
-                gather_values(layout, step, scratch, board, chunk)
+            walk_chunk(layout, step, scratch, index, number, stages)
         if descending and has_children:
             index = board.first_child
             continue

@@ -14,9 +14,12 @@ from open_spiel_dls.algorithms.poker.engine.layout import LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
+    flush_denormals,
     inlined,
+    kernel,
     load,
     maximum,
+    restore_denormals,
     splat,
     store,
     sum_of_lanes,
@@ -101,16 +104,19 @@ def gadget_entry(
     return Entry(ranges, int(gadget.opponent), picks_one_hand, rows, zero_rows(len(rows)))
 
 
-@inlined
-def update_gadget(entry: Entry, step: Pass, values: Rows, reach: Rows) -> None:
+@kernel
+def update_gadget(entry: Entry, step: Pass, values: Rows) -> None:
     """Learns from the opponent's counterfactual values at the root, and sets its next reach."""
+    mode, blocks = flush_denormals(), len(entry.terms) // 3
+    reach = entry.ranges[entry.opponent * (len(entry.ranges) - blocks) :]
     if entry.picks_one_hand:
         _update_maxmargin(entry, step, values, reach)
     else:
         _update_resolve(entry, step, values, reach)
-    for block in range(len(entry.terms) // 3):
+    for block in range(blocks):
         average = load(entry.learned, 3 * block + 2) * splat(step.decay)
         store(entry.learned, 3 * block + 2, average + load(reach, block))
+    restore_denormals(mode)
 
 
 @inlined

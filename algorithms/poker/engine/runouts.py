@@ -188,7 +188,8 @@ class Runouts:
     def _place_slots(self, hands: Hands) -> Slots:
         """Makes room for the slots, which are in order of player, board and strength."""
         boards = self.boards
-        slot_kernels.count_slots(boards, hands)
+        for first in range(0, len(boards), _BOARDS_A_BATCH):
+            _keys(boards[first : first + _BOARDS_A_BATCH], hands, by_strength=False)
         blocks = boards["blocks"] = blocks_of(boards["slots"])
         starts = (np.cumsum(blocks.T).reshape(2, -1) - blocks.T).T
         boards["first_slot"] = starts * LANES
@@ -210,10 +211,15 @@ class Runouts:
         for index, street in enumerate(self.streets):
             for first in range(street.first, street.span.stop, _BOARDS_A_BATCH):
                 batch = self.boards[first : min(first + _BOARDS_A_BATCH, street.span.stop)]
-                keys = np.empty((len(batch), len(hands.either)), np.int64)
-                slot_kernels.street_keys(batch, hands, index == showdown_street, keys)
+                keys = _keys(batch, hands, by_strength=index == showdown_street)
                 keys.sort(axis=1)
                 slot_kernels.fill_slots(self.boards, first, keys, hands, self.slots, room)
+
+
+def _keys(boards: NDArray[Any], hands: Hands, by_strength: bool) -> NDArray[np.int64]:
+    keys = np.empty((len(boards), len(hands.either)), np.int64)
+    slot_kernels.street_keys(boards, hands, by_strength, keys)
+    return keys
 
 
 def estimate_slots(spot: Spot, symmetries: Symmetries, num_streets: int) -> NDArray[np.float64]:

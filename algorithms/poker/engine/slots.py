@@ -69,23 +69,16 @@ class Hands(NamedTuple):
 
 
 @cached_njit(nogil=True, _nrt=False)
-def count_slots(boards: NDArray[Any], hands: Hands) -> None:
-    """Sets each board's `slots`."""
-    for board in boards:
-        for hand in hands.either:
-            if _stands_for_slot(board, hands, hand):
-                board.slots[0] += hands.held[0, hand]
-                board.slots[1] += hands.held[1, hand]
-
-
-@cached_njit(nogil=True, _nrt=False)
 def street_keys(boards: NDArray[Any], hands: Hands, by_strength: bool, keys: NDArray[Any]) -> None:
-    """Sets [board, key]: keys that put each board's slots in order, with unused keys last."""
+    """Sets each board's `slots`, and [board, key]: keys that sort them, with unused ones last."""
     for row in range(len(boards)):
         board = boards[row]
+        board.slots[0] = board.slots[1] = 0
         for index in range(len(hands.either)):
             hand, keys[row, index] = hands.either[index], _UNUSED
             if _stands_for_slot(board, hands, hand):
+                board.slots[0] += hands.held[0, hand]
+                board.slots[1] += hands.held[1, hand]
                 rank = strength(board.cards | hands.bits[hand]) if by_strength else 0
                 # Neighbours that share a card would wait for each other's running sums.
                 scatter = hand * 1237 & _HAND_MASK

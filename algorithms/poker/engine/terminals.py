@@ -15,14 +15,14 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     at,
     following,
     inlined,
-    kernel,
     load,
     splat,
     store,
 )
+from open_spiel_dls.kernel_cache import spliced
 
 
-@kernel
+@spliced
 def value_terminals(layout: Layout, player: int, scratch: Rows, board: Any, chunk: Any) -> None:
     """Turns the opponent's reach at the chunk's folds and showdowns into the player's values."""
     for panel in range(chunk.terminal_panels):

@@ -8,17 +8,11 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.chance import collect_totals, visit_children
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
-from open_spiel_dls.algorithms.poker.engine.gadget import Entry
+from open_spiel_dls.algorithms.poker.engine.gadget import Entry, update_gadget
 from open_spiel_dls.algorithms.poker.engine.layout import Layout, Pass, Sizes
-from open_spiel_dls.algorithms.poker.engine.root import (
-    DOWN,
-    UP,
-    Discounts,
-    iterate_last_street,
-    walk_root,
-)
-from open_spiel_dls.algorithms.poker.engine.terminals import value_terminals
+from open_spiel_dls.algorithms.poker.engine.root import Discounts, iterate_last_street
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
+from open_spiel_dls.algorithms.poker.engine.walks import GATHER, SPREAD, VALUE, walk_chunk
 from open_spiel_dls.runtime.parallel.threads import run_together
 
 _ROWS_WORTH_A_THREAD = 20_000  # Waking one takes about as long as a pass over so many rows.
@@ -36,6 +30,8 @@ class Traversal:
         workers = max(1, min(threads, children, sum(sizes.tables) // _ROWS_WORTH_A_THREAD))
         self._scratch = [zero_rows(sizes.scratch) for _ in range(workers)]
         self._totals = [zero_rows(sizes.totals, np.float64) for _ in range(workers)]
+        self._at_entry = self._scratch[0][layout.streets["entry"][0] :]
+        self._root_blocks = layout.boards["blocks"][0].tolist()
         self._lock = threading.Lock()
 
     def iterate(self, steps: tuple[Pass, Pass], entry: Entry, discounts: Discounts) -> None:
@@ -52,7 +48,7 @@ class Traversal:
         """[slot]: the player's counterfactual values at the root."""
         with self._lock:
             self._run(step, entry)
-            values = self._scratch[0][self._layout.streets["entry"][0] :].ravel()
+            values = self._at_entry.ravel()
             return values[: self._layout.boards["slots"][0, step.player]].astype(np.float64)
 
     def end_values(self, step: Pass, board: int, chunk: int, reach: NDArray[Any]) -> NDArray[Any]:
@@ -64,15 +60,20 @@ class Traversal:
             panels = panels[: (count + 1) * layout.panel_rows].reshape(count + 1, -1, LANES)
             panels[1:] = 0
             panels[1:, : reach.shape[1]] = reach.reshape(count, LANES, -1).transpose(0, 2, 1)
-            value_terminals(layout, step.player, scratch, record, layout.chunks[chunk])
+            walk_chunk(layout, step, scratch, board, chunk, VALUE)
             self._value_exits(step, board)
             values = panels[:count, : record["slots"][step.player]].transpose(0, 2, 1)
             return values.astype(np.float64).reshape(len(reach), -1)
 
     def _run(self, step: Pass, entry: Entry) -> None:
-        walk_root(self._layout, step, entry, self._scratch[0], DOWN)
+        layout, scratch, opponent = self._layout, self._scratch[0], 1 - step.player
+        blocks, at_entry = self._root_blocks, self._at_entry
+        at_entry[: blocks[opponent]] = entry.ranges[opponent * blocks[0] :][: blocks[opponent]]
+        walk_chunk(layout, step, scratch, 0, 0, SPREAD | VALUE)
         self._value_exits(step, 0)
-        walk_root(self._layout, step, entry, self._scratch[0], UP)
+        walk_chunk(layout, step, scratch, 0, 0, GATHER)
+        if entry.opponent == step.player:
+            update_gadget(entry, step, at_entry)
 
     def _value_exits(self, step: Pass, board: int) -> None:
         layout, source = self._layout, self._scratch[0]

@@ -16,10 +16,12 @@ from open_spiel_dls.algorithms.poker.engine.layout import (
     Layout,
     Pass,
 )
+from open_spiel_dls.algorithms.poker.engine.terminals import value_terminals
 from open_spiel_dls.algorithms.poker.engine.vectors import (
     LANES,
     Rows,
     at,
+    flush_denormals,
     gather_transposed,
     if_greater,
     inlined,
@@ -27,6 +29,7 @@ from open_spiel_dls.algorithms.poker.engine.vectors import (
     load,
     maximum,
     prefetch,
+    restore_denormals,
     scatter_transposed,
     splat,
     store,
@@ -40,9 +43,27 @@ REGRET_FLOOR = 1e-22
 POLICY_FLOOR = 1e-36
 _AHEAD = 128  # Rows by which the tables are prefetched.
 
+# The stages of a pass over a chunk. Before the last, the caller values its exits if it has any.
+SPREAD, VALUE, GATHER = 1, 2, 4
+
 
 @kernel
-def spread_reach(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
+def walk_chunk(
+    layout: Layout, step: Pass, scratch: Rows, index: int, number: int, stages: int
+) -> None:
+    """Runs stages of a pass on a board's chunk. They share one kernel, which compiles sooner."""
+    mode, board, chunk = flush_denormals(), layout.boards[index], layout.chunks[number]
+    if stages & SPREAD:
+        _spread_reach(layout, step, scratch, board, chunk)
+    if stages & VALUE:
+        value_terminals(layout, step.player, scratch, board, chunk)
+    if stages & GATHER:
+        _gather_values(layout, step, scratch, board, chunk)
+    restore_denormals(mode)
+
+
+@spliced
+def _spread_reach(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
     """Takes the opponent's reach from the street's entry to the chunk's panels."""
     opponent, street = 1 - step.player, layout.streets[board.street]
     decisions = layout.decisions[chunk.first_decision[opponent] : chunk.end_decision[opponent]]
@@ -100,8 +121,8 @@ def _split(
             store_weights(average, action, weight, step.dither)
 
 
-@kernel
-def gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
+@spliced
+def _gather_values(layout: Layout, step: Pass, scratch: Rows, board: Any, chunk: Any) -> None:
     """Takes the player's values from the chunk's panels to the street's entry."""
     player, street = step.player, layout.streets[board.street]
     first, end = chunk.first_decision[player], chunk.end_decision[player]

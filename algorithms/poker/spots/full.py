@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine.budget import expected_iterations
@@ -12,10 +11,7 @@ from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, least_b
 from open_spiel_dls.algorithms.poker.engine.solver import RangeSolver, Report
 from open_spiel_dls.algorithms.poker.engine.street_view import StreetView
 from open_spiel_dls.games.errors import InputError
-from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
-from open_spiel_dls.games.poker.betting import Betting
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
-from open_spiel_dls.games.poker.cards import BOARD_SIZES, FULL_DECK, hand_index
 from open_spiel_dls.games.poker.isomorphism import suit_symmetries
 from open_spiel_dls.games.poker.sizes import Sizes
 from open_spiel_dls.games.poker.spot import Spot
@@ -100,16 +96,6 @@ class FullSolver:
         if (node := self._tree.find(line)) is None:
             raise InputError(f'the line "{line}" is not in the tree')
         return node
-
-
-def load_kernels(round: int, bits: int) -> None:
-    """Runs those that this round needs, on one hand each. Loading them can outlast a river."""
-    deck, round = FULL_DECK, max(round, 2)
-    ranges = np.zeros((2, deck.num_hands))
-    ranges[[0, 1], [hand_index(5, 6), hand_index(7, 8)]] = 1
-    root = Betting.from_spot(pot=2, stack=2, round=round)
-    tiny = Spot(deck, tuple(range(BOARD_SIZES[round])), root, ranges)
-    FullSolver(tiny, ActionAbstraction.of([]), threads=1, bits=bits).solve(1, target=1)
 
 
 def estimate(
