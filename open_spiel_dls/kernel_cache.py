@@ -20,6 +20,8 @@ import numba
 import numpy.ma  # noqa: F401  Or numba would at a kernel's first call, on the caller's clock.
 import platformdirs
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 _IMPORT = re.compile(rb"^\s*from (open_spiel_dls[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -34,6 +36,9 @@ def cached_njit(**options: Any) -> Any:
         if kernel is not function:  # Under NUMBA_DISABLE_JIT it is.
             _ensure_folder()
             kernel._cache = _StampedCache(function)
+            # Clocks leave out the time under this lock, and these are part of loading a kernel.
+            for name in ("typeof_pyval", "_compile_for_args"):
+                setattr(kernel, name, global_compiler_lock(getattr(kernel, name)))
         return kernel
 
     return define
@@ -68,6 +73,13 @@ class _StampedFiles(CompileResultCacheImpl):
 
 class _StampedCache(FunctionCache):
     _impl_class = _StampedFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own first imports all that it can compile, which takes longer than most solves.
+        Compiled code needs only the runtime, unless it hashes text."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @functools.cache
