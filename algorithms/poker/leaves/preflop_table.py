@@ -16,6 +16,7 @@ from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint, namin
 from open_spiel_dls.algorithms.poker.leaves.leaf import RangeLeaves, RangeValues
 from open_spiel_dls.algorithms.poker.leaves.mapping import LeafMapping
 from open_spiel_dls.games.errors import InputError
+from open_spiel_dls.games.poker.betting_tree import BettingTree
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.runtime.storage import FileFormat, FilePath, Stored
 
@@ -66,6 +67,11 @@ class PreflopValues:
         added = factors[:, :, 0].swapaxes(2, 3) @ factors[:, :, 1]
         baseline = self.baseline[leaves, None].astype(np.float32)
         return np.concatenate([baseline, baseline + added], axis=1)
+
+    def chips(self, searcher: int, tree: BettingTree) -> NDArray[np.float32]:
+        """All of `pots`, in chips, given the tree of the blueprint's first round."""
+        sizes = 2 * tree.stake[tree.leaves, None, None, None].astype(np.float32)
+        return self.pots(searcher, range(len(sizes)), self.size) * sizes
 
     def all_in(self, deck: Deck) -> NDArray[np.float32]:
         """A `showdown_table` that is right for all ranges that are blind to suits."""

@@ -139,7 +139,7 @@ class _Trainer(contextlib.ExitStack):
         search = PreflopSearch(
             self._tree, deck, searcher, values.all_in(deck), self._budget.solve_iterations
         )
-        chips = values.pots(searcher, range(len(self._leaves)), values.size) * self._pots
+        chips = values.chips(searcher, self._tree)
         shares = self._best_response(search.solve(chips)[searcher], number, deadline)
         sums, _ = self._roll_out(stage, Response(searcher, shares), number, deadline)
         deadline.check()

@@ -8,6 +8,7 @@ from typing import Any
 
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
+from open_spiel_dls.algorithms.poker.modicum import teaching
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.network_training import NETWORK_BUDGETS, train_network
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
@@ -15,7 +16,6 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     train_preflop_values,
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
-from open_spiel_dls.algorithms.poker.modicum.teaching import LESSONS, teach
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.outputs import require_replaceable
@@ -42,7 +42,7 @@ class TrainingJob:
 
 def require_own_files(folder: Path) -> None:
     """Refuses a folder in which these stages would replace a file of another kind."""
-    for module in (preflop_table, network):
+    for module in (preflop_table, teaching, network):
         what = f"a {module.FORMAT.kind} file"
         require_replaceable(folder / module.FILE_NAME, what, module.FORMAT.settings, {})
 
@@ -62,7 +62,8 @@ def _lessons(job: TrainingJob) -> dict[str, Any]:
         budget=BUDGETS["fast"],
         seed=options.pop("seed"),
     )
-    return {"lessons": teach(sources, LESSONS[job.preset], path=path, **options).lessons}
+    table = teaching.teach(sources, teaching.LESSONS[job.preset], path=path, **options)
+    return {"lessons": table.lessons}
 
 
 def _value_network(job: TrainingJob) -> dict[str, Any]:
