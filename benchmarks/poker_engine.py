@@ -29,6 +29,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +51,7 @@ from open_spiel_dls.runtime.parallel.threads import cores_to_use
 REPOSITORY = Path(__file__).resolve().parent.parent
 SPOTS = REPOSITORY / "tests/algorithms/poker/engine/spots.jsonl"
 TARGET = 0.1  # Percent of the pot.
-REPEATS, SECONDS_OF_REPEATS = 5, 3.0  # A quick case is repeated, and its median is reported.
+REPEATS, SECONDS_OF_REPEATS = 9, 25.0  # A quick case is repeated, and its median is reported.
 CACHE_BYTES = 32e6  # Smaller tables are not read from memory.
 
 
@@ -132,15 +133,19 @@ def run_peer(case: Case, threads: int, command: str, bits: int = 32, limit: floa
     return Result(*(answer[field.name] for field in dataclasses.fields(Result)))
 
 
-def median_run(run: Callable[..., Result], *arguments: Any) -> Result:
-    results = [run(*arguments)]
-    while len(results) < REPEATS and sum(r.seconds for r in results) < SECONDS_OF_REPEATS:
-        results.append(run(*arguments))
-    return dataclasses.replace(
-        results[0],
-        seconds=statistics.median(result.seconds for result in results),
-        cpu_seconds=statistics.median(result.cpu_seconds for result in results),
-    )
+def median_runs(*runs: Callable[[], Result]) -> list[Result]:
+    """They take turns, so that a machine whose speed drifts favours none."""
+    turns: list[list[Result]] = []
+    while len(turns) < REPEATS and sum(r.seconds for t in turns for r in t) < SECONDS_OF_REPEATS:
+        turns.append([run() for run in runs])
+    return [
+        dataclasses.replace(
+            results[0],
+            seconds=statistics.median(result.seconds for result in results),
+            cpu_seconds=statistics.median(result.cpu_seconds for result in results),
+        )
+        for results in zip(*turns, strict=True)
+    ]
 
 
 def print_row(*cells: object) -> None:
@@ -158,10 +163,10 @@ def compare(cases: list[Case], threads: int, peer: str | None) -> None:
     print_header("Spot", "Iterations", "Seconds", "CPU seconds", "MB", *ratios)
     speedups = []
     for case in cases:
-        results = [median_run(run_ours, case, threads, peak_bytes(case, threads))]
-        speedup = []
+        runs = [partial(run_ours, case, threads, peak_bytes(case, threads))]
+        runs += [partial(run_peer, case, threads, peer)] if peer else []
+        results, speedup = median_runs(*runs), []
         if peer:
-            results.append(median_run(run_peer, case, threads, peer))
             ours, theirs = results
             require_same_answer(case, ours, theirs)
             speedup = [theirs.seconds / ours.seconds, theirs.cpu_seconds / ours.cpu_seconds]
@@ -184,8 +189,8 @@ def compare_commands(cases: list[Case], threads: int, peer: str, data: Path) -> 
     speedups = []
     for case in (each for each in cases if each.name.startswith("subgame")):
         count = threads if len(case.spot.board) < 5 else 1
-        ours = median_run(run_command, data / "endgames" / f"{case.name}.txt", count)
-        theirs = median_run(run_peer, case, count, peer)
+        command = partial(run_command, data / "endgames" / f"{case.name}.txt", count)
+        ours, theirs = median_runs(command, partial(run_peer, case, count, peer))
         require_same_answer(case, ours, theirs)
         speedups.append(theirs.seconds / ours.seconds)
         seconds = f"{brief(ours.seconds)} / {brief(theirs.seconds)}"

@@ -8,12 +8,13 @@ row. `at` gives a bare pointer to a row, which serves as an array that starts th
 import inspect
 import operator
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
@@ -29,6 +30,8 @@ _QUAD = ir.VectorType(ir.FloatType(), 4)
 _HALVES, _WORDS = ir.VectorType(ir.IntType(16), LANES), ir.VectorType(_INT, LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+# AVX-512 has a register for each row of a tile. With fewer, a tile is transposed through memory.
+_HOLDS_A_TILE = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR.
 
 # Kernels allocate nothing, so they skip reference counts, which threads would contend for.
@@ -244,8 +247,27 @@ def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
     return [row for i in (0, 1) for row in pairs(even[i], odd[i], [0, 1, 16, 17])]
 
 
-def _columns(builder: Any, rows: Any, first: Any, group: int) -> list[Any]:
-    """Four columns of the tile that starts at `first`."""
+def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
+    """A whole tile, within the registers."""
+
+    def halves(first: Any, second: Any) -> list[Any]:
+        picks = [lane for lane in range(2 * LANES) if lane % 8 < 4]
+        return [_shuffle(builder, first, second, [p + up for p in picks]) for up in (0, 4)]
+
+    quads = [_transposed_quads(builder, tile[i : i + 4]) for i in range(0, LANES, 4)]
+    columns = [None] * LANES
+    for i, (a, b, c, d) in enumerate(zip(*quads, strict=True)):
+        for j, pair in enumerate(zip(halves(a, b), halves(c, d), strict=True)):
+            columns[4 * j + i :: 8] = halves(*pair)
+    return columns
+
+
+def _columns(builder: Any, rows: Any, first: Any) -> Iterator[Any]:
+    """Those of the tile that starts at `first`, each made as late as may be."""
+    if _HOLDS_A_TILE:
+        tile = [_load(builder, rows, builder.add(first, first.type(i))) for i in range(LANES)]
+        yield from _transposed(builder, tile)
+        return
 
     def joined(parts: list[Any]) -> Any:
         if len(parts) == 1:
@@ -253,11 +275,10 @@ def _columns(builder: Any, rows: Any, first: Any, group: int) -> list[Any]:
         halves = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
         return _shuffle(builder, *halves, list(range(4 * len(parts))))
 
-    quads = [
-        builder.load(_quad(builder, rows, first, i, group), align=4, typ=_QUAD)
-        for i in range(LANES)
-    ]
-    return _transposed_quads(builder, [joined(quads[i::4]) for i in range(4)])
+    for group in range(4):
+        places = (_quad(builder, rows, first, i, group) for i in range(LANES))
+        quads = [builder.load(place, align=4, typ=_QUAD) for place in places]
+        yield from _transposed_quads(builder, [joined(quads[i::4]) for i in range(4)])
 
 
 @_instruction(types.void, None, types.intp, None, None, types.intp)
@@ -265,10 +286,13 @@ def gather_transposed(
     builder: Any, out: Any, start: Any, rows: Any, picks: Any, first: Any
 ) -> None:
     """`out[start : start + 16] = rows[picks[first : first + 16]].T`, for unsigned picks."""
+    tile = (_load(builder, rows, _picked_row(builder, picks, first, i)) for i in range(LANES))
+    if _HOLDS_A_TILE:
+        for i, column in enumerate(_transposed(builder, list(tile))):
+            _store(builder, out, builder.add(start, start.type(i)), column)
+        return
     for group in range(4):
-        picked = (_picked_row(builder, picks, first, 4 * group + i) for i in range(4))
-        loaded = [_load(builder, rows, row) for row in picked]
-        for i, vector in enumerate(_transposed_quads(builder, loaded)):
+        for i, vector in enumerate(_transposed_quads(builder, list(islice(tile, 4)))):
             for part in range(4):
                 quad = _shuffle(builder, vector, vector, list(range(4 * part, 4 * part + 4)))
                 builder.store(quad, _quad(builder, out, start, 4 * part + i, group), align=4)
@@ -280,20 +304,16 @@ def scatter_transposed(
 ) -> None:
     """For each column i of the tile at `start` in turn,
     `rows[picks[first + i]] = rows[priors[first + i]] + column`."""
-    for group in range(4):
-        for i, column in enumerate(_columns(builder, rows, start, group), 4 * group):
-            total = builder.fadd(
-                _load(builder, rows, _picked_row(builder, priors, first, i)), column
-            )
-            _store(builder, rows, _picked_row(builder, picks, first, i), total)
+    for i, column in enumerate(_columns(builder, rows, start)):
+        total = builder.fadd(_load(builder, rows, _picked_row(builder, priors, first, i)), column)
+        _store(builder, rows, _picked_row(builder, picks, first, i), total)
 
 
 @_instruction(types.void, None, types.intp, types.intp)
 def copy_transposed(builder: Any, rows: Any, start: Any, first: Any) -> None:
     """`rows[start : start + 16] = rows[first : first + 16].T`. They must not overlap."""
-    for group in range(4):
-        for i, column in enumerate(_columns(builder, rows, first, group), 4 * group):
-            _store(builder, rows, builder.add(start, start.type(i)), column)
+    for i, column in enumerate(_columns(builder, rows, first)):
+        _store(builder, rows, builder.add(start, start.type(i)), column)
 
 
 @_instruction(types.intp, None)

@@ -13,7 +13,7 @@ from open_spiel_dls.algorithms.poker.engine.budget import expected_iterations
 from open_spiel_dls.algorithms.poker.engine.pooling import SuitPool
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
-from open_spiel_dls.algorithms.poker.engine.vectors import LANES
+from open_spiel_dls.algorithms.poker.engine.vectors import LANES, kernel
 from open_spiel_dls.games.poker.spot import Spot
 
 FINEST_TARGET = 0.001  # In pots. What pooling overlooks is more than this.
@@ -22,7 +22,6 @@ FINEST_TARGET = 0.001  # In pots. What pooling overlooks is more than this.
 CREDIT = 0.4
 _LARGEST_SHARE = 0.4  # Of the root's slots. A larger pooled game costs what it saves.
 _FEWEST_ROWS = 1_000_000  # Over all iterations. Fewer do not pay for a second set-up.
-_BLOCKS_A_COPY = 32  # So that each stays in the cache, and takes no fresh memory.
 
 
 def pooled_game(game: RangeGame) -> RangeGame | None:
@@ -45,13 +44,19 @@ def unpool(pairs: list[tuple[Strategy, Strategy]]) -> None:
     for number, street in enumerate(game.flat_tree.streets):
         columns = _pooled_columns(game, pooled, number)
         for whole, source in pairs:
-            picks = columns[whole.player].reshape(-1, LANES)
             for chunk in street.chunks:
                 rows, given = whole.chunk_rows(number, chunk), source.chunk_rows(number, chunk)
-                by_column = given.swapaxes(0, 1).reshape(given.shape[1], len(given) * LANES)
-                for first in range(0, len(rows), _BLOCKS_A_COPY):
-                    part = slice(first, first + _BLOCKS_A_COPY)
-                    rows[part] = by_column.take(picks[part], axis=1, mode="clip").swapaxes(0, 1)
+                _copy_columns(rows, given, columns[whole.player])
+
+
+@kernel
+def _copy_columns(rows: NDArray[Any], given: NDArray[Any], columns: NDArray[np.intp]) -> None:
+    """Both tables are [block, sequence, lane]."""
+    for column, source in enumerate(columns):
+        into = rows[column // LANES, :, column % LANES]
+        taken = given[source // LANES, :, source % LANES]
+        for sequence in range(len(into)):
+            into[sequence] = taken[sequence]
 
 
 def _pooled_columns(game: RangeGame, pooled: RangeGame, street: int) -> list[NDArray[np.intp]]:

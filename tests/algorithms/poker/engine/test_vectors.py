@@ -1,19 +1,24 @@
 import numba
 import numpy as np
+import pytest
 
 from open_spiel_dls.algorithms.poker.engine import vectors
 
 
-def test_a_tile_is_gathered_and_transposed():
+@pytest.mark.parametrize("holds_a_tile", [False, True])
+def test_tiles_are_transposed_with_few_registers_or_many(holds_a_tile, monkeypatch):
+    monkeypatch.setattr(vectors, "_HOLDS_A_TILE", holds_a_tile)
+
     @numba.njit
     def run(rows, picks, out):
         vectors.gather_transposed(out, 0, rows, picks, 1)
+        vectors.copy_transposed(out, 16, 0)
 
     rng = np.random.default_rng(0)
     rows, picks = rng.random((40, 16), np.float32), rng.integers(0, 40, 17, np.uint16)
-    out = vectors.zero_rows(16)
+    out = vectors.zero_rows(32)
     run(rows, picks, out)
-    assert (out == rows[picks[1:]].T).all()
+    assert (out[:16] == rows[picks[1:]].T).all() and (out[16:] == rows[picks[1:]]).all()
 
 
 def test_exact_sums_do_not_depend_on_their_order():
