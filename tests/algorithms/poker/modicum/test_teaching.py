@@ -1,16 +1,19 @@
 """Lessons in flop hold'em, where a solve of the whole game gives the first round's true loss."""
 
 import dataclasses
+import shutil
 
 import numpy as np
 import pytest
 
 from open_spiel_dls import poker
+from open_spiel_dls.algorithms.poker.abstraction.hand_classes import hand_classes
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.compositions import our_agent
+from open_spiel_dls.algorithms.poker.modicum.flop_sample import FlopSample
 from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     LeafBudget,
     train_preflop_values,
@@ -19,7 +22,7 @@ from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.teaching import Lessons, teach
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.runtime.deadline import Deadline
-from open_spiel_dls.runtime.parallel.chunks import open_chunks
+from open_spiel_dls.runtime.parallel.chunks import Chunks, open_chunks
 from open_spiel_dls.runtime.progress import silent
 
 GAME = holdem_game("nlfh(ranks=6,suits=2,stack=600,bets=[1])")
@@ -87,6 +90,68 @@ def test_lessons_resume_as_if_unbroken_even_on_a_cluster(sources, cluster, tmp_p
     with open_chunks(None, cluster.address, silent) as chunks:
         resumed = teach(halfway, lessons, chunks=chunks)
     assert resumed.lessons == 2 and resumed.checksum == teach(sources, lessons).checksum
+
+
+def interrupt_halfway(stage, done, total):
+    if 2 * done > total:
+        raise KeyboardInterrupt
+
+
+def flops_taken(monkeypatch):
+    taken, terms = [], FlopSample.terms
+    monkeypatch.setattr(FlopSample, "terms", lambda *given: taken.append(given[1]) or terms(*given))
+    return taken
+
+
+@pytest.mark.parametrize("flops", [16, 17])
+def test_a_lesson_that_is_cut_short_goes_on_if_it_is_the_same(
+    sources, tmp_path, monkeypatch, flops
+):
+    path = tmp_path / "leaf_values.safetensors"
+    with pytest.raises(KeyboardInterrupt):
+        teach(sources, Lessons(1, 16), path=path, chunks=Chunks(progress=interrupt_halfway))
+    taken = flops_taken(monkeypatch)
+    resumed = teach(sources, Lessons(1, flops), path=path)
+    assert (taken[0] > taken[-1] / 2) == (flops == 16) and list(tmp_path.iterdir()) == [path]
+    assert resumed.checksum == teach(sources, Lessons(1, flops)).checksum
+
+
+def test_runs_that_are_each_too_short_for_a_lesson_add_up_to_one(sources, tmp_path, ticking_clock):
+    path, lessons = tmp_path / "leaf_values.safetensors", Lessons(1, 16)
+    runs = (teach(sources, lessons, path=path, deadline=Deadline.after(0.1)) for _ in range(9))
+    assert next(runs).lessons == 0 and any(table.lessons for table in runs)
+
+
+def test_a_samples_error_is_as_large_as_it_says(sources):
+    """The truth is the sample of every flop. Each flop is solved once, for all samples."""
+    deck, leaves = GAME.deck, [GAME.start.play(1).play(1)]
+    reach, rng = np.ones((1, 2, len(hand_classes(deck)))), np.random.default_rng(0)
+    whole = FlopSample.drawn(deck, leaves, reach, 10_000, rng)
+    solver = our_agent(sources).rounds[1].solver
+    terms = [whole.terms(flop, solver) for flop in range(len(whole.boards))]
+
+    def estimate(sample):
+        sums = sample.no_sums()
+        for flop, each in enumerate(terms):
+            sample.add(sums, flop, each)
+        return sums.estimate(0)
+
+    truth, no_noise = estimate(whole)
+    samples = (FlopSample.drawn(deck, leaves, reach, 40, rng) for _ in range(50))
+    pots, variances = np.swapaxes(list(map(estimate, samples)), 0, 1)
+    assert not no_noise.any()
+    assert np.mean((pots - truth) ** 2) == pytest.approx(variances.mean(), rel=0.3)
+
+
+def test_a_lesson_of_version_1_goes_on(stored, tmp_path, monkeypatch):
+    shutil.copy(stored / "lesson_v1.safetensors", tmp_path / "lesson.safetensors")
+    game, folder = "hunl(ranks=5,suits=2,stack=400)", stored / "modicum_v1"
+    sources = (
+        poker.make_agent("modicum", game, folder=folder, speed="fast").rounds[0].solver.sources
+    )
+    taken = flops_taken(monkeypatch)
+    table = teach(sources, Lessons(1, 16), path=tmp_path / "leaf_values.safetensors")
+    assert taken[0] == 31 and table.lessons == 1 and table.checksum != sources.table.checksum
 
 
 def test_a_table_of_version_2_keeps_its_lessons(stored):
