@@ -146,10 +146,8 @@ def test_a_samples_error_is_as_large_as_it_says(sources):
 def test_a_lesson_of_version_1_goes_on(stored, tmp_path, monkeypatch):
     shutil.copy(stored / "lesson_v1.safetensors", tmp_path / "lesson.safetensors")
     game, folder = "hunl(ranks=5,suits=2,stack=400)", stored / "modicum_v1"
-    sources = (
-        poker.make_agent("modicum", game, folder=folder, speed="fast").rounds[0].solver.sources
-    )
-    taken = flops_taken(monkeypatch)
+    agent = poker.make_agent("modicum", game, folder=folder, speed="fast")
+    sources, taken = agent.rounds[0].solver.sources, flops_taken(monkeypatch)
     table = teach(sources, Lessons(1, 16), path=tmp_path / "leaf_values.safetensors")
     assert taken[0] == 31 and table.lessons == 1 and table.checksum != sources.table.checksum
 
