@@ -51,7 +51,7 @@ from open_spiel_dls.runtime.parallel.threads import cores_to_use
 REPOSITORY = Path(__file__).resolve().parent.parent
 SPOTS = REPOSITORY / "tests/algorithms/poker/engine/spots.jsonl"
 TARGET = 0.1  # Percent of the pot.
-REPEATS, SECONDS_OF_REPEATS = 9, 25.0  # A quick case is repeated, and its median is reported.
+REPEATS, SECONDS_OF_REPEATS = 9, 10.0  # A quick case is repeated, and its median is reported.
 CACHE_BYTES = 32e6  # Smaller tables are not read from memory.
 
 

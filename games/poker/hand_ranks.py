@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import intrinsic
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from open_spiel_dls.games.poker.cards import Deck
 from open_spiel_dls.kernel_cache import cached_njit, inner_kernel
@@ -65,7 +65,15 @@ def cards_strength(deck: Deck, cards: Iterable[int]) -> int:
 
 def hand_strengths(deck: Deck, board: Iterable[int]) -> NDArray[np.int32]:
     """[hand]: its strength with a board of three to five cards, or `BLOCKED`."""
-    return strengths_on_board(hand_bits(deck), card_set(deck, board))
+    return strengths_on_boards(hand_bits(deck), [card_set(deck, board)])[0]
+
+
+def strengths_on_boards(hands: NDArray[np.int64], boards: ArrayLike) -> NDArray[np.int32]:
+    """[board, hand]: `hand_strengths`, for sets of cards."""
+    boards = np.array(boards, np.int64)
+    strengths = np.empty((len(boards), len(hands)), np.int32)
+    _fill_strengths(np.array(hands), boards, strengths)
+    return strengths
 
 
 def class_name(hand_strength: int) -> str:
@@ -140,10 +148,8 @@ def strength(cards: int) -> int:
     return _pack(_HIGH_CARD, 0, _highest(ranks, 5))
 
 
-@cached_njit(nogil=True)
-def strengths_on_board(hands: NDArray[np.int64], board: int) -> NDArray[np.int32]:
-    """`hand_strengths` on sets of cards, for other kernels."""
-    strengths = np.empty(len(hands), np.int32)
-    for index, hand in enumerate(hands):
-        strengths[index] = BLOCKED if hand & board else strength(hand | board)
-    return strengths
+@cached_njit(nogil=True, _nrt=False)
+def _fill_strengths(hands: NDArray[Any], boards: NDArray[Any], strengths: NDArray[Any]) -> None:
+    for row, board in enumerate(boards):
+        for column, hand in enumerate(hands):
+            strengths[row, column] = BLOCKED if hand & board else strength(hand | board)

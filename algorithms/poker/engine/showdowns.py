@@ -10,13 +10,19 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.cards import Deck
-from open_spiel_dls.games.poker.hand_ranks import card_bits, card_set, hand_bits, strength
+from open_spiel_dls.games.poker.hand_ranks import (
+    BLOCKED,
+    card_bits,
+    card_set,
+    hand_bits,
+    strengths_on_boards,
+)
 from open_spiel_dls.games.poker.isomorphism import canonical_deals, suit_symmetries
 from open_spiel_dls.kernel_cache import cached_njit, inner_kernel, spliced
 
 _RUNOUTS_A_BATCH = 256  # Their ranks fit the cache, and 24 of each fit a 16-bit count.
 _HANDS_A_BLOCK = 8
-_BLOCKED = np.iinfo(np.int16).max  # The rank of a hand that shares a card with the board.
+_NO_RANK = np.iinfo(np.int16).max  # For a hand that shares a card with the board.
 _HASH_BITS = 14  # Room for the 7,462 strengths that there are.
 
 
@@ -33,8 +39,8 @@ def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> 
         )
     bits, shown = hand_bits(deck), card_set(deck, board)
     if not missing:
-        ranks = _ranks(_strengths(bits, np.array([shown])))[0]
-        live = ranks != _BLOCKED
+        ranks = _ranks(strengths_on_boards(bits, [shown]))[0]
+        live = ranks != _NO_RANK
         return (np.sign(ranks[:, None] - ranks) * (_apart(deck) & live & live[:, None])).astype(
             "f4"
         )
@@ -46,9 +52,10 @@ def showdown_table(deck: Deck, board: Sequence[int], *, board_size: int = 5) -> 
     # Hands that hold every card fill the rows up, so that no loop ends on a part of a vector.
     bits = np.pad(bits, (0, -len(bits) % 128), constant_values=-1)
     wins = np.zeros((deck.num_hands, deck.num_hands), np.int32)
+    room = np.zeros((_HANDS_A_BLOCK, len(bits)), np.int16)
     for first in range(0, len(runouts), _RUNOUTS_A_BATCH):
         batch = slice(first, first + _RUNOUTS_A_BATCH)
-        _count_wins(_ranks(_strengths(bits, runouts[batch])), counts[batch], wins)
+        _count_wins(_ranks(strengths_on_boards(bits, runouts[batch])), counts[batch], wins, room)
     # Only one runout of each class was counted, so average over the suit permutations.
     wins = sum((wins.take(image, 0).take(image, 1) for image in symmetries.hands[1:]), wins)
     runouts_met = len(symmetries) * math.comb(deck.num_cards - len(board) - 4, missing)
@@ -63,46 +70,38 @@ def _apart(deck: Deck) -> NDArray[np.bool_]:
 
 def _ranks(strengths: NDArray[np.int32]) -> NDArray[np.int16]:
     """The same order in 16 bits, of which a vector compares twice as many."""
-    levels, places = _hashed(strengths.ravel())
+    levels, places = np.full(1 << _HASH_BITS, -1, np.int32), np.empty(strengths.size, np.int16)
+    _hash(strengths.ravel(), levels, places)
     ranks = np.searchsorted(np.sort(levels), levels).astype(np.int16)
-    ranks[levels < 0] = _BLOCKED
+    ranks[levels == BLOCKED] = _NO_RANK
     return ranks[places].reshape(strengths.shape)
 
 
-@cached_njit(nogil=True)
-def _strengths(hands: NDArray[np.int64], boards: NDArray[np.int64]) -> NDArray[np.int32]:
-    """[board, hand], with -1 for a blocked hand."""
-    strengths = np.empty((len(boards), len(hands)), np.int32)
-    for row, board in enumerate(boards):
-        for column, hand in enumerate(hands):
-            strengths[row, column] = -1 if hand & board else strength(hand | board)
-    return strengths
-
-
-@cached_njit(nogil=True)
-def _hashed(strengths: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
-    """A hash table of the distinct strengths, with zeros between, and each one's place in it."""
-    levels, places = np.zeros(1 << _HASH_BITS, np.int32), np.empty(len(strengths), np.int16)
+@cached_njit(nogil=True, _nrt=False)
+def _hash(strengths: NDArray[np.int32], levels: NDArray[np.int32], places: NDArray[Any]) -> None:
+    """Puts the distinct strengths in the hash table `levels`, and notes each one's place in it."""
     for index, level in enumerate(strengths):
         place = (level * 2654435761 >> 24) % (1 << _HASH_BITS)
-        while levels[place] != level and levels[place] != 0:
+        while levels[place] != level and levels[place] >= 0:
             place = (place + 1) % (1 << _HASH_BITS)
         levels[place], places[index] = level, place
-    return levels, places
 
 
-@cached_njit(nogil=True)
-def _count_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArray[Any]) -> None:
+@cached_njit(nogil=True, _nrt=False)
+def _count_wins(
+    ranks: NDArray[np.int16], counts: NDArray[np.int16], wins: NDArray[Any], room: NDArray[Any]
+) -> None:
     """Takes a few hands against four runouts at a time, which stay in the first-level cache."""
     hands = len(wins)
     for first in range(0, hands, _HANDS_A_BLOCK):
-        block_wins = np.zeros((min(_HANDS_A_BLOCK, hands - first), ranks.shape[1]), np.int16)
+        block_wins = room[: hands - first]
         for runout in range(0, len(ranks), 4):
             for row in range(len(block_wins)):
                 _add_wins(ranks[runout:], counts[runout:], first + row, block_wins[row])
         for row in range(len(block_wins)):
             for other in range(hands):
                 wins[first + row, other] += block_wins[row, other]
+                block_wins[row, other] = 0
 
 
 @spliced
@@ -121,4 +120,4 @@ def _add_wins(ranks: NDArray[np.int16], counts: NDArray[np.int16], hand: int, wi
 
 @inner_kernel(forceinline=True)
 def _won(own: int, opposing: int, count: int) -> int:
-    return (count if own != _BLOCKED else 0) & -int(opposing < own)
+    return (count if own != _NO_RANK else 0) & -int(opposing < own)

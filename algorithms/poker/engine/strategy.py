@@ -1,5 +1,6 @@
 """One player's behaviour in a `RangeGame`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,11 @@ class Strategy:
             raise InputError(f"a strategy is for player 0 or 1, not {player}")
         require_room(game.table_bytes(player), "a strategy for this tree")
         self.game, self.player = game, int(player)
-        self.table = zero_rows(game.sizes.tables[player], game.dtype)  # Weights, on any scale.
+
+    @functools.cached_property
+    def table(self) -> NDArray[Any]:
+        """Weights, on any scale. It is made on first use, so a warm start adds no memory."""
+        return zero_rows(self.game.sizes.tables[self.player], self.game.dtype)
 
     def get(self, node: int, board: Sequence[int] | None = None) -> NDArray[np.float64]:
         """[action, hand] on any real board. A hand that the player cannot hold plays uniformly."""
