@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from open_spiel_dls.algorithms.poker.engine import warm_start
 from open_spiel_dls.algorithms.poker.engine.budget import StoppingRule
+from open_spiel_dls.algorithms.poker.engine.iterations import Discounts
 from open_spiel_dls.algorithms.poker.engine.layout import LEARN, LEARN_PREDICTING, Pass
 from open_spiel_dls.algorithms.poker.engine.locks import Locks
 from open_spiel_dls.algorithms.poker.engine.precision import converted, dithers
 from open_spiel_dls.algorithms.poker.engine.profile import Profile
 from open_spiel_dls.algorithms.poker.engine.range_game import RangeGame, checksum, require_room
-from open_spiel_dls.algorithms.poker.engine.root import Discounts
 from open_spiel_dls.algorithms.poker.engine.strategy import Strategy
 from open_spiel_dls.algorithms.regret_rules import RegretRule, regret_rule
 from open_spiel_dls.games.errors import InputError

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from open_spiel_dls.algorithms.poker.engine.chance import collect_totals, visit_children
 from open_spiel_dls.algorithms.poker.engine.depth_limit import DepthLimit
 from open_spiel_dls.algorithms.poker.engine.gadget import Entry, update_gadget
+from open_spiel_dls.algorithms.poker.engine.iterations import Discounts, iterate_last_street
 from open_spiel_dls.algorithms.poker.engine.layout import Layout, Pass, Sizes
-from open_spiel_dls.algorithms.poker.engine.root import Discounts, iterate_last_street
 from open_spiel_dls.algorithms.poker.engine.vectors import LANES, zero_rows
 from open_spiel_dls.algorithms.poker.engine.walks import GATHER, SPREAD, VALUE, walk_chunk
 from open_spiel_dls.runtime.parallel.threads import run_together
