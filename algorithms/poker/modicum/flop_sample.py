@@ -59,7 +59,7 @@ class FlopSample:
     leaves: list[Betting]
     reach: Floats  # [leaf, player, class]
     boards: NDArray[np.int32]  # [flop, card]
-    sizes: NDArray[np.int64]  # [flop]: how many real ones it is.
+    sizes: NDArray[np.int32]  # [flop]: how many real ones it is.
     weights: Floats  # [flop, leaf]: how many it stands for; 0 where it is not solved.
 
     @classmethod

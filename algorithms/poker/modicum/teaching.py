@@ -73,7 +73,7 @@ def teach(
             if not lesson.run(workers, deadline):
                 break
             baseline = table.baseline.copy()
-            for leaf in np.flatnonzero(sample.weights.any(axis=0)):
+            for leaf in np.flatnonzero(sample.weights.any(axis=0)).tolist():
                 baseline[leaf] += _correction(sample, lesson.sums, leaf, baseline[leaf])
             table = dataclasses.replace(
                 table, baseline=baseline, lessons=number, reach=reach.astype(np.float32)
