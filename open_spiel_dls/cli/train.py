@@ -1,20 +1,23 @@
 """`dls train`: builds a blueprint and what is learnt from it, or resumes."""
 
+import contextlib
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.blueprint import training
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME
+from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import SAMPLED_NAME, TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
 from open_spiel_dls.algorithms.poker.modicum.training import (
     LATER_STAGES,
     TrainingJob,
+    adopt,
     require_own_files,
 )
 from open_spiel_dls.cli import any_game
@@ -31,8 +34,7 @@ from open_spiel_dls.runtime.memory import format_bytes
 from open_spiel_dls.runtime.parallel.chunks import open_chunks
 
 _BLUEPRINT_SHARE = 0.8  # Of --minutes, when other stages follow.
-_HOLDEM_FLAGS = (
-    "preset",
+_BLUEPRINT_FLAGS = (
     "iterations",
     "buckets",
     "bets",
@@ -40,6 +42,9 @@ _HOLDEM_FLAGS = (
     "sampled",
     "blueprint_only",
 )
+
+# A blueprint and its fields for the JSON output, while its folder is held.
+_Begun = Iterator[tuple[Blueprint, dict[str, Any]]]
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
@@ -58,6 +63,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     define(text, "game", "hunl", "Any two-player zero-sum game: dark_hex, or hunl(stack=10000).")
     define(text, "buckets", None, "Buckets on the flop, turn and river: 200,200,100, or just 200.")
     define(text, "bets", None, "Pot fractions, as in 0.5,1, or a .json file of sizes by round.")
+    define(text, "blueprint", None, "Keep this one, a folder or `shipped`; make Modicum's files.")
     define(whole, "seed", 0, "Seeds every random choice.")
     define(whole, "threads", None, "By default, one for each core.")
     define(text, "scheduler", None, "Train on the Dask cluster at this address: tcp://HOST:8786.")
@@ -73,7 +79,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     if not names_holdem(flags.game):
-        any_game.refuse_flags(flags, _HOLDEM_FLAGS)
+        any_game.refuse_flags(flags, ("preset", "blueprint", *_BLUEPRINT_FLAGS))
         return any_game.train(flags, terminal)
     any_game.refuse_flags(flags, ("method", "device"))
     preset = flags.preset.strip().lower()
@@ -82,28 +88,54 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     if not (flags.output_dir or "").strip():
         raise InputError("--output_dir is needed: name a folder for the blueprint and checkpoints")
     game = holdem_game(flags.game)
-    settings, folder = _settings(PRESETS[preset], game, flags), Path(flags.output_dir).expanduser()
+    folder = Path(flags.output_dir).expanduser()
     seconds = None if flags.minutes is None else 60 * real_number("--minutes", flags.minutes)
-    between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
     threads = None if flags.threads is None else whole_number("--threads", flags.threads)
-    stages, deadline = () if flags.blueprint_only else LATER_STAGES, Deadline.after(seconds)
-    scheduler, entries = flags.scheduler, training.table_entries(settings)
-    memory = training.training_bytes(settings, sharded=scheduler is not None)
+    seed, deadline = whole_number("--seed", flags.seed, 0), Deadline.after(seconds)
+    stages = () if flags.blueprint_only else LATER_STAGES
+    if flags.blueprint is None:
+        begun = _trained(_settings(PRESETS[preset], game, flags), folder, seconds, flags, terminal)
+    else:
+        begun = _kept(game, folder, flags)
+    with begun as (blueprint, fields):
+        for place, stage in enumerate(stages):
+            share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
+            with (
+                terminal.progress() as progress,
+                open_chunks(threads, flags.scheduler, progress) as chunks,
+            ):
+                made = stage(TrainingJob(preset, folder, game, blueprint, seed, share, chunks))
+            fields.update(made)
+            for name, value in made.items():
+                terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
+    return fields | {"blueprint": str(folder / FILE_NAME)}
+
+
+@contextlib.contextmanager
+def _trained(
+    settings: BlueprintSettings,
+    folder: Path,
+    seconds: float | None,
+    flags: absl_flags.FlagValues,
+    terminal: Terminal,
+) -> _Begun:
+    between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
+    entries = training.table_entries(settings)
+    memory = training.training_bytes(settings, sharded=flags.scheduler is not None)
     terminal.err.print(
-        f"{preset}: {entries:,} actions; needs about {format_bytes(memory)} of memory",
-        soft_wrap=True,
+        f"{entries:,} actions; needs about {format_bytes(memory)} of memory", soft_wrap=True
     )
     store = TrainingFolder(folder, settings, flags.sampled)
     with store.claimed():
-        if stages:
+        if not flags.blueprint_only:
             require_own_files(folder)
         with terminal.progress() as progress:
             report = training.train_blueprint(
                 settings,
                 folder=store,
-                threads=threads,
-                scheduler=scheduler,
-                seconds=seconds and seconds * (_BLUEPRINT_SHARE if stages else 1),
+                threads=flags.threads,
+                scheduler=flags.scheduler,
+                seconds=seconds and seconds * (1 if flags.blueprint_only else _BLUEPRINT_SHARE),
                 checkpoint_seconds=between_saves,
                 progress=progress,
             )
@@ -118,21 +150,26 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
             "core_hours": blueprint.cpu_seconds / 3600,
             "buckets": list(blueprint.cards.sizes),
             "estimated_bytes": memory,
-            "blueprint": str(folder / FILE_NAME),
         }
-        for place, stage in enumerate(stages):
-            share = None if seconds is None else max(deadline.remaining, 0) / (len(stages) - place)
-            with (
-                terminal.progress() as progress,
-                open_chunks(threads, scheduler, progress) as chunks,
-            ):
-                made = stage(
-                    TrainingJob(preset, folder, game, blueprint, settings.seed, share, chunks)
-                )
-            fields.update(made)
-            for name, value in made.items():
-                terminal.out.print(f"{name.replace('_', ' ')}: {_shown(value)}", soft_wrap=True)
-    return fields
+        yield blueprint, fields
+
+
+@contextlib.contextmanager
+def _kept(game: HoldemGame, folder: Path, flags: absl_flags.FlagValues) -> _Begun:
+    for name in _BLUEPRINT_FLAGS:
+        if flags[name].present:
+            raise InputError(f"--{name}: --blueprint is kept as it is; leave one of them out")
+    given = flags.blueprint.strip()
+    source = None if given.lower() == "shipped" else Path(given).expanduser()
+    blueprint = load_agent(game, folder=source).blueprint
+    if game.start != blueprint.start:
+        raise InputError(
+            f"--blueprint: {quoted(given)} has other stacks or blinds than {game}; give the "
+            "--game that it was trained in"
+        )
+    with TrainingFolder(folder, blueprint.settings).claimed():
+        adopt(blueprint, source, folder)
+        yield blueprint, {}
 
 
 def _settings(

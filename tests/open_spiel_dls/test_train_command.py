@@ -10,7 +10,7 @@ import pytest
 from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
 from open_spiel_dls.algorithms.poker.blueprint.public_sampling import MonteCarloCFR
 from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues
-from open_spiel_dls.algorithms.poker.modicum import preflop_training
+from open_spiel_dls.algorithms.poker.modicum import preflop_training, teaching
 from open_spiel_dls.cli.main import main
 from open_spiel_dls.games.poker.action_abstraction import ActionAbstraction
 
@@ -148,3 +148,43 @@ def test_the_leaf_values_hold_the_folder_and_resume_as_if_unbroken(capsys, tmp_p
         tables.append(PreflopValues.load(path, Blueprint.load(folder)))
     assert tables[0].size == 3 and tables[0].factors.tobytes() == tables[1].factors.tobytes()
     assert tables[0].lessons == 2 and tables[0].checksum == tables[1].checksum
+
+
+def test_a_kept_blueprint_is_taught_as_in_its_own_folder(capsys, tmp_path, monkeypatch):
+    game, source = "--game=nlfh(ranks=4,suits=2,stack=400)", tmp_path / "source"
+    small = preflop_training.LeafBudget(
+        baseline_boards=32, response_iterations=20, response_boards=16, solve_iterations=10, size=2
+    )
+    monkeypatch.setitem(preflop_training.LEAF_BUDGETS, "tiny", small)
+    with monkeypatch.context() as patch:
+        patch.setitem(teaching.LESSONS, "tiny", teaching.Lessons(0, 0))
+        train(capsys, source, game, "--iterations=50", "--noblueprint_only")
+    before = contents(source)
+    # Another seed would make another table, if that of the source were not taken over.
+    words = ["train", "--preset=tiny", game, f"--blueprint={source}", "--threads=1", "--seed=1"]
+    main([*words, f"--output_dir={tmp_path / 'kept'}"])
+    assert contents(source) == before
+    main([*words, f"--output_dir={source}"])
+    kept, own = (
+        PreflopValues.load(folder / "leaf_values.safetensors", Blueprint.load(folder))
+        for folder in (tmp_path / "kept", source)
+    )
+    assert kept.lessons == 2 and kept.checksum == own.checksum
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("--seed=0", "blueprint.safetensors: made with checksum="),
+        ("--iterations=5", "--iterations: --blueprint is kept"),
+        ("--game=hunl(ranks=5,suits=2,stack=800)", "other stacks or blinds"),
+        ("--blueprint=shipped", "this blueprint is for hunl.ranks=13"),
+    ],
+)
+def test_a_blueprint_that_cannot_be_kept_changes_nothing(capsys, tmp_path, word, message):
+    train(capsys, tmp_path / "source", "--iterations=1")
+    train(capsys, folder := tmp_path / "other", "--iterations=2")
+    before = contents(folder)
+    with pytest.raises(SystemExit, match=message):
+        main([*SMALL[:3], f"--blueprint={tmp_path / 'source'}", f"--output_dir={folder}", word])
+    assert contents(folder) == before

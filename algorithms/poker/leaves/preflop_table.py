@@ -100,6 +100,12 @@ class PreflopValues:
         return values
 
 
+def home(source: FilePath | None) -> Path:
+    """The folder of what was learnt from the blueprint at `source`, or from the shipped one."""
+    path = SHIPPED if source is None else Path(source).expanduser()
+    return path if path.is_dir() else path.parent
+
+
 def shipped_net_equity() -> NDArray[np.float32]:
     """`PreflopValues.net_equity` of HUNL on the full deck, which no blueprint changes."""
     return FORMAT.load(SHIPPED / FILE_NAME).arrays[_ARRAYS["net_equity"]]

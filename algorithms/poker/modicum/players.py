@@ -13,7 +13,7 @@ from open_spiel_dls.algorithms.poker.agents.warm_up import warm_up
 from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
 from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
 from open_spiel_dls.algorithms.poker.leaves.network import ValueNetwork
-from open_spiel_dls.algorithms.poker.leaves.preflop_table import SHIPPED, PreflopValues
+from open_spiel_dls.algorithms.poker.leaves.preflop_table import PreflopValues
 from open_spiel_dls.algorithms.poker.modicum.agent import Modicum
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
 from open_spiel_dls.algorithms.poker.modicum.caches import SolutionCache
@@ -49,8 +49,7 @@ def _load(
 ) -> Modicum:
     """`cache` is the folder for preflop solutions, or `off`; by default, in the user's cache."""
     blueprint = load_agent(game, folder=folder).blueprint
-    home = SHIPPED if folder is None else Path(folder).expanduser()
-    home = home if home.is_dir() else home.parent
+    home = preflop_table.home(folder)
     uses_network = kind == "network" and game.num_rounds > 2
     sources = LeafSources(
         game=game,

@@ -1,12 +1,13 @@
 """The stages of training that follow the blueprint, and the budgets that a preset gives them."""
 
 import importlib.util
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
 from open_spiel_dls.algorithms.poker.leaves import network, preflop_table
 from open_spiel_dls.algorithms.poker.modicum import teaching
 from open_spiel_dls.algorithms.poker.modicum.budgets import BUDGETS
@@ -20,6 +21,7 @@ from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.outputs import require_replaceable
 from open_spiel_dls.runtime.parallel.chunks import Chunks
+from open_spiel_dls.runtime.storage import replacing
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,24 @@ def require_own_files(folder: Path) -> None:
     for module in (preflop_table, teaching, network):
         what = f"a {module.FORMAT.kind} file"
         require_replaceable(folder / module.FILE_NAME, what, module.FORMAT.settings, {})
+
+
+def adopt(blueprint: Blueprint, source: Path | None, folder: Path) -> None:
+    """Gives `folder` the blueprint, and whatever it lacks of what was learnt from that.
+
+    `source` is the blueprint's file or folder; None for the shipped one.
+    """
+    require_own_files(folder)
+    path, made_with = folder / FILE_NAME, {"checksum": blueprint.checksum}
+    require_replaceable(
+        path, "a blueprint", lambda at: {"checksum": Blueprint.load(at).checksum}, made_with
+    )
+    blueprint.save(path)
+    for name in (preflop_table.FILE_NAME, network.FILE_NAME):
+        known = preflop_table.home(source) / name
+        if known.exists() and not (folder / name).exists():
+            with replacing(folder / name) as draft:
+                shutil.copyfile(known, draft)
 
 
 def _leaf_values(job: TrainingJob) -> dict[str, Any]:
