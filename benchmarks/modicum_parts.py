@@ -3,10 +3,13 @@
     python benchmarks/modicum_parts.py --round=river --spots=12 [--parts=sizes,gadgets]
 
 Each row is the `fast` agent with that one part as `--speed=paper` has it, on the same logged hands.
+Flops come from re-raised pots, which cost the judge least.
 """
 
 import dataclasses
 import functools
+import re
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from absl import app, flags
 from scipy.stats import t
 
 from open_spiel_dls import poker
+from open_spiel_dls.algorithms.poker.modicum.leaf_solvers import WithLeaves
 from open_spiel_dls.algorithms.poker.modicum.rounds import RoundSearch
 from open_spiel_dls.algorithms.poker.modicum.solvers import SubgameSolver
 from open_spiel_dls.games.loading import holdem_game
@@ -62,6 +66,22 @@ def with_our_prior(ours: Rounds, papers: Rounds, round: int) -> Rounds:
     return with_part(rounds, round - 1, nesting=dataclasses.replace(before, next_round=rule))
 
 
+def blueprints_sizes(ours: Rounds, papers: Rounds, round: int) -> Rounds:
+    solver, sources = ours[round].solver, ours[round].solver.sources
+    lookahead = sources.budget.lookahead._replace(flop_bets=papers[round].solver.bets)
+    changed = dataclasses.replace(sources.budget, lookahead=lookahead)
+    sources = dataclasses.replace(sources, budget=changed)
+    return with_part(ours, round, solver=dataclasses.replace(solver, sources=sources))
+
+
+def blueprints_leaves(ours: Rounds, papers: Rounds, round: int) -> Rounds:
+    """With its sizes, which they need, but solved for all hands at once."""
+    theirs = papers[round].solver
+    engine = ours[round].solver.engine
+    solver = WithLeaves(theirs.sources, round, engine, theirs.leaves, theirs.cache)
+    return with_part(ours, round, solver=solver)
+
+
 PARTS: dict[str, Callable[[Rounds, Rounds, int], Rounds]] = {
     "none": lambda ours, papers, round: ours,
     "iterations": lambda ours, papers, round: budget(
@@ -80,10 +100,16 @@ PARTS: dict[str, Callable[[Rounds, Rounds, int], Rounds]] = {
     "the whole round": whole_round,
     "with our prior": with_our_prior,
 }
+FLOP_PARTS = {
+    "none": PARTS["none"],
+    "sizes": blueprints_sizes,
+    "leaves": blueprints_leaves,
+    "the whole round": whole_round,
+}
 
-_ROUND = flags.DEFINE_enum("round", "river", ["turn", "river"], "Which to judge.")
+_ROUND = flags.DEFINE_enum("round", "river", ["flop", "turn", "river"], "Which to judge.")
 _SPOTS = flags.DEFINE_integer("spots", 12, "For each part.", lower_bound=2)
-_PARTS = flags.DEFINE_list("parts", list(PARTS)[1:], "By default, all.")
+_PARTS = flags.DEFINE_list("parts", None, "By default, all.")
 _LOGS = flags.DEFINE_string(
     "logs", str(Path(__file__).resolve().parents[2] / "shared/data/hands"), "Of real hands."
 )
@@ -104,6 +130,14 @@ def share_solutions(last_round: int) -> None:
     SubgameSolver.solve = shared
 
 
+def reraised(logs: str, folder: str) -> Path:
+    """A log of those hands that had two raises or more before the flop."""
+    text = "\n".join(file.read_text() for file in sorted(Path(logs).glob("*.log")))
+    path = Path(folder) / "reraised.log"
+    path.write_text("\n".join(re.findall(r"^STATE:\d+:c?(?:r\d+){2,}c/.*", text, re.MULTILINE)))
+    return path
+
+
 def main(_: list[str]) -> None:
     game, round = holdem_game("hunl"), ROUND_NAMES.index(_ROUND.value)
     ours, papers = (
@@ -111,9 +145,13 @@ def main(_: list[str]) -> None:
         for speed in ("fast", "paper")
     )
     share_solutions(round - 1)
+    parts = FLOP_PARTS if _ROUND.value == "flop" else PARTS
     options = {"spots": _SPOTS.value, "seed": 2, "logs": _LOGS.value, "threads": 1}
-    for name in ("none", *_PARTS.value):
-        agent = poker.Modicum(game, PARTS[name](ours, papers, round))
+    scratch = tempfile.TemporaryDirectory()
+    if _ROUND.value == "flop":
+        options |= {"logs": reraised(_LOGS.value, scratch.name), "raises": (), "error": 0.25}
+    for name in ("none", *(_PARTS.value or list(parts)[1:])):
+        agent = poker.Modicum(game, parts[name](ours, papers, round))
         spots = poker.judge_player(game, agent, round=_ROUND.value, **options).by_spot
         losses = np.array([spot.loss_percent_of_pot for spot in spots])
         if name == "none":

@@ -47,15 +47,17 @@ class SuitPool:
     def lowest_cards(self, board: Sequence[int]) -> NDArray[np.intp]:
         """[card]: the lowest that may stand for it. One on the board stands for itself."""
         cards = np.arange(self._deck.num_cards)
-        is_free = (self.peers >= 0) & ~np.isin(self.peers, board) & ~np.isin(cards, board)[:, None]
+        is_shown = np.bincount(np.array(board, np.intp), minlength=len(cards)) > 0
+        is_free = (self.peers >= 0) & ~is_shown[self.peers] & ~is_shown[:, None]
         return np.column_stack([cards, np.where(is_free, self.peers, len(cards))]).min(axis=1)
 
     def lowest_hands(self, board: Sequence[int]) -> NDArray[np.intp]:
         """[hand]: the lowest that may stand for it."""
-        pairs = np.sort(self.lowest_cards(board)[self._deck.hands], axis=1)
-        keys = pairs @ [self._deck.num_cards, 1]
-        _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
-        return first[classes]
+        cards, (one, other) = self._deck.num_cards, self.lowest_cards(board)[self._deck.hands.T]
+        keys = np.minimum(one, other) * cards + np.maximum(one, other)
+        lowest = np.full(cards**2, len(keys))
+        np.minimum.at(lowest, keys, np.arange(len(keys)))
+        return lowest[keys]
 
     def averaged(self, by_hand: NDArray[Any], weights: NDArray[Any] | None = None) -> NDArray[Any]:
         """[row, hand]: each hand gets the mean over those that it is pooled with at the root."""
