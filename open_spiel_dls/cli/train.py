@@ -10,8 +10,11 @@ from typing import Any
 from absl import flags as absl_flags
 
 from open_spiel_dls.algorithms.poker.blueprint import training
-from open_spiel_dls.algorithms.poker.blueprint.agent import load_agent
-from open_spiel_dls.algorithms.poker.blueprint.blueprint import FILE_NAME, Blueprint
+from open_spiel_dls.algorithms.poker.blueprint.blueprint import (
+    FILE_NAME,
+    Blueprint,
+    shipped_blueprint,
+)
 from open_spiel_dls.algorithms.poker.blueprint.checkpoint import SAMPLED_NAME, TrainingFolder
 from open_spiel_dls.algorithms.poker.blueprint.settings import PRESETS, BlueprintSettings
 from open_spiel_dls.algorithms.poker.modicum.training import (
@@ -161,11 +164,11 @@ def _kept(game: HoldemGame, folder: Path, flags: absl_flags.FlagValues) -> _Begu
             raise InputError(f"--{name}: --blueprint is kept as it is; leave one of them out")
     given = flags.blueprint.strip()
     source = None if given.lower() == "shipped" else Path(given).expanduser()
-    blueprint = load_agent(game, folder=source).blueprint
-    if game.start != blueprint.start:
+    blueprint = shipped_blueprint() if source is None else Blueprint.load(source)
+    if (game.deck, game.start) != (blueprint.deck, blueprint.start):
         raise InputError(
-            f"--blueprint: {quoted(given)} has other stacks or blinds than {game}; give the "
-            "--game that it was trained in"
+            f"--blueprint: {quoted(given)} has other cards, stacks or blinds than {game}; give "
+            "the --game that it was trained in"
         )
     with TrainingFolder(folder, blueprint.settings).claimed():
         adopt(blueprint, source, folder)

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import signal
@@ -170,15 +171,22 @@ def test_a_kept_blueprint_is_taught_as_in_its_own_folder(capsys, tmp_path, monke
         for folder in (tmp_path / "kept", source)
     )
     assert kept.lessons == 2 and kept.checksum == own.checksum
+    larger = dataclasses.replace(small, baseline_boards=64)
+    monkeypatch.setitem(preflop_training.LEAF_BUDGETS, "tiny", larger)
+    main([*words, f"--output_dir={source}"])
+    assert (
+        PreflopValues.load(source / "leaf_values.safetensors", Blueprint.load(source)).checksum
+        == own.checksum
+    )
 
 
 @pytest.mark.parametrize(
     ("word", "message"),
     [
-        ("--seed=0", "blueprint.safetensors: made with checksum="),
+        ("--seed=0", "holds another blueprint"),
         ("--iterations=5", "--iterations: --blueprint is kept"),
-        ("--game=hunl(ranks=5,suits=2,stack=800)", "other stacks or blinds"),
-        ("--blueprint=shipped", "this blueprint is for hunl.ranks=13"),
+        ("--game=hunl(ranks=5,suits=2,stack=800)", "other cards, stacks or blinds"),
+        ("--blueprint=shipped", "give the --game that it was trained in"),
     ],
 )
 def test_a_blueprint_that_cannot_be_kept_changes_nothing(capsys, tmp_path, word, message):

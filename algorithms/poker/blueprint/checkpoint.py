@@ -67,7 +67,8 @@ class TrainingFolder:
             if not (begun and begun.tables):
                 raise InputError(
                     f"{self.path}: holds a blueprint but no {CHECKPOINT_NAME} to resume from, and "
-                    "training afresh would overwrite it; use another folder"
+                    "training afresh would overwrite it; use another folder, or keep it by giving "
+                    "this one as --blueprint too"
                 )
             require_replaceable(path, "a blueprint", stored_settings, self._fixed_settings())
             if path.stat().st_size and (more := stored_settings(path)["iterations"]) > done:

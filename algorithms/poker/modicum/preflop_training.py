@@ -88,14 +88,15 @@ def train_preflop_values(
 ) -> PreflopValues:
     """Makes the table, or goes on with the one at `path`, where it is saved after each value.
 
-    When time runs out there are fewer values a leaf, but always the blueprint's.
+    When time runs out there are fewer values a leaf, but always the blueprint's. A baseline with
+    too few boards is made again, unless it has had lessons.
     """
     values = None
     if path is not None:
         with contextlib.suppress(InputError):
             values = PreflopValues.load(path, blueprint)
     with _Trainer(blueprint, budget, seed, chunks or Chunks()) as trainer:
-        if values is None or values.boards < budget.baseline_boards:
+        if values is None or (values.boards < budget.baseline_boards and not values.lessons):
             fresh = trainer.baseline(deadline)
             values = fresh if values is None or fresh.boards > values.boards else values
         while True:

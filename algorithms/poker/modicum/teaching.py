@@ -6,7 +6,6 @@ column of the baseline shifted to what it wins in those solves. The self-generat
 stay as differences from the baseline, and say how the opponent would adapt to another range.
 """
 
-import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +20,6 @@ from open_spiel_dls.algorithms.poker.modicum.budgets import FLOP, PREFLOP
 from open_spiel_dls.algorithms.poker.modicum.compositions import our_agent
 from open_spiel_dls.algorithms.poker.modicum.flop_sample import Floats, FlopSample, Sums
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
-from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.betting_tree import BettingTree, build_betting_tree
 from open_spiel_dls.runtime.deadline import NEVER, Deadline
 from open_spiel_dls.runtime.interrupts import uninterrupted
@@ -60,7 +58,7 @@ def teach(
     blueprint, table, deck = sources.blueprint, sources.table, sources.game.deck
     tree = build_betting_tree(blueprint.start, blueprint.actions, last_round=PREFLOP)
     leaves = [tree.states[leaf] for leaf in tree.leaves]
-    unfinished = path and path.parent / FILE_NAME
+    unfinished, bets = path and path.parent / FILE_NAME, sources.game.abstraction
     with (chunks or Chunks()).holding(sources) as workers:
         while table.lessons < lessons.total and deadline.remaining > 0:
             number, reach = table.lessons + 1, _reach(tree, table, sources)
@@ -68,8 +66,9 @@ def teach(
             reach += (1 - 1 / number) * (table.reach - reach) if table.lessons else 0
             rng = np.random.default_rng([sources.seed, number])
             sample = FlopSample.drawn(deck, leaves, reach, lessons.flops, rng)
-            settings = {"table": table.checksum, "seed": sources.seed, "flops": lessons.flops}
-            lesson = _Lesson(sample, settings | {"number": number}, unfinished)
+            settings = {"table": table.checksum, "number": number, "flops": lessons.flops}
+            settings |= {"seed": sources.seed, "bets": bets and bets.to_json()}
+            lesson = _Lesson(sample, settings, unfinished)
             if not lesson.run(workers, deadline):
                 break
             baseline = table.baseline.copy()
@@ -85,14 +84,14 @@ def teach(
 
 
 class _Lesson:
-    """The sums of one sample. It goes on from those at `path`, if their settings are the same."""
+    """The sums of one sample. It goes on from those at `path`, unless they are of another table."""
 
     def __init__(self, sample: FlopSample, settings: dict[str, Any], path: Path | None) -> None:
         self._sample, self._settings, self._path = sample, settings, path
         self.sums, self._done = sample.no_sums(), 0
-        if path:
-            with contextlib.suppress(InputError):
-                stored = FORMAT.load(path)
+        if path and path.exists():
+            stored = FORMAT.load(path)
+            if stored.settings["table"] == settings["table"]:
                 require_same_settings(path, stored.settings, settings)
                 self.sums, self._done = Sums(**stored.arrays), stored.settings["done"]
 
@@ -102,7 +101,7 @@ class _Lesson:
         next_save = Deadline.after(_SECONDS_BETWEEN_SAVES)
         with workers.holding(self._sample) as solving:
             try:
-                for chunk, found in solving.map(stage, _terms, range(self._done, flops)):
+                for chunk, found in solving.map(stage, _terms, range(self._done, flops), size=1):
                     with uninterrupted():
                         for flop, terms in zip(chunk, found, strict=True):
                             self._sample.add(self.sums, flop, terms)

@@ -17,6 +17,7 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
     train_preflop_values,
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.poker.holdem import HoldemGame
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.outputs import require_replaceable
@@ -55,11 +56,10 @@ def adopt(blueprint: Blueprint, source: Path | None, folder: Path) -> None:
     `source` is the blueprint's file or folder; None for the shipped one.
     """
     require_own_files(folder)
-    path, made_with = folder / FILE_NAME, {"checksum": blueprint.checksum}
-    require_replaceable(
-        path, "a blueprint", lambda at: {"checksum": Blueprint.load(at).checksum}, made_with
-    )
-    blueprint.save(path)
+    if not (folder / FILE_NAME).exists():
+        blueprint.save(folder / FILE_NAME)
+    elif Blueprint.load(folder).checksum != blueprint.checksum:
+        raise InputError(f"{folder}: holds another blueprint; keep that one, or use another folder")
     for name in (preflop_table.FILE_NAME, network.FILE_NAME):
         known = preflop_table.home(source) / name
         if known.exists() and not (folder / name).exists():
@@ -75,10 +75,13 @@ def _leaf_values(job: TrainingJob) -> dict[str, Any]:
 
 def _lessons(job: TrainingJob) -> dict[str, Any]:
     path, options = job.folder / preflop_table.FILE_NAME, job.options
+    table = preflop_table.PreflopValues.load(path, job.blueprint)
+    if not table.lessons and table.boards < LEAF_BUDGETS[job.preset].baseline_boards:
+        return {"lessons": 0}  # The next run will replace this baseline.
     sources = LeafSources(
         game=job.game,
         blueprint=job.blueprint,
-        table=preflop_table.PreflopValues.load(path, job.blueprint),
+        table=table,
         budget=BUDGETS["fast"],
         seed=options.pop("seed"),
     )

@@ -42,10 +42,13 @@ class Chunks:
                 value = stack.enter_context(self.cluster.holding(pickle.dumps(value)))
             yield dataclasses.replace(self, held=(*self.held, value))
 
-    def map(self, stage: str, work: Callable[..., T], items: range) -> Iterator[tuple[range, T]]:
-        """Each chunk of the items with its result, in order. The cuts depend on `items` alone."""
+    def map(
+        self, stage: str, work: Callable[..., T], items: range, size: int | None = None
+    ) -> Iterator[tuple[range, T]]:
+        """Each chunk of the items with its result, in order. The cuts depend on `items` alone,
+        unless items are so slow that the caller gives a chunk's `size`."""
         count = min(max(len(items) // _ITEMS_A_CHUNK, _LEAST_CHUNKS), _MOST_CHUNKS)
-        size = -(-len(items) // count)
+        size = size or -(-len(items) // count)
         chunks = [items[start : start + size] for start in range(0, len(items), size)]
         self.progress(stage, 0, len(chunks))
         pool = ThreadPoolExecutor(self.threads)

@@ -20,6 +20,7 @@ from open_spiel_dls.algorithms.poker.modicum.preflop_training import (
 )
 from open_spiel_dls.algorithms.poker.modicum.round_leaves import LeafSources
 from open_spiel_dls.algorithms.poker.modicum.teaching import Lessons, teach
+from open_spiel_dls.games.errors import InputError
 from open_spiel_dls.games.loading import holdem_game
 from open_spiel_dls.runtime.deadline import Deadline
 from open_spiel_dls.runtime.parallel.chunks import Chunks, open_chunks
@@ -103,17 +104,27 @@ def flops_taken(monkeypatch):
     return taken
 
 
-@pytest.mark.parametrize("flops", [16, 17])
-def test_a_lesson_that_is_cut_short_goes_on_if_it_is_the_same(
-    sources, tmp_path, monkeypatch, flops
-):
-    path = tmp_path / "leaf_values.safetensors"
+def test_a_lesson_that_is_cut_short_goes_on_only_as_it_began(sources, tmp_path, monkeypatch):
+    path, lessons = tmp_path / "leaf_values.safetensors", Lessons(1, 16)
     with pytest.raises(KeyboardInterrupt):
-        teach(sources, Lessons(1, 16), path=path, chunks=Chunks(progress=interrupt_halfway))
+        teach(sources, lessons, path=path, chunks=Chunks(progress=interrupt_halfway))
+    with pytest.raises(InputError, match="made with flops=16, not flops=17"):
+        teach(sources, Lessons(1, 17), path=path)
+    any_bets = dataclasses.replace(sources, game=holdem_game("nlfh(ranks=6,suits=2,stack=600)"))
+    with pytest.raises(InputError, match="made with bets="):
+        teach(any_bets, lessons, path=path)
     taken = flops_taken(monkeypatch)
-    resumed = teach(sources, Lessons(1, flops), path=path)
-    assert (taken[0] > taken[-1] / 2) == (flops == 16) and list(tmp_path.iterdir()) == [path]
-    assert resumed.checksum == teach(sources, Lessons(1, flops)).checksum
+    resumed = teach(sources, lessons, path=path)
+    assert taken[0] > taken[-1] / 2 and list(tmp_path.iterdir()) == [path]
+    assert resumed.checksum == teach(sources, lessons).checksum
+
+
+def test_the_lesson_of_another_table_is_dropped(sources, taught, tmp_path):
+    path, other = tmp_path / "leaf_values.safetensors", dataclasses.replace(sources, table=taught)
+    with pytest.raises(KeyboardInterrupt):
+        teach(other, Lessons(2, 16), path=path, chunks=Chunks(progress=interrupt_halfway))
+    lessons = Lessons(1, 16)
+    assert teach(sources, lessons, path=path).checksum == teach(sources, lessons).checksum
 
 
 def test_runs_that_are_each_too_short_for_a_lesson_add_up_to_one(sources, tmp_path, ticking_clock):
