@@ -100,11 +100,10 @@ PARTS: dict[str, Callable[[Rounds, Rounds, int], Rounds]] = {
     "the whole round": whole_round,
     "with our prior": with_our_prior,
 }
-FLOP_PARTS = {
+FLOP_PARTS = {  # Not its sampling, which takes half an hour to answer the judge on one flop.
     "none": PARTS["none"],
     "sizes": blueprints_sizes,
     "leaves": blueprints_leaves,
-    "the whole round": whole_round,
 }
 
 _ROUND = flags.DEFINE_enum("round", "river", ["flop", "turn", "river"], "Which to judge.")
