@@ -28,12 +28,16 @@ Rounds = list[RoundSearch]
 
 
 def budget(ours: Rounds, papers: Rounds, round: int, *names: str) -> Rounds:
-    solver, theirs = ours[round].solver, papers[round].solver.sources.budget
-    changed = {name: getattr(theirs, name) for name in names}
+    theirs = papers[round].solver.sources.budget
+    return with_budget(ours, round, **{name: getattr(theirs, name) for name in names})
+
+
+def with_budget(rounds: Rounds, round: int, **changed: object) -> Rounds:
+    solver = rounds[round].solver
     sources = dataclasses.replace(
         solver.sources, budget=dataclasses.replace(solver.sources.budget, **changed)
     )
-    return with_part(ours, round, solver=dataclasses.replace(solver, sources=sources))
+    return with_part(rounds, round, solver=dataclasses.replace(solver, sources=sources))
 
 
 def engine(ours: Rounds, papers: Rounds, round: int, name: str) -> Rounds:
@@ -67,11 +71,8 @@ def with_our_prior(ours: Rounds, papers: Rounds, round: int) -> Rounds:
 
 
 def blueprints_sizes(ours: Rounds, papers: Rounds, round: int) -> Rounds:
-    solver, sources = ours[round].solver, ours[round].solver.sources
-    lookahead = sources.budget.lookahead._replace(flop_bets=papers[round].solver.bets)
-    changed = dataclasses.replace(sources.budget, lookahead=lookahead)
-    sources = dataclasses.replace(sources, budget=changed)
-    return with_part(ours, round, solver=dataclasses.replace(solver, sources=sources))
+    lookahead, bets = ours[round].solver.sources.budget.lookahead, papers[round].solver.bets
+    return with_budget(ours, round, lookahead=lookahead._replace(flop_bets=bets))
 
 
 def blueprints_leaves(ours: Rounds, papers: Rounds, round: int) -> Rounds:

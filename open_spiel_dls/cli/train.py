@@ -97,7 +97,7 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
     seed, deadline = whole_number("--seed", flags.seed, 0), Deadline.after(seconds)
     stages = () if flags.blueprint_only else LATER_STAGES
     if flags.blueprint is None:
-        begun = _trained(_settings(PRESETS[preset], game, flags), folder, seconds, flags, terminal)
+        begun = _trained(preset, game, folder, seconds, flags, terminal)
     else:
         begun = _kept(game, folder, flags)
     with begun as (blueprint, fields):
@@ -116,17 +116,20 @@ def run(flags: absl_flags.FlagValues, terminal: Terminal) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _trained(
-    settings: BlueprintSettings,
+    preset: str,
+    game: HoldemGame,
     folder: Path,
     seconds: float | None,
     flags: absl_flags.FlagValues,
     terminal: Terminal,
 ) -> _Begun:
+    settings = _settings(PRESETS[preset], game, flags)
     between_saves = 60 * real_number("--checkpoint_minutes", flags.checkpoint_minutes)
     entries = training.table_entries(settings)
     memory = training.training_bytes(settings, sharded=flags.scheduler is not None)
     terminal.err.print(
-        f"{entries:,} actions; needs about {format_bytes(memory)} of memory", soft_wrap=True
+        f"{preset}: {entries:,} actions; needs about {format_bytes(memory)} of memory",
+        soft_wrap=True,
     )
     store = TrainingFolder(folder, settings, flags.sampled)
     with store.claimed():

@@ -60,6 +60,10 @@ class LeafBudget:
     solve_iterations: int
     size: int = 10
 
+    def replaces_baseline(self, values: PreflopValues) -> bool:
+        """Whether it has too few boards, and no lessons that a new one would lose."""
+        return values.boards < self.baseline_boards and not values.lessons
+
 
 LEAF_BUDGETS = {
     "tiny": LeafBudget(
@@ -96,7 +100,7 @@ def train_preflop_values(
         with contextlib.suppress(InputError):
             values = PreflopValues.load(path, blueprint)
     with _Trainer(blueprint, budget, seed, chunks or Chunks()) as trainer:
-        if values is None or (values.boards < budget.baseline_boards and not values.lessons):
+        if values is None or budget.replaces_baseline(values):
             fresh = trainer.baseline(deadline)
             values = fresh if values is None or fresh.boards > values.boards else values
         while True:

@@ -76,8 +76,8 @@ def _leaf_values(job: TrainingJob) -> dict[str, Any]:
 def _lessons(job: TrainingJob) -> dict[str, Any]:
     path, options = job.folder / preflop_table.FILE_NAME, job.options
     table = preflop_table.PreflopValues.load(path, job.blueprint)
-    if not table.lessons and table.boards < LEAF_BUDGETS[job.preset].baseline_boards:
-        return {"lessons": 0}  # The next run will replace this baseline.
+    if LEAF_BUDGETS[job.preset].replaces_baseline(table):
+        return {"lessons": 0}  # The next run would discard them.
     sources = LeafSources(
         game=job.game,
         blueprint=job.blueprint,
