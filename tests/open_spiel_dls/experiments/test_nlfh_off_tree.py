@@ -63,11 +63,15 @@ def results_of(folder, *flags):
 
 def test_openspiels_best_response_to_the_stitched_strategy_gives_our_number(tmp_path):
     study = Study(TINY, Stages(tmp_path, TINY.as_json(), silent))
-    answer = point(study, "both_players", 1)[1]
-    ours = study.best_response_values({"search": answer})["search"]
-    assert ours > study.answers.alternatives.mean() + 0.01  # The off-tree raise matters.
+    search = point(study, "both_players", 2)[1](study.answers)
+    # Search alone may concede nothing here, as rounding decides. Half random, it always does.
+    for node in search.game.tree.decisions(search.player, 0):
+        played = search.get(node)
+        search.set(node, (played + 1 / len(played)) / 2)
+    ours = study.best_response_values({"search": lambda answers, progress: search})["search"]
+    assert ours > study.answers.alternatives.mean() + 1  # The off-tree raise matters.
     game = SortedNlfh({"ranks": 4, "suits": 2, "stack": TINY.stack}, TINY.full_abstraction)
-    policy = RangePolicy(game, study.answers.stitched(answer(study.answers)))
+    policy = RangePolicy(game, study.answers.stitched(search))
     response = best_response.BestResponsePolicy(game, OPENER, policy)
     assert response.value(game.new_initial_state()) == pytest.approx(ours, abs=1e-3)
 
